@@ -1,0 +1,128 @@
+//! Walks the dates for any strategy: drift, costs and KPIs. Only this part sees realised returns.
+
+pub(crate) mod attribution;
+pub(crate) mod kpis;
+pub(crate) mod period;
+pub(crate) mod results;
+
+use std::time::Instant;
+
+use self::kpis::Kpis;
+use self::period::{Decision, Period};
+use crate::data::calendar::Span;
+use crate::data::dataset::Dataset;
+use crate::error::{Result, bail};
+use crate::model::Date;
+use crate::model::holdings::{Holdings, drift};
+use crate::model::mandate::Mandate;
+use crate::model::problem::Problem;
+use crate::optimize::relaxation;
+
+/// A way to choose each date's portfolio. Any `FnMut(&Problem) -> Result<Decision>` is one.
+pub trait Strategy {
+    /// Decides one date. Dates come in order.
+    fn rebalance(&mut self, problem: &Problem) -> Result<Decision>;
+}
+
+impl<F: FnMut(&Problem) -> Result<Decision>> Strategy for F {
+    fn rebalance(&mut self, problem: &Problem) -> Result<Decision> {
+        self(problem)
+    }
+}
+
+/// The settings of a back-test.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Backtest {
+    /// The mandate that every portfolio is judged by.
+    pub mandate: Mandate,
+    /// The book just before the first date, already drifted; none starts from cash.
+    pub holdings: Option<Holdings>,
+    /// The first date, inclusive.
+    pub from: Option<Date>,
+    /// The last date, inclusive.
+    pub to: Option<Date>,
+    /// Overrides what the spacing of the dates gives.
+    pub periods_per_year: Option<f64>,
+    /// Compute a lower bound, off the strategy's clock, on dates where it gives none.
+    pub bound: bool,
+}
+
+/// What a back-test found.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Run {
+    /// A record per date.
+    pub periods: Vec<Period>,
+    /// Periods a year; none where the data has a single date.
+    pub periods_per_year: Option<f64>,
+    /// The portfolio's KPIs, after costs.
+    pub kpis: Kpis,
+    /// The benchmark's.
+    pub benchmark_kpis: Kpis,
+}
+
+impl Backtest {
+    /// A back-test of every date under `mandate`, from cash.
+    pub fn new(mandate: Mandate) -> Self {
+        Self { mandate, ..Self::default() }
+    }
+
+    pub(crate) fn dates(&self, data: &Dataset) -> Vec<Date> {
+        data.dates().iter().copied().filter(|&date| Span { from: self.from, to: self.to }.contains(date)).collect()
+    }
+
+    /// Walks the dates.
+    pub fn run(&self, data: &Dataset, strategy: &mut dyn Strategy) -> Result<Run> {
+        self.run_observed(data, strategy, &mut |_| {})
+    }
+
+    /// Walks the dates, and shows each to `observe` as it is done.
+    pub fn run_observed(
+        &self,
+        data: &Dataset,
+        strategy: &mut dyn Strategy,
+        observe: &mut dyn FnMut(&Period),
+    ) -> Result<Run> {
+        self.mandate.validate()?;
+        let dates = self.dates(data);
+        if dates.is_empty() {
+            bail!("{}: no date lies between `from` and `to`; widen them", data.label());
+        }
+        let (mut book, mut periods) = (self.holdings.clone(), Vec::new());
+        for &date in &dates {
+            let day = data.day(date)?;
+            let dated = |error: crate::error::Error| error.at(date);
+            let problem = Problem::new(day.market.clone(), self.mandate.clone(), book.as_ref()).map_err(dated)?;
+            let clock = Instant::now();
+            let mut decision = strategy.rebalance(&problem).map_err(dated)?;
+            let seconds = clock.elapsed().as_secs_f64();
+            if self.bound && decision.lower_bound.is_none() {
+                decision.lower_bound = relaxation(&problem, Default::default()).map(|relaxed| relaxed.lower_bound);
+            }
+            let returns = day.forward_returns.as_deref();
+            let (period, weights) = Period::settle(&problem, decision, returns, seconds).map_err(dated)?;
+            let drifted = match returns.map(|returns| drift(&weights, returns)) {
+                Some(Some(drifted)) => drifted,
+                Some(None) if Some(&date) != dates.last() => {
+                    bail!(
+                        "{date}: the portfolio lost everything, so the back-test cannot go on; check the weights and returns"
+                    )
+                }
+                _ => weights,
+            };
+            let invested = drifted.iter().any(|&weight| weight != 0.0);
+            book = invested.then(|| Holdings::new(day.market.assets().iter().cloned().zip(drifted))).transpose()?;
+            observe(&period);
+            periods.push(period);
+        }
+        let periods_per_year = self.periods_per_year.or(data.periods_per_year());
+        let scored = |value: fn(&Period) -> f64| -> Vec<f64> {
+            periods.iter().filter(|p| !p.net_return.is_nan()).map(value).collect()
+        };
+        let (benchmark, per_year) = (scored(|period| period.benchmark_return), periods_per_year.unwrap_or(f64::NAN));
+        let kpis =
+            Kpis::new(&scored(|period| period.net_return), &benchmark, &scored(|period| period.turnover), per_year);
+        Ok(Run { kpis, benchmark_kpis: Kpis::new(&benchmark, &benchmark, &[], per_year), periods, periods_per_year })
+    }
+}

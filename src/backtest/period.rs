@@ -1,0 +1,164 @@
+//! One date of a back-test: what the strategy decided, and how the engine judged and accounted for it.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde_json::Value;
+
+use super::attribution::{GroupRow, group_rows};
+use crate::error::Result;
+use crate::model::Date;
+use crate::model::check::Reading;
+use crate::model::problem::Problem;
+use crate::numeric::kernels::dot;
+
+/// The engine's columns in `periods.parquet`, which a script may not record under.
+pub(crate) const PERIOD_COLUMNS: [&str; 15] = [
+    "date",
+    "status",
+    "violations",
+    "objective",
+    "lower_bound",
+    "tracking_error",
+    "active_share",
+    "names",
+    "turnover",
+    "gross_return",
+    "net_return",
+    "benchmark_return",
+    "seconds",
+    "proven_gap",
+    "trading_costs",
+];
+
+/// A strategy's answer for one date. The default keeps the book.
+#[derive(Debug, Clone, Default)]
+pub struct Decision {
+    pub(crate) weights: Option<Vec<f64>>,
+    pub(crate) lower_bound: Option<f64>,
+    pub(crate) records: BTreeMap<String, Value>,
+    /// Words for the user, such as why no portfolio was found.
+    pub(crate) notes: Vec<String>,
+}
+
+impl Decision {
+    /// Trade to these weights, one per asset.
+    pub fn weights(weights: Vec<f64>) -> Self {
+        Self { weights: Some(weights), ..Self::default() }
+    }
+
+    /// Adds a proven lower bound on the objective of any feasible portfolio.
+    pub fn with_lower_bound(self, bound: f64) -> Self {
+        Self { lower_bound: Some(bound), ..self }
+    }
+}
+
+/// The engine's verdict on a date.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    /// The weights keep the mandate.
+    Feasible,
+    /// They break it.
+    Violated,
+    /// The strategy returned nothing, and the drifted book stays.
+    Held,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Feasible => "feasible",
+            Self::Violated => "violated",
+            Self::Held => "held",
+        })
+    }
+}
+
+/// The record of one date. Returns are NaN on a last date without `forward_return`.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Period {
+    /// The date.
+    pub date: Date,
+    /// The verdict.
+    pub status: Status,
+    /// The keys of the limits that the weights break.
+    pub violations: Vec<String>,
+    /// The assets held, with their weights.
+    pub weights: Vec<(String, f64)>,
+    /// Equation (14).
+    pub objective: f64,
+    /// A proven bound on the objective of any feasible portfolio.
+    pub lower_bound: Option<f64>,
+    /// `(objective − lower_bound)/scale` for a feasible portfolio; see [`Problem::scale`].
+    pub proven_gap: Option<f64>,
+    /// Ex ante.
+    pub tracking_error: f64,
+    /// `1 − Σ min(w_i, b_i)`
+    pub active_share: f64,
+    /// `Σ|w − drifted|`
+    pub turnover: f64,
+    /// What trading cost, as a share of wealth.
+    pub trading_costs: f64,
+    /// `Σ w·r`
+    pub gross_return: f64,
+    /// `gross_return − trading_costs`
+    pub net_return: f64,
+    /// `Σ b·r`
+    pub benchmark_return: f64,
+    /// The strategy's wall time.
+    pub seconds: f64,
+    pub(crate) records: BTreeMap<String, Value>,
+    pub(crate) notes: Vec<String>,
+    pub(crate) readings: Vec<Reading>,
+    pub(crate) groups: Vec<GroupRow>,
+}
+
+impl Period {
+    /// Judges a decision and accounts for it. Also gives the weights in the market's order.
+    pub(crate) fn settle(
+        problem: &Problem,
+        decision: Decision,
+        returns: Option<&[f64]>,
+        seconds: f64,
+    ) -> Result<(Self, Vec<f64>)> {
+        let held = decision.weights.is_none();
+        let weights = decision.weights.unwrap_or_else(|| problem.unchanged());
+        problem.require_finite("the returned portfolio", &weights)?;
+        let (market, check) = (problem.market(), problem.check(&weights));
+        let realised = |weights: &[f64]| returns.map_or(f64::NAN, |returns| dot(weights, returns));
+        let (objective, trading_costs) = (problem.objective(&weights), problem.trading_costs(&weights));
+        let period = Self {
+            date: market.date(),
+            status: match (held, check.feasible()) {
+                (true, _) => Status::Held,
+                (_, true) => Status::Feasible,
+                (_, false) => Status::Violated,
+            },
+            violations: check.violations().into_iter().map(String::from).collect(),
+            weights: market
+                .assets()
+                .iter()
+                .zip(&weights)
+                .filter(|(_, w)| **w != 0.0)
+                .map(|(asset, &w)| (asset.clone(), w))
+                .collect(),
+            objective,
+            lower_bound: decision.lower_bound,
+            proven_gap: decision.lower_bound.filter(|_| check.feasible()).map(|bound| problem.gap(&weights, bound)),
+            tracking_error: problem.tracking_error(&weights),
+            active_share: problem.active_share(&weights),
+            turnover: problem.turnover(&weights),
+            trading_costs,
+            gross_return: realised(&weights),
+            net_return: realised(&weights) - trading_costs,
+            benchmark_return: realised(market.benchmark()),
+            seconds,
+            records: decision.records,
+            notes: decision.notes,
+            readings: check.readings().to_vec(),
+            groups: group_rows(problem, &weights, returns),
+        };
+        Ok((period, weights))
+    }
+}

@@ -1,0 +1,7 @@
+//! One job, many jobs, and their comparison.
+
+pub(crate) mod experiment_file;
+pub(crate) mod gather;
+pub(crate) mod job;
+pub(crate) mod plan;
+pub(crate) mod runner;

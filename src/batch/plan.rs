@@ -1,0 +1,131 @@
+//! The jobs of a batch: each script with each mix of the swept values that apply to it.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use super::job::{Job, RUN_KEYS, Request, Settings};
+use crate::data::files::read_failed;
+use crate::error::{Error, Result, unknown};
+use crate::model::mandate::Mandate;
+use crate::script::strategy::{Script, hash};
+
+const MOST_JOBS: usize = 100_000;
+
+pub(crate) type Sweeps = Vec<(String, Vec<String>)>;
+
+pub(crate) struct PlannedJob {
+    /// The folder under `runs/`.
+    pub name: String,
+    pub script: Script,
+    pub swept: Settings,
+    /// The `--set` values that apply to this script.
+    pub fixed: Settings,
+}
+
+/// Scripts by path or bundled name. A folder stands for the scripts directly in it.
+pub(crate) fn open_scripts(paths: &[PathBuf]) -> Result<Vec<Script>> {
+    let (mut files, mut seen) = (Vec::new(), BTreeSet::new());
+    for path in paths {
+        let bundled =
+            crate::script::bundled::find(crate::script::bundled::STRATEGIES, &path.to_string_lossy()).is_some();
+        let listing = path
+            .is_dir()
+            .then(|| std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()));
+        let mut inside: Vec<PathBuf> =
+            listing.transpose().map_err(|cause| read_failed(path, cause))?.unwrap_or_default();
+        inside.retain(|file| file.extension().is_some_and(|extension| extension == "rhai"));
+        inside.sort();
+        match inside.is_empty() {
+            true if path.is_dir() && !bundled => {
+                return Err(Error::file(path, "holds no .rhai script; check the path"));
+            }
+            true => files.push(path.clone()),
+            false => files.extend(inside),
+        }
+    }
+    files.retain(|file| seen.insert(file.canonicalize().unwrap_or(file.clone())));
+    files.iter().map(Script::open).collect()
+}
+
+/// The keys that a script takes. For one that cannot start, whose jobs will fail, they are a guess from its text.
+fn accepted_keys(script: &Script, request: &Request, asked: &[&String]) -> Result<Vec<String>> {
+    let started = script.load(
+        &crate::script::session::ScriptOptions { parameters: Default::default(), ..request.script_options()? },
+        |_| {},
+    );
+    let (mandate, own): (Mandate, Vec<String>) = match started {
+        Ok(strategy) => (strategy.mandate(), strategy.parameters.into_iter().map(|parameter| parameter.name).collect()),
+        Err(_) => (
+            Mandate::default(),
+            asked.iter().filter(|key| script.text.contains(&format!("\"{key}\""))).map(|key| key.to_string()).collect(),
+        ),
+    };
+    Ok([own, request.file_mandate(mandate)?.settings(), RUN_KEYS.map(String::from).into()].concat())
+}
+
+/// A name that is safe as a folder on any system, and distinct for distinct labels even where case is ignored.
+fn folder_name(label: &str, distinction: Option<&Path>) -> String {
+    let safe: String = label
+        .chars()
+        .map(|c| if c.is_ascii_alphanumeric() || "_-=.".contains(c) { c } else { '_' })
+        .take(100)
+        .collect();
+    let safe = safe.trim_matches('.');
+    let has_capitals =
+        safe.split_once('=').is_some_and(|(_, values)| values.contains(|c: char| c.is_ascii_uppercase()));
+    if safe == label && distinction.is_none() && !has_capitals {
+        safe.into()
+    } else {
+        format!("{safe}-{:.8}", hash(&format!("{label}{distinction:?}")))
+    }
+}
+
+pub(crate) fn plan(scripts: &[Script], request: &Request, sweeps: &Sweeps) -> Result<Vec<PlannedJob>> {
+    let usage = |text: String| Err(Error::new(text).usage());
+    for (place, (key, values)) in sweeps.iter().enumerate() {
+        if sweeps[..place].iter().any(|(earlier, _)| earlier == key)
+            || values.iter().collect::<BTreeSet<_>>().len() < values.len()
+        {
+            return usage(format!("--sweep {key}: a key or a value is given twice; give each once"));
+        }
+    }
+    let asked: Vec<&String> =
+        request.settings.iter().map(|(key, _)| key).chain(sweeps.iter().map(|(key, _)| key)).collect();
+    let accepted = scripts.iter().map(|script| accepted_keys(script, request, &asked)).collect::<Result<Vec<_>>>()?;
+    if let Some(key) = asked.iter().find(|key| !accepted.iter().any(|keys| keys.contains(key))) {
+        let known: BTreeSet<&str> = accepted.iter().flatten().map(String::as_str).collect();
+        return Err(unknown("key", key, known).at("no script declares it").usage());
+    }
+    let mut jobs = Vec::new();
+    for (script, keys) in scripts.iter().zip(&accepted) {
+        let mut mixes: Vec<Settings> = vec![Vec::new()];
+        for (key, values) in sweeps.iter().filter(|(key, _)| keys.contains(key)) {
+            if jobs.len() + mixes.len() * values.len() > MOST_JOBS {
+                return usage(format!("the sweeps make more than {MOST_JOBS} jobs; sweep fewer values"));
+            }
+            mixes = mixes
+                .iter()
+                .flat_map(|mix| values.iter().map(move |value| [&mix[..], &[(key.clone(), value.clone())]].concat()))
+                .collect();
+        }
+        let alone = sweeps.iter().flat_map(|(key, values)| values.iter().map(|value| (key.clone(), value.clone())));
+        for setting in request.settings.iter().cloned().chain(alone).filter(|(key, _)| keys.contains(key)) {
+            // A value that cannot be read is the command line's fault, and is better found before any job runs.
+            let tried = Job::new(script, &Request { settings: vec![setting], ..request.clone() });
+            tried.err().filter(Error::is_usage).map_or(Ok(()), Err)?;
+        }
+        let twins = scripts.iter().filter(|other| other.name().eq_ignore_ascii_case(script.name())).count() > 1;
+        let fixed: Settings = request.settings.iter().filter(|(key, _)| keys.contains(key)).cloned().collect();
+        for swept in mixes {
+            let label =
+                swept.iter().fold(script.name().to_owned(), |label, (key, value)| format!("{label}-{key}={value}"));
+            jobs.push(PlannedJob {
+                name: folder_name(&label, script.path.as_deref().filter(|_| twins)),
+                script: script.clone(),
+                swept,
+                fixed: fixed.clone(),
+            });
+        }
+    }
+    Ok(jobs)
+}

@@ -1,0 +1,189 @@
+//! `graspfolio batch` and `graspfolio compare`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use serde_json::json;
+
+use super::arguments::{Dates, Formats, Inputs, Scripting, pair};
+use super::{Verdict, tell};
+use crate::batch::experiment_file::ExperimentFile;
+use crate::batch::gather::{self, Entry};
+use crate::batch::plan::{self, Sweeps};
+use crate::batch::runner::{self, Fate};
+use crate::data::files;
+use crate::error::{Error, Result};
+use crate::terminal::{note, print};
+
+#[derive(Args)]
+pub(super) struct Batch {
+    /// Scripts by path or bundled name, folders of scripts, or one experiment file in TOML
+    #[arg(required = true)]
+    scripts: Vec<PathBuf>,
+    /// Values to try for a mandate key, a parameter or `seed`; sweeps multiply
+    #[arg(long = "sweep", value_name = "KEY=V1,V2,...", value_parser = sweep)]
+    sweeps: Vec<(String, Vec<String>)>,
+    /// Run only the K-th of N shares of the jobs, with K from 1
+    #[arg(long, value_name = "K/N", value_parser = shard, default_value = "1/1")]
+    shard: (usize, usize),
+    /// The folder for the runs, results.parquet and the report
+    #[arg(long, value_name = "DIR", default_value = "batch")]
+    out: PathBuf,
+    /// Exit with 1 if any date of any job is not feasible
+    #[arg(long)]
+    strict: bool,
+    /// Compute a lower bound on dates where a script gives none
+    #[arg(long)]
+    bound: bool,
+    #[command(flatten)]
+    dates: Dates,
+    #[command(flatten)]
+    formats: Formats,
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    scripting: Scripting,
+}
+
+fn sweep(text: &str) -> Result<(String, Vec<String>), String> {
+    let (key, values) = pair(text)?;
+    let values: Vec<String> = values.split(',').map(|value| value.trim().into()).collect();
+    if values.contains(&String::new()) {
+        Err("a value is empty; write it as KEY=V1,V2".into())
+    } else {
+        Ok((key, values))
+    }
+}
+
+fn shard(text: &str) -> Result<(usize, usize), String> {
+    let numbers = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+    numbers.filter(|(index, count)| (1..=*count).contains(index)).ok_or("write it as K/N, with K from 1 to N".into())
+}
+
+impl Batch {
+    /// Takes from an experiment file whatever the command line does not say.
+    fn absorb(&mut self, file: ExperimentFile) {
+        let inputs = &mut self.inputs;
+        self.scripts = file.scripts;
+        inputs.data.extend(file.data.filter(|_| inputs.data.is_empty()));
+        (inputs.holdings, inputs.mandate) =
+            (inputs.holdings.take().or(file.holdings), inputs.mandate.take().or(file.mandate));
+        self.dates = Dates { from: self.dates.from.or(file.from), to: self.dates.to.or(file.to) };
+        self.scripting.seed = self.scripting.seed.or(file.seed);
+        let given = |key: &String| {
+            self.sweeps.iter().any(|own| own.0 == *key) || inputs.settings.iter().any(|own| own.0 == *key)
+        };
+        let kept: Sweeps = file.sweeps.into_iter().filter(|(key, _)| !given(key)).collect();
+        self.sweeps.splice(..0, kept);
+        inputs.settings.splice(..0, file.settings);
+    }
+
+    pub fn execute(mut self) -> Result<Verdict> {
+        self.formats.begin();
+        if let Some(path) =
+            self.scripts.iter().find(|path| path.extension().is_some_and(|extension| extension == "toml"))
+        {
+            if self.scripts.len() > 1 {
+                return Err(Error::file(path, "an experiment file names its own scripts; give it alone").usage());
+            }
+            self.absorb(ExperimentFile::read(path)?);
+        }
+        let mut request = self.inputs.request(self.dates.span(), &self.scripting)?;
+        request.bound = self.bound;
+        let jobs =
+            self.scripting.install(|| plan::plan(&plan::open_scripts(&self.scripts)?, &request, &self.sweeps))?;
+        let data = self.inputs.dataset(request.span)?.shared();
+        let holdings = self.inputs.book(&data, data.dates()[0])?.holdings;
+        let csv = self.formats.wants_csv(&self.out.join("results"));
+        let batch = runner::Batch {
+            jobs: &jobs,
+            request: &request,
+            data: &data,
+            holdings: holdings.as_ref(),
+            out: &self.out,
+            csv,
+        };
+        if let Ok(first) = self.scripting.install(|| batch.job(&jobs[0])) {
+            tell(data.notes(&first.backtest.mandate)?);
+        }
+        let fates = batch.run(self.shard, self.scripting.threads())?;
+
+        let _lock = runner::lock(&self.out, ".results")?;
+        let entries = self.scripting.install(|| batch.entries(&fates))?;
+        let infeasible = ["violated_dates", "held_dates"]
+            .iter()
+            .any(|column| gather::results_table(&entries).numbers(column).iter().any(|&count| count > 0.0));
+        let waiting = jobs.len() - entries.len();
+        print(&format!("{} jobs on {}\n", jobs.len(), data.label()));
+        publish(entries, None, &self.out, self.formats)?;
+        let [ran, kept, failed] =
+            [Fate::Ran, Fate::Kept, Fate::Failed].map(|fate| fates.iter().filter(|(_, own)| *own == fate).count());
+        print(&format!(
+            "{ran} run, {kept} kept from before, {failed} failed{}",
+            if waiting > 0 { format!(", {waiting} left to other shards") } else { String::new() }
+        ));
+        if self.strict && infeasible {
+            note("error: --strict, and not every date is feasible");
+        }
+        Ok(Verdict::failed_if(failed > 0 || (self.strict && infeasible)))
+    }
+}
+
+/// Writes and prints the comparison of `entries`.
+fn publish(entries: Vec<Entry>, baseline: Option<&str>, out: &Path, formats: Formats) -> Result<()> {
+    let table = gather::results_table(&entries);
+    let comparison = gather::compare(entries, baseline)?;
+    let mut contents =
+        vec![("report.html".into(), comparison.page().into_bytes()), ("results.parquet".into(), table.to_parquet()?)];
+    if formats.wants_csv(&out.join("results")) {
+        contents.push(("results.csv".into(), table.to_csv()?));
+    }
+    files::write_all(out, &contents)?;
+    print(&format!("{}\n", comparison.overview()));
+    if let Some((words, differences)) = comparison.differences() {
+        print(&format!("{words}\n{differences}\n"));
+    }
+    comparison
+        .failures
+        .iter()
+        .for_each(|(name, error)| print(&format!("Failed: {name}: {}", error.lines().next().unwrap_or_default())));
+    if comparison.variants.iter().any(|variant| variant.runs[0].summary["synthetic"] == true) {
+        print("The data is synthetic.");
+    }
+    print(&format!("Report: {}", out.join("report.html").display()));
+    formats.finish(|| {
+        let differences: Vec<_> = comparison.intervals().into_iter().map(|(label, interval)| json!({ "strategy": label, "interval": interval })).collect();
+        json!({ "runs": table.to_json(), "baseline": comparison.variants.first().map(|variant| &variant.label), "differences": differences })
+    });
+    Ok(())
+}
+
+#[derive(Args)]
+pub(super) struct Compare {
+    /// Folders written by `run` or `batch`
+    #[arg(required = true)]
+    folders: Vec<PathBuf>,
+    /// The strategy that the others are measured against, by its label [default: the first]
+    #[arg(long, value_name = "LABEL")]
+    baseline: Option<String>,
+    /// The folder for results.parquet and the report [default: a lone batch's own folder, else `comparison`]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    formats: Formats,
+}
+
+impl Compare {
+    pub fn execute(self) -> Result<Verdict> {
+        self.formats.begin();
+        let out = match (self.out, &self.folders[..]) {
+            (Some(out), _) => out,
+            (None, [batch]) if batch.join("runs").is_dir() => batch.clone(),
+            (None, _) => "comparison".into(),
+        };
+        if out.join("summary.json").exists() {
+            return Err(Error::file(&out, "holds a run, whose report would be overwritten; choose another --out"));
+        }
+        publish(gather::find(&self.folders)?, self.baseline.as_deref(), &out, self.formats).map(|()| Verdict::Done)
+    }
+}

@@ -1,0 +1,204 @@
+//! `graspfolio import`, `inspect` and `generate`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Verdict;
+use super::arguments::{Spelling, date, pair, positive};
+use crate::data::dataset::Dataset;
+use crate::data::estimate::RiskEstimate;
+use crate::data::inspect::{Inspection, inspect};
+use crate::data::synthetic::Synthetic;
+use crate::error::{Error, Result};
+use crate::import::{self, Benchmark, ImportOptions, Rebalance, Timing, Unit};
+use crate::model::Date;
+use crate::report::table::{TextTable, fixed, percent};
+use crate::sheet::Dialect;
+use crate::sheet::dates::DateOrder;
+use crate::terminal::{self, note, print};
+
+/// The notes and warnings shown; `import.json` has them all.
+const MOST_SHOWN: usize = 30;
+
+#[derive(Args)]
+pub(super) struct Import {
+    /// Files, or folders of them
+    #[arg(required = true)]
+    paths: Vec<PathBuf>,
+    /// The folder for the data set
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Replace a data set that is already there
+    #[arg(long)]
+    overwrite: bool,
+    /// The benchmark, where the files have no index weights or market caps
+    #[arg(long, value_enum)]
+    benchmark: Option<Benchmark>,
+    /// Scale benchmark weights to 1, whatever they sum to
+    #[arg(long)]
+    rescale_weights: bool,
+    /// The unit of returns that have no per-cent sign
+    #[arg(long, value_enum)]
+    return_unit: Option<Unit>,
+    /// What period a return covers [default: forward if its header says so, else trailing]
+    #[arg(long, value_enum)]
+    return_timing: Option<Timing>,
+    /// The date of files that have none
+    #[arg(long, value_parser = date)]
+    date: Option<Date>,
+    /// The period of the files' variances: daily, weekly, four-weekly, monthly, annual, or a count a year [default: annual]
+    #[arg(long, value_name = "PERIOD", value_parser = periods, help_heading = "Risk in the files")]
+    risk_period: Option<f64>,
+    /// The unit of the returns behind the files' variances [default: fraction]
+    #[arg(long, value_enum, help_heading = "Risk in the files")]
+    risk_unit: Option<Unit>,
+    /// Fail where an asset is missing from the covariance
+    #[arg(long, help_heading = "Risk in the files")]
+    require_risk: bool,
+    /// Replace a covariance that is not positive semi-definite by the nearest that is
+    #[arg(long, help_heading = "Risk in the files")]
+    repair: bool,
+    /// The rebalance calendar [default: monthly for daily data, four-weekly for weekly, else all]
+    #[arg(long, value_enum, help_heading = "From prices or returns")]
+    rebalance: Option<Rebalance>,
+    /// Add the last date even if it ends no period
+    #[arg(long, help_heading = "From prices or returns")]
+    latest: bool,
+    /// Returns needed before the first date [default: a year's, at most a third of all]
+    #[arg(long, value_name = "ROWS", help_heading = "From prices or returns")]
+    warm_up: Option<usize>,
+    /// The risk estimator; `none` stores only the returns
+    #[arg(long, value_parser = ["pca", "sample", "ewma", "ledoit_wolf", "none"], default_value = "pca", help_heading = "From prices or returns")]
+    risk: String,
+    /// Rows of history behind each estimate [default: two years', at least 60]
+    #[arg(long, value_name = "ROWS", help_heading = "From prices or returns")]
+    window: Option<usize>,
+    /// The half-life of `ewma` [default: a quarter of the window]
+    #[arg(long, value_name = "ROWS", value_parser = positive, help_heading = "From prices or returns")]
+    half_life: Option<f64>,
+    /// The components of `pca` [default: 15, fewer for small data]
+    #[arg(long, value_name = "N", help_heading = "From prices or returns")]
+    factors: Option<usize>,
+    /// Whether 01/02/2020 has the day or the month first
+    #[arg(long, value_enum, help_heading = "Reading files")]
+    date_order: Option<DateOrder>,
+    /// What a wide table holds, by a part of its name, as in price=px
+    #[arg(long, value_name = "ROLE=NAME", value_parser = pair, help_heading = "Reading files")]
+    wide: Vec<(String, String)>,
+    #[command(flatten)]
+    spelling: Spelling,
+}
+
+fn periods(text: &str) -> Result<f64, String> {
+    let named = [("daily", 252.0), ("weekly", 52.0), ("four-weekly", 13.0), ("monthly", 12.0), ("annual", 1.0)];
+    let found = named.iter().find(|(name, _)| *name == text).map(|&(_, count)| count);
+    found.or(positive(text).ok()).ok_or("give daily, weekly, four-weekly, monthly, annual, or a count a year".into())
+}
+
+impl Import {
+    pub fn execute(self) -> Result<Verdict> {
+        let role = |(role, name): &(String, String)| {
+            Ok((role.parse().map_err(|error: Error| error.at("--wide").usage())?, name.clone()))
+        };
+        let estimate =
+            |method| RiskEstimate { method, periods: self.window, half_life: self.half_life, factors: self.factors };
+        let options = ImportOptions {
+            dialect: Dialect { date_order: self.date_order, ..self.spelling.dialect()? },
+            wide: self.wide.iter().map(role).collect::<Result<_>>()?,
+            date: self.date,
+            return_unit: self.return_unit,
+            return_timing: self.return_timing,
+            rescale_weights: self.rescale_weights,
+            risk_unit: self.risk_unit,
+            risk_periods: self.risk_period,
+            benchmark: self.benchmark,
+            rebalance: self.rebalance,
+            warm_up: self.warm_up,
+            latest: self.latest,
+            estimate: self.risk.parse().ok().map(estimate),
+            require_risk: self.require_risk,
+            repair: self.repair,
+            overwrite: self.overwrite,
+        };
+        let findings = import::import(&self.paths, &self.out, &options)?;
+        let shown = |lines: &[String]| -> Vec<String> {
+            let more =
+                (lines.len() > MOST_SHOWN).then(|| format!("and {} more, in import.json", lines.len() - MOST_SHOWN));
+            lines.iter().take(MOST_SHOWN).cloned().chain(more).collect()
+        };
+        shown(&findings.notes).iter().for_each(|line| print(line));
+        shown(&findings.warnings).iter().for_each(|warning| note(&format!("warning: {warning}")));
+        print(&format!("Wrote {0}; `graspfolio inspect {0}` describes it.", self.out.display()));
+        Ok(Verdict::Done)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Inspect {
+    /// The data set's folder [default: the built-in synthetic sample]
+    folder: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Inspect {
+    pub fn execute(self) -> Result<Verdict> {
+        let data = Dataset::load(self.folder.as_deref(), Default::default())?;
+        let bar = terminal::progress(data.dates().len(), "dates");
+        let seen = inspect(&data, || bar.inc(1))?;
+        drop(bar);
+        print(&if self.json { format!("{:#}", serde_json::json!(seen)) } else { describe(&seen, data.label()) });
+        Ok(Verdict::Done)
+    }
+}
+
+fn describe(seen: &Inspection, label: &str) -> String {
+    let spacing = seen
+        .periods_per_year
+        .map(|periods| format!(", {} a year", fixed(periods, usize::from(periods.fract() != 0.0))))
+        .unwrap_or_default();
+    let rows = [
+        ("Dates", format!("{}, from {} to {}{spacing}", seen.dates, seen.first_date, seen.last_date)),
+        ("Assets a date", format!("{} to {}", seen.fewest_assets, seen.most_assets)),
+        ("Columns", seen.columns.join(", ")),
+        ("Risk", format!("{}; median volatility {}", seen.risk, percent(seen.median_volatility, 1))),
+        ("Alpha", format!("standard deviation {:.2e}", seen.alpha_deviation)),
+        ("Past returns", format!("{} dates", seen.past_returns)),
+    ];
+    let title = format!("{label}{}", if seen.synthetic && !label.contains("synthetic") { " (synthetic)" } else { "" });
+    let table = TextTable::new(2, ["Data set".into(), title]).with(rows.map(|(name, value)| vec![name.into(), value]));
+    seen.warnings.iter().fold(table.to_string(), |text, warning| format!("{text}\nwarning: {warning}"))
+}
+
+#[derive(Args)]
+pub(super) struct Generate {
+    /// The folder for the data set
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Members of the index
+    #[arg(long, default_value_t = Synthetic::default().assets)]
+    assets: usize,
+    /// Four-weekly dates
+    #[arg(long, default_value_t = Synthetic::default().dates)]
+    dates: usize,
+    /// Factors of the risk model
+    #[arg(long, default_value_t = Synthetic::default().factors)]
+    factors: usize,
+    /// The same seed gives the same data
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Replace a data set that is already there
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl Generate {
+    pub fn execute(self) -> Result<Verdict> {
+        let Self { out, assets, dates, factors, seed, overwrite } = self;
+        Synthetic { assets, dates, factors, seed }.write(&out, overwrite)?;
+        print(&format!("Wrote a synthetic data set of {assets} assets and {dates} dates to {}.", out.display()));
+        Ok(Verdict::Done)
+    }
+}

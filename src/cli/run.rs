@@ -1,0 +1,143 @@
+//! `graspfolio run`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+
+use super::arguments::{Dates, Formats, Inputs, Scripting};
+use super::{Verdict, tell};
+use crate::backtest::period::{Period, Status};
+use crate::batch::job::Job;
+use crate::data::dataset::Dataset;
+use crate::data::files;
+use crate::error::Result;
+use crate::report::run::{kpi_table, outcome_lines};
+use crate::script::session::Laboratory;
+use crate::script::strategy::Script;
+use crate::terminal::{self, print};
+
+/// The dates whose notes are shown; the rest are counted.
+const NOTES_SHOWN: usize = 3;
+
+#[derive(Args)]
+pub(super) struct Run {
+    /// A path, or the name of a bundled script
+    script: PathBuf,
+    /// The folder for the weights, periods, summary and report
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Exit with 1 if any date is not feasible
+    #[arg(long)]
+    strict: bool,
+    /// Compute a lower bound on dates where the script gives none
+    #[arg(long)]
+    bound: bool,
+    /// Run again whenever the script, its imports, the mandate or the holdings are saved
+    #[arg(long)]
+    watch: bool,
+    #[command(flatten)]
+    dates: Dates,
+    #[command(flatten)]
+    formats: Formats,
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    scripting: Scripting,
+}
+
+impl Run {
+    pub fn execute(self) -> Result<Verdict> {
+        self.formats.begin();
+        self.scripting.install(|| if self.watch { self.watch() } else { self.once(&mut None) })
+    }
+
+    fn once(&self, loaded: &mut Option<Dataset>) -> Result<Verdict> {
+        let mut request = self.inputs.request(self.dates.span(), &self.scripting)?;
+        request.bound = self.bound;
+        let mut job = Job::new(&Script::open(&self.script)?, &request)?;
+        if job.strategy.is_experiment() {
+            return self.experiment(job);
+        }
+        let data = match loaded {
+            Some(data) => data,
+            None => loaded.insert(self.inputs.dataset(request.span)?),
+        };
+        job.backtest.holdings = self.inputs.book(data, data.dates()[0])?.holdings;
+        tell(data.notes(&job.backtest.mandate)?);
+        self.out.as_deref().map(files::prepare).transpose()?;
+        let bar = terminal::progress(data.dates().len(), "dates");
+        let (run, results) = job.run(data, &mut |_| bar.inc(1))?;
+        drop(bar);
+        if let Some(out) = &self.out {
+            files::write_all(out, &job.files(&results, data, self.formats.wants_csv(&out.join("periods")))?)?;
+        }
+        tell_notes(&run.periods);
+        let synthetic = if data.is_synthetic() && !self.inputs.data.is_empty() { " (synthetic)" } else { "" };
+        let (first, last) = (data.dates()[0], data.dates()[data.dates().len() - 1]);
+        print(&format!("{} on {}{synthetic}, {first} to {last}\n", job.strategy.script.name(), data.label()));
+        print(&format!("{}\n\n{}", kpi_table(&results.summary), outcome_lines(&results).join("\n")));
+        if let Some(out) = &self.out {
+            print(&format!("Report: {}", out.join("report.html").display()));
+        }
+        self.formats.finish(|| results.summary.clone());
+        let failed = self.strict && run.periods.iter().any(|period| period.status != Status::Feasible);
+        if failed {
+            terminal::note("error: --strict, and not every date is feasible");
+        }
+        Ok(Verdict::failed_if(failed))
+    }
+
+    fn experiment(&self, mut job: Job) -> Result<Verdict> {
+        let (folders, span) = (self.inputs.data.clone(), self.dates.span());
+        if folders.is_empty() {
+            tell(["the experiment runs on the built-in synthetic sample".into()]);
+        }
+        if self.inputs.holdings.is_some() {
+            let data = self.inputs.dataset(span)?;
+            job.backtest.holdings = self.inputs.book(&data, data.dates()[0])?.holdings;
+        }
+        self.out.as_deref().map(files::prepare).transpose()?;
+        let text = format!("{:#}", job.strategy.experiment(Laboratory { folders, span, backtest: job.backtest })?);
+        if let Some(out) = &self.out {
+            files::write_all(out, &[("experiment.json".into(), format!("{text}\n").into_bytes())])?;
+        }
+        terminal::print_data(&text);
+        Ok(Verdict::Done)
+    }
+
+    /// The content of everything that a run reads, apart from the data.
+    fn watched(&self) -> Vec<Option<Vec<u8>>> {
+        let mut paths: Vec<PathBuf> =
+            [Some(self.script.clone()), self.inputs.mandate.clone(), self.inputs.holdings.clone()]
+                .into_iter()
+                .flatten()
+                .collect();
+        paths.extend(Script::open(&self.script).iter().flat_map(Script::imported_paths));
+        paths.iter().map(|path| path.is_file().then(|| std::fs::read(path).ok()).flatten()).collect()
+    }
+
+    fn watch(&self) -> Result<Verdict> {
+        Script::open(&self.script)?;
+        let mut data = None;
+        loop {
+            let seen = self.watched();
+            if let Err(error) = self.once(&mut data) {
+                terminal::note(&format!("error: {error}"));
+            }
+            terminal::note(&format!("Watching {}; Ctrl-C stops.", self.script.display()));
+            while self.watched() == seen {
+                std::thread::sleep(Duration::from_millis(200));
+            }
+            // An editor may still be writing.
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    }
+}
+
+fn tell_notes(periods: &[Period]) {
+    let notes: Vec<String> =
+        periods.iter().flat_map(|period| period.notes.iter().map(|note| format!("{}: {note}", period.date))).collect();
+    let more = (notes.len() > NOTES_SHOWN).then(|| format!("and {} more such notes", notes.len() - NOTES_SHOWN));
+    tell(notes.into_iter().take(NOTES_SHOWN).chain(more));
+}

@@ -1,0 +1,171 @@
+//! The files of an import: listed, classified and read.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use super::covariance::Covariances;
+use super::formats::{Reader, Survey};
+use super::panel::{EXPOSURE, Panel};
+use super::shape::{Shape, Shaped};
+use super::{Findings, ImportOptions, orlib};
+use crate::data::files::read_failed;
+use crate::error::{Error, Result, bail, unknown};
+use crate::sheet::roles::normal;
+use crate::sheet::table::Table;
+
+const EXTENSIONS: [&str; 9] = ["csv", "tsv", "txt", "dat", "tab", "xlsx", "xlsm", "xls", "parquet"];
+const MOST_FILES: usize = 50_000;
+const DEEPEST: usize = 6;
+
+/// The files named, and the tables inside the folders named, each once.
+pub(super) fn list(paths: &[PathBuf], out: &Path, findings: &mut Findings) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        path.metadata().map_err(|cause| read_failed(path, cause))?;
+        collect(path, 0, out.canonicalize().ok().as_deref(), &mut files, findings)?;
+    }
+    let mut seen = BTreeSet::new();
+    files.retain(|file| seen.insert(file.canonicalize().unwrap_or(file.clone())));
+    if files.is_empty() {
+        return Err(Error::file(&paths[0], "holds no CSV, TSV, xlsx or Parquet file; check the path"));
+    }
+    Ok(files)
+}
+
+fn collect(
+    path: &Path,
+    depth: usize,
+    out: Option<&Path>,
+    files: &mut Vec<PathBuf>,
+    findings: &mut Findings,
+) -> Result<()> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    if depth > 0 && (name.starts_with(['.', '~', '_']) || (out.is_some() && path.canonicalize().ok().as_deref() == out))
+    {
+        return Ok(());
+    }
+    if files.len() >= MOST_FILES || depth > DEEPEST {
+        return Err(Error::file(
+            path,
+            format_args!("more than {MOST_FILES} files or {DEEPEST} levels of folders; name the files to import"),
+        ));
+    }
+    if path.is_dir() && !name.ends_with(".parquet") {
+        let listing = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+        let entries: BTreeSet<PathBuf> = listing.map_err(|cause| read_failed(path, cause))?;
+        return entries.iter().try_for_each(|entry| collect(entry, depth + 1, out, files, findings));
+    }
+    let is_prose = ["readme", "licen", "notes", "synthetic.txt"].iter().any(|word| name.starts_with(word));
+    match depth == 0
+        || (name.rsplit_once('.').is_some_and(|(_, extension)| EXTENSIONS.contains(&extension)) && !is_prose)
+    {
+        true => files.push(path.to_owned()),
+        false => findings.note(format!("{}: passed over, as its name is not a table's", path.display())),
+    }
+    Ok(())
+}
+
+pub(super) fn read(
+    files: &[PathBuf],
+    options: &ImportOptions,
+    findings: &mut Findings,
+) -> Result<(Panel, Covariances)> {
+    let (mut panel, mut risk, mut tables) = (Panel::default(), Covariances::default(), Vec::new());
+    let (mut headers, mut dated_files) = (BTreeSet::new(), Vec::new());
+    let bar = crate::terminal::progress(files.len(), "files examined");
+    for path in bar.wrap_iter(files.iter()) {
+        if orlib::recognise(path) {
+            if files.len() > 1 {
+                return Err(Error::file(path, "an OR-Library file is a whole data set; import it by itself"));
+            }
+            orlib::read(path, &mut panel, &mut risk, findings)?;
+            continue;
+        }
+        let found = Table::open(path, &options.dialect)?;
+        let alone = found.len() == 1;
+        for table in found {
+            findings.notes.extend(table.notes.iter().cloned());
+            let shaped = Shaped::new(table, options)?;
+            if matches!(shaped.shape, Shape::Long { .. } | Shape::Triples { .. })
+                || options.dialect.columns.iter().any(|c| shaped.table.header.contains(&c.1))
+            {
+                headers.extend(shaped.table.header.iter().cloned());
+            }
+            match shaped.named_date.filter(|_| alone && shaped.is_covariance() && shaped.date_column.is_none()) {
+                // Only the first is kept open, to tell assets from factors.
+                Some(date) => dated_files.push((date, path.clone(), dated_files.is_empty().then_some(shaped))),
+                None => tables.push(shaped),
+            }
+        }
+    }
+    if let Some((_, header)) =
+        options.dialect.columns.iter().find(|(_, header)| headers.iter().all(|known| normal(known) != normal(header)))
+    {
+        return Err(unknown("column", header, headers.iter().map(String::as_str)).at("--column"));
+    }
+    let surveys = tables.iter().map(|shaped| Survey::new(shaped, &options.dialect)).collect::<Result<Vec<_>>>()?;
+    let mut orders = surveys.iter().filter_map(|survey| survey.dates.order);
+    let elsewhere = orders.next().filter(|&first| orders.all(|order| order == first));
+    let reader = |shaped, survey| Reader::new(shaped, survey, &options.dialect, elsewhere);
+
+    let first =
+        tables.iter().find(|shaped| shaped.is_covariance()).or(dated_files.first().and_then(|file| file.2.as_ref()));
+    let mut factors = first.map(|shaped| shaped.labels.clone()).unwrap_or_default();
+    let names_them = |shaped: &Shaped| {
+        matches!(shaped.shape, Shape::Long { .. }) && factors.iter().all(|label| shaped.table.header.contains(label))
+    };
+    risk.of_factors = first.is_some()
+        && tables.iter().any(|shaped| names_them(shaped) || super::panel::pivot_columns(shaped, options).is_some());
+    let mut per_date = Vec::new();
+    if let (Some(first), Some(last)) = (dated_files.first(), dated_files.last()) {
+        findings.note(format!(
+            "{} … {}: {} covariances, dated by their names",
+            first.1.display(),
+            last.1.display(),
+            dated_files.len()
+        ));
+    }
+    for (date, path, _) in &dated_files {
+        match risk.of_factors {
+            true => per_date.extend(Table::open(path, &options.dialect)?),
+            false => risk.add_file(*date, path.clone())?,
+        }
+    }
+    for table in per_date {
+        let shaped = Shaped::new(table, options)?;
+        risk.add_table(
+            &shaped,
+            Reader::new(&shaped, &Survey::new(&shaped, &options.dialect)?, &options.dialect, elsewhere)?,
+            findings,
+        )?;
+    }
+    for (shaped, survey) in tables.iter().zip(&surveys).filter(|(shaped, _)| shaped.is_covariance()) {
+        findings.note(format!(
+            "{}: a covariance of {}",
+            shaped.table.label,
+            if risk.of_factors { "factors" } else { "assets" }
+        ));
+        risk.add_table(shaped, reader(shaped, survey)?, findings)?;
+    }
+    factors = if risk.of_factors { risk.labels().into_iter().collect() } else { BTreeSet::new() };
+    for (shaped, survey) in tables.iter().zip(&surveys).filter(|(shaped, _)| !shaped.is_covariance()) {
+        panel.read(shaped, survey, reader(shaped, survey)?, &factors, options, findings)?;
+    }
+    if let Some(factor) = factors.iter().find(|factor| panel.field(&format!("{EXPOSURE}{factor}")).is_none()) {
+        bail!("factor `{factor}` is in the covariance, but no table has exposures to it; add them");
+    }
+    if let Some(field) = panel
+        .fields
+        .iter()
+        .find(|field| field.name.strip_prefix(EXPOSURE).is_some_and(|factor| !factors.contains(factor)))
+    {
+        bail!("{}: there is no factor covariance for `{}`; add it", field.source, &field.name[EXPOSURE.len()..]);
+    }
+    if panel.fields.iter().all(|field| field.dates.is_empty()) {
+        bail!(
+            "{}: the files hold no values for assets; add a table with prices, returns, alphas or weights",
+            files[0].display()
+        );
+    }
+    Ok((panel, risk))
+}

@@ -1,0 +1,73 @@
+//! Equity portfolio construction under a real mandate, scripted in Rhai.
+//!
+//! A [`Dataset`] hands out each date's [`Market`]. With a [`Mandate`] and the drifted [`Holdings`] that makes a
+//! [`Problem`], which a [`Strategy`] turns into weights. A [`Backtest`] walks the dates and keeps the accounts.
+//! A [`Script`] is a strategy written in Rhai; every primitive that it calls is also exported here.
+//!
+//! ```
+//! use graspfolio::{Dataset, Mandate, Problem, QpOptions, QpSolution, solve_qp};
+//!
+//! let data = Dataset::sample()?; // synthetic
+//! let problem = Problem::new(data.market(data.dates()[0])?, Mandate::default(), None)?;
+//! let QpSolution::Optimal(weights) = solve_qp(&problem, &QpOptions::default())? else { panic!() };
+//! assert!(problem.check(&weights).tightest("sector_band").unwrap().holds());
+//! # Ok::<(), graspfolio::Error>(())
+//! ```
+
+#![warn(missing_docs)]
+
+// Each module uses only those above it.
+mod error;
+mod numeric;
+mod terminal;
+mod text;
+
+mod model;
+
+mod grasp;
+mod optimize;
+mod qp;
+
+mod data;
+mod sheet;
+
+mod backtest;
+mod import;
+
+mod report;
+mod script;
+
+mod batch;
+
+#[doc(hidden)]
+pub mod cli;
+
+pub use backtest::kpis::Kpis;
+pub use backtest::period::{Decision, Period, Status};
+pub use backtest::{Backtest, Run, Strategy};
+pub use data::dataset::Dataset;
+pub use data::estimate::{Estimator, RiskEstimate};
+pub use data::synthetic::Synthetic;
+pub use error::{Error, Result};
+pub use grasp::exchange::{Exchange, Measures, Move};
+pub use grasp::selection::{DesirabilityForm, desirability, ranking, sample_rcl};
+pub use grasp::sweep::sweep_dust;
+pub use grasp::walk::{Acceptance, Steering, Walk, WalkResult};
+pub use model::check::{Check, Reading};
+pub use model::history::History;
+pub use model::holdings::{Holdings, drift, turnover};
+pub use model::mandate::Mandate;
+pub use model::market::{Column, Market};
+pub use model::problem::Problem;
+pub use model::risk::Risk;
+pub use model::{Date, TOLERANCE};
+pub use numeric::deadline::Deadline;
+pub use numeric::random::Rng;
+pub use numeric::stats::{ranks, z_scores};
+pub use optimize::{OptimizeOptions, Optimum, Relaxation, Remedy, ShadowPrice, Stop, optimize, polish, relaxation};
+pub use qp::{QpOptions, QpSolution, solve_qp};
+pub use script::guard::ScriptLimits;
+pub use script::session::ScriptOptions;
+pub use script::strategy::{Script, ScriptStrategy};
+pub use script::vector::Vector;
+pub use {ndarray, rhai};

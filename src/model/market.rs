@@ -1,0 +1,211 @@
+//! What is known on one date. Nothing here lies in the future, so no strategy can look ahead.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use super::Date;
+use super::history::History;
+use super::risk::Risk;
+use crate::error::{Result, bail, unknown};
+
+/// How far the sum of a book's or a benchmark's weights may lie from 1 and still count as rounding.
+pub(crate) const WEIGHT_ROUNDING: f64 = 0.005;
+
+/// The assets that can be held on one date. Every per-asset vector is in this order.
+#[derive(Debug)]
+pub(crate) struct Universe {
+    pub date: Date,
+    pub assets: Vec<String>,
+    places: HashMap<String, usize>,
+}
+
+impl Universe {
+    pub fn new(date: Date, assets: Vec<String>) -> Result<Self> {
+        let mut places = HashMap::with_capacity(assets.len());
+        for (place, asset) in assets.iter().enumerate() {
+            if places.insert(asset.clone(), place).is_some() {
+                bail!("asset {asset} appears twice; keep one row per date and asset");
+            }
+        }
+        Ok(Self { date, assets, places })
+    }
+
+    pub fn place(&self, asset: &str) -> Option<usize> {
+        self.places.get(asset).copied()
+    }
+
+    pub fn find(&self, asset: &str) -> Result<usize> {
+        self.place(asset).ok_or_else(|| unknown("asset", asset, self.assets.iter().map(String::as_str)))
+    }
+}
+
+/// A value for each asset.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Column {
+    /// Numbers; NaN where missing.
+    Numbers(Vec<f64>),
+    /// Text; empty where missing.
+    Text(Vec<String>),
+}
+
+impl Column {
+    fn len(&self) -> usize {
+        match self {
+            Self::Numbers(values) => values.len(),
+            Self::Text(values) => values.len(),
+        }
+    }
+
+    /// The group that each asset falls in; empty where missing.
+    pub(crate) fn labels(&self) -> Vec<String> {
+        match self {
+            Self::Text(labels) => labels.clone(),
+            Self::Numbers(values) => {
+                values.iter().map(|v| if v.is_nan() { String::new() } else { v.to_string() }).collect()
+            }
+        }
+    }
+
+    pub(crate) fn first_missing(&self) -> Option<usize> {
+        match self {
+            Self::Numbers(values) => values.iter().position(|value| !value.is_finite()),
+            Self::Text(values) => values.iter().position(String::is_empty),
+        }
+    }
+}
+
+/// One date's universe, with its alphas, benchmark, descriptive columns and risk.
+#[derive(Debug, Clone)]
+pub struct Market {
+    pub(crate) universe: Arc<Universe>,
+    pub(crate) columns: BTreeMap<String, Column>,
+    pub(crate) history: Option<History>,
+    risk: Arc<Risk>,
+    zeros: Vec<f64>,
+}
+
+impl Market {
+    /// A market with no alpha, no benchmark and no other column yet.
+    pub fn new(date: Date, assets: Vec<String>, risk: Risk) -> Result<Self> {
+        if assets.is_empty() || assets.len() != risk.assets() {
+            bail!("{} assets do not fit a risk model of {}; give both the same assets", assets.len(), risk.assets());
+        }
+        Ok(Self::of(Arc::new(Universe::new(date, assets)?), risk))
+    }
+
+    pub(crate) fn of(universe: Arc<Universe>, risk: Risk) -> Self {
+        let zeros = vec![0.0; universe.assets.len()];
+        Self { zeros, universe, columns: BTreeMap::new(), history: None, risk: Arc::new(risk) }
+    }
+
+    /// Adds a column. `alpha`, `benchmark_weight`, `sector`, `size_quintile` and `beta` feed the model and
+    /// may have no gaps.
+    pub fn with_column(mut self, name: &str, column: Column) -> Result<Self> {
+        check_column(self.assets(), name, &column)?;
+        self.columns.insert(name.to_owned(), column);
+        Ok(self)
+    }
+
+    pub(crate) fn with_risk(&self, risk: Risk) -> Self {
+        Self { risk: Arc::new(risk), ..self.clone() }
+    }
+
+    /// The date.
+    pub fn date(&self) -> Date {
+        self.universe.date
+    }
+
+    /// The identifiers of the universe, in the order of every per-asset vector.
+    pub fn assets(&self) -> &[String] {
+        &self.universe.assets
+    }
+
+    /// The risk model.
+    pub fn risk(&self) -> &Risk {
+        &self.risk
+    }
+
+    /// The data's alphas; zero without that column.
+    pub fn alpha(&self) -> &[f64] {
+        self.numbers("alpha").unwrap_or(&self.zeros)
+    }
+
+    /// The benchmark's weights; zero without a benchmark.
+    pub fn benchmark(&self) -> &[f64] {
+        match self.columns.get("benchmark_weight") {
+            Some(Column::Numbers(weights)) => weights,
+            _ => &self.zeros,
+        }
+    }
+
+    /// Any column by name.
+    pub fn column(&self, name: &str) -> Result<&Column> {
+        if name == "forward_return" {
+            bail!("`forward_return` lies in the future, so no strategy can read it; use past returns instead");
+        }
+        self.columns.get(name).ok_or_else(|| unknown("column", name, self.columns.keys().map(String::as_str)))
+    }
+
+    /// A numeric column by name.
+    pub fn numbers(&self, name: &str) -> Result<&[f64]> {
+        match self.column(name)? {
+            Column::Numbers(values) => Ok(values),
+            Column::Text(_) => bail!("column `{name}` holds text, not numbers"),
+        }
+    }
+
+    /// A numeric column that may have no gaps.
+    pub(crate) fn complete_numbers(&self, name: &str) -> Result<&[f64]> {
+        let values = self.numbers(name)?;
+        match values.iter().position(|value| !value.is_finite()) {
+            Some(i) => bail!("asset {} has no finite `{name}`; fill it in", self.assets()[i]),
+            None => Ok(values),
+        }
+    }
+
+    /// Each asset's exposure to a factor of the risk model.
+    pub fn exposure(&self, factor: &str) -> Result<Vec<f64>> {
+        let Some(named) = self.risk.named_factors() else {
+            bail!("the risk model is a full covariance and has no factor `{factor}`; use a column instead");
+        };
+        match named.names.iter().position(|name| name == factor) {
+            Some(k) => Ok(named.exposures.column(k).to_vec()),
+            None => Err(unknown("factor", factor, named.names.iter().map(String::as_str))),
+        }
+    }
+
+    /// Returns up to this date's close.
+    pub fn history(&self) -> Result<&History> {
+        match &self.history {
+            Some(history) => Ok(history),
+            None => bail!("the data set has no past returns; add returns.parquet with date, asset and return"),
+        }
+    }
+}
+
+/// Rejects a column of the wrong length, and gaps or nonsense in one that feeds the model.
+pub(crate) fn check_column(assets: &[String], name: &str, column: &Column) -> Result<()> {
+    if column.len() != assets.len() {
+        bail!("column `{name}` has {} values for {} assets", column.len(), assets.len());
+    }
+    let numeric = ["alpha", "benchmark_weight", "beta"].contains(&name);
+    if numeric && matches!(column, Column::Text(_)) {
+        bail!("column `{name}` holds text; store it as numbers");
+    }
+    if let Some(i) = column.first_missing().filter(|_| numeric || ["sector", "size_quintile"].contains(&name)) {
+        bail!("asset {}: `{name}` is missing, NaN or infinite; fill it in or drop the row", assets[i]);
+    }
+    if let ("benchmark_weight", Column::Numbers(weights)) = (name, column) {
+        if let Some(i) = weights.iter().position(|&weight| weight < 0.0) {
+            bail!("asset {}: `benchmark_weight` is {}; a benchmark holds no short positions", assets[i], weights[i]);
+        }
+        let total: f64 = weights.iter().sum();
+        if (total - 1.0).abs() > WEIGHT_ROUNDING {
+            bail!(
+                "`benchmark_weight` sums to {total:.6}, not 1; give fractions (not per cent) that cover the whole index"
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,17 @@
+//! The words of the field: a market on one date, its risk, the mandate, and the check that judges a portfolio.
+
+pub(crate) mod check;
+pub(crate) mod custom;
+pub(crate) mod history;
+pub(crate) mod holdings;
+pub(crate) mod limits;
+pub(crate) mod mandate;
+pub(crate) mod market;
+pub(crate) mod problem;
+pub(crate) mod risk;
+
+/// A calendar day.
+pub type Date = chrono::NaiveDate;
+
+/// A limit holds when it is met within this.
+pub const TOLERANCE: f64 = 1e-7;

@@ -1,0 +1,291 @@
+//! One date's task: a market, a mandate and the book that is held.
+
+use std::sync::Arc;
+
+use super::holdings::{Holdings, turnover};
+use super::limits::{Limits, Range};
+use super::mandate::Mandate;
+use super::market::{Column, Market};
+use super::risk::Risk;
+use crate::error::{Result, bail};
+
+/// Everything that a strategy is handed. Cloning it is cheap.
+///
+/// Weights are slices in the order of [`Market::assets`]. Methods that cannot fail panic on a slice of
+/// another length.
+#[derive(Debug, Clone)]
+pub struct Problem(Arc<Parts>);
+
+#[derive(Debug)]
+struct Parts {
+    market: Arc<Market>,
+    mandate: Mandate,
+    book: Option<Book>,
+    limits: Limits,
+    terms: Vec<Terms>,
+}
+
+/// The drifted holdings on this date's universe.
+#[derive(Debug, Clone)]
+struct Book {
+    weights: Vec<f64>,
+    /// The positions that left the universe and are sold whatever is chosen.
+    departed: Vec<(String, f64)>,
+}
+
+/// What the fast paths need of one asset, side by side in memory.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Terms {
+    pub benchmark: f64,
+    /// `lambda·α`
+    pub reward: f64,
+    pub held: f64,
+    /// The objective's charge per unit traded. From cash `turnover_penalty` is a constant, and is left out.
+    pub penalty: f64,
+    pub range: Range,
+}
+
+impl Terms {
+    /// Whether moving to `weight` counts as a trade.
+    #[inline(always)]
+    pub fn trades(&self, weight: f64) -> bool {
+        (weight - self.held).abs() > super::TOLERANCE
+    }
+}
+
+impl Problem {
+    /// The task of rebalancing `holdings`, already drifted to the market's date; `None` starts from cash.
+    pub fn new(market: impl Into<Arc<Market>>, mandate: Mandate, holdings: Option<&Holdings>) -> Result<Self> {
+        let market = market.into();
+        let book =
+            holdings.map(|holdings| holdings.align(&market)).map(|(weights, departed)| Book { weights, departed });
+        Self::assemble(market, mandate, book)
+    }
+
+    fn assemble(market: Arc<Market>, mandate: Mandate, book: Option<Book>) -> Result<Self> {
+        mandate.validate()?;
+        let limits = Limits::new(&market, &mandate, book.as_ref().map(|book| &book.weights[..]))?;
+        let costs = mandate.cost_column.as_ref().map(|column| market.complete_numbers(column)).transpose();
+        let costs = costs.map_err(|error| error.at("cost_column"))?;
+        if let Some(i) = costs.and_then(|costs| costs.iter().position(|cost| !(0.0..1.0).contains(cost))) {
+            bail!(
+                "cost_column: asset {} needs a cost from 0 to under 1, as a fraction of the amount traded",
+                market.assets()[i]
+            );
+        }
+        let (alpha, benchmark) = (market.alpha(), market.benchmark());
+        let terms = limits.weight_ranges(alpha.len()).into_iter().enumerate().map(|(i, range)| Terms {
+            benchmark: benchmark[i],
+            reward: mandate.lambda * alpha[i],
+            held: book.as_ref().map_or(0.0, |book| book.weights[i]),
+            penalty: book.as_ref().map_or(0.0, |_| mandate.turnover_penalty)
+                + costs.map_or(0.0, |costs| mandate.cost_weight * costs[i]),
+            range,
+        });
+        let terms = terms.collect();
+        Ok(Self(Arc::new(Parts { market, mandate, book, limits, terms })))
+    }
+
+    /// A copy under another mandate.
+    pub fn with_mandate(&self, mandate: Mandate) -> Result<Self> {
+        Self::assemble(self.0.market.clone(), mandate, self.0.book.clone())
+    }
+
+    /// A copy with other alphas.
+    pub fn with_alpha(&self, alpha: Vec<f64>) -> Result<Self> {
+        self.with_market(self.market().clone().with_column("alpha", Column::Numbers(alpha))?)
+    }
+
+    /// A copy with another risk model of the same assets.
+    pub fn with_risk(&self, risk: Risk) -> Result<Self> {
+        if risk.assets() != self.size() {
+            bail!("the risk model covers {} assets, but the universe has {}", risk.assets(), self.size());
+        }
+        self.with_market(self.market().with_risk(risk))
+    }
+
+    fn with_market(&self, market: Market) -> Result<Self> {
+        Self::assemble(Arc::new(market), self.mandate().clone(), self.0.book.clone())
+    }
+
+    /// The market.
+    #[inline]
+    pub fn market(&self) -> &Market {
+        &self.0.market
+    }
+
+    /// The mandate.
+    #[inline]
+    pub fn mandate(&self) -> &Mandate {
+        &self.0.mandate
+    }
+
+    /// The number of assets in the universe.
+    pub fn size(&self) -> usize {
+        self.0.terms.len()
+    }
+
+    /// The drifted weights of the assets still in the universe; `None` when starting from cash.
+    pub fn holdings(&self) -> Option<&[f64]> {
+        self.0.book.as_ref().map(|book| &book.weights[..])
+    }
+
+    /// `d = w − benchmark`
+    pub fn active_weights(&self, weights: &[f64]) -> Vec<f64> {
+        assert_eq!(weights.len(), self.size(), "a portfolio has one weight per asset");
+        weights.iter().zip(self.market().benchmark()).map(|(w, b)| w - b).collect()
+    }
+
+    /// `d'Ωd`
+    pub fn variance(&self, weights: &[f64]) -> f64 {
+        self.market().risk().variance(&self.active_weights(weights))
+    }
+
+    /// `√(d'Ωd)`, ex ante.
+    pub fn tracking_error(&self, weights: &[f64]) -> f64 {
+        self.variance(weights).max(0.0).sqrt()
+    }
+
+    /// `1 − Σ min(w_i, b_i)`
+    pub fn active_share(&self, weights: &[f64]) -> f64 {
+        1.0 - weights.iter().zip(self.market().benchmark()).map(|(w, b)| w.min(*b)).sum::<f64>()
+    }
+
+    /// `Σ|w − drifted|` over every asset on either side; 1 from cash.
+    pub fn turnover(&self, weights: &[f64]) -> f64 {
+        self.0.book.as_ref().map_or(1.0, |book| self.fixed_turnover() + turnover(&book.weights, weights))
+    }
+
+    /// `lambda·α'd`
+    pub(crate) fn reward(&self, weights: &[f64]) -> f64 {
+        self.terms().iter().zip(weights).map(|(terms, w)| terms.reward * (w - terms.benchmark)).sum()
+    }
+
+    /// The objective's charge for trading.
+    pub(crate) fn penalty(&self, weights: &[f64]) -> f64 {
+        let chosen = self.terms().iter().zip(weights).map(|(terms, w)| terms.penalty * (w - terms.held).abs());
+        self.fixed_penalty() + chosen.sum::<f64>()
+    }
+
+    /// The part of `penalty` that no choice of weights changes.
+    pub(crate) fn fixed_penalty(&self) -> f64 {
+        self.mandate().turnover_penalty * self.fixed_turnover()
+    }
+
+    /// The part of the turnover that no choice of weights changes.
+    pub(crate) fn fixed_turnover(&self) -> f64 {
+        self.0.book.as_ref().map_or(1.0, |book| book.departed.iter().fold(0.0, |sum, (_, weight)| sum + weight.abs()))
+    }
+
+    /// The positions outside the universe, which are sold in full.
+    pub(crate) fn departed(&self) -> &[(String, f64)] {
+        self.0.book.as_ref().map_or(&[], |book| &book.departed)
+    }
+
+    /// Each asset's cost per unit traded in the accounts.
+    pub(crate) fn unit_costs(&self) -> Vec<f64> {
+        let column = self.mandate().cost_column.as_ref().and_then(|column| self.market().numbers(column).ok());
+        column.map_or_else(|| vec![self.mandate().trading_cost; self.size()], <[f64]>::to_vec)
+    }
+
+    /// What the accounts charge for trading to `weights`. A departed asset has no row, so it pays `trading_cost`.
+    pub fn trading_costs(&self, weights: &[f64]) -> f64 {
+        let flat = self.mandate().trading_cost;
+        if self.mandate().cost_column.is_none() {
+            return flat * self.turnover(weights);
+        }
+        let traded = self.terms().iter().zip(weights).map(|(terms, w)| (w - terms.held).abs());
+        let forced: f64 = self.departed().iter().map(|(_, weight)| weight.abs()).sum();
+        flat * forced + traded.zip(self.unit_costs()).map(|(amount, cost)| amount * cost).sum::<f64>()
+    }
+
+    /// The number of assets bought or sold, forced sales included.
+    pub fn trades(&self, weights: &[f64]) -> usize {
+        self.departed().len() + self.terms().iter().zip(weights).filter(|(terms, w)| terms.trades(**w)).count()
+    }
+
+    /// `min_trade` and `max_trades`, where they apply.
+    pub(crate) fn trade_limits(&self) -> (Option<f64>, Option<f64>) {
+        let applied = |limit: Option<f64>| limit.filter(|_| self.0.book.is_some());
+        (applied(self.mandate().min_trade), applied(self.mandate().max_trades))
+    }
+
+    /// What gaps are shares of, since the objective crosses zero and the floor adds a constant:
+    /// `max(d'Ωd − floor², 0) + |lambda·α'd| + the charge for trading`, less the constant charged from cash.
+    pub fn scale(&self, weights: &[f64]) -> f64 {
+        let floor = self.mandate().min_tracking_error.unwrap_or(0.0);
+        let constant = if self.0.book.is_some() { 0.0 } else { self.fixed_penalty() };
+        (self.variance(weights) - floor * floor).max(0.0) + self.reward(weights).abs() + self.penalty(weights)
+            - constant
+    }
+
+    /// `(objective − bound)/scale`: how far `weights` can be from the optimum. A difference of rounding size is 0.
+    pub fn gap(&self, weights: &[f64], bound: f64) -> f64 {
+        let objective = self.objective(weights);
+        let distance = objective - bound;
+        if distance <= 1e-9 * objective.abs() + 1e-15 {
+            0.0
+        } else {
+            distance / self.scale(weights).max(1e-6 * objective.abs()).max(1e-15)
+        }
+    }
+
+    /// Whether both are copies of one problem, so that a bound on one holds for the other.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+            || (Arc::ptr_eq(&self.0.market, &other.0.market) && self.mandate() == other.mandate())
+    }
+
+    /// The limit (12), where it applies.
+    #[inline]
+    pub(crate) fn max_turnover(&self) -> Option<f64> {
+        self.mandate().max_turnover.filter(|_| self.0.book.is_some())
+    }
+
+    /// Equation (1): `d'Ωd − lambda·α'd`.
+    pub fn mean_variance(&self, weights: &[f64]) -> f64 {
+        self.variance(weights) - self.reward(weights)
+    }
+
+    /// Equation (14), which is (1) when there is no turnover penalty.
+    pub fn objective(&self, weights: &[f64]) -> f64 {
+        self.mean_variance(weights) + self.penalty(weights)
+    }
+
+    /// The book if nothing is decided: departed assets are sold and spread pro rata. From cash, the benchmark.
+    pub fn unchanged(&self) -> Vec<f64> {
+        let invested = |weights: &&[f64]| weights.iter().sum::<f64>() > 0.0;
+        match self.holdings().filter(invested).or(Some(self.market().benchmark()).filter(invested)) {
+            Some(weights) => {
+                let total: f64 = weights.iter().sum();
+                weights.iter().map(|weight| weight / total).collect()
+            }
+            None => vec![0.0; self.size()],
+        }
+    }
+
+    /// Rejects a vector of the wrong length or with a gap; `what` names it in the error.
+    pub(crate) fn require_finite(&self, what: &str, values: &[f64]) -> Result<()> {
+        if values.len() != self.size() {
+            bail!("{what} has {} values, but the universe has {} assets", values.len(), self.size());
+        }
+        match values.iter().position(|value| !value.is_finite()) {
+            Some(i) => bail!(
+                "{what} is {} for asset {}; replace it with a finite number",
+                values[i],
+                self.market().assets()[i]
+            ),
+            None => Ok(()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn limits(&self) -> &Limits {
+        &self.0.limits
+    }
+
+    #[inline]
+    pub(crate) fn terms(&self) -> &[Terms] {
+        &self.0.terms
+    }
+}

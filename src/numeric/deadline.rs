@@ -1,0 +1,28 @@
+//! A wall-clock limit that long native loops poll.
+
+use std::time::{Duration, Instant};
+
+/// The moment after which a search stops. The default never passes.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Deadline(Option<Instant>);
+
+impl Deadline {
+    /// A deadline this many seconds from now.
+    pub fn after(seconds: f64) -> Self {
+        let span = Duration::try_from_secs_f64(seconds.max(0.0)).ok();
+        Self(span.and_then(|span| Instant::now().checked_add(span)))
+    }
+
+    /// Whether the moment has come.
+    pub fn passed(self) -> bool {
+        self.0.is_some_and(|end| Instant::now() >= end)
+    }
+
+    pub(crate) fn earliest(self, other: Self) -> Self {
+        Self(self.0.into_iter().chain(other.0).min())
+    }
+
+    pub(crate) fn seconds_left(self) -> f64 {
+        self.0.map_or(f64::INFINITY, |end| end.saturating_duration_since(Instant::now()).as_secs_f64())
+    }
+}

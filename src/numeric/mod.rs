@@ -1,0 +1,8 @@
+//! Numerical tools that know nothing of portfolios.
+
+pub(crate) mod bootstrap;
+pub(crate) mod deadline;
+pub(crate) mod kernels;
+pub(crate) mod matrix;
+pub(crate) mod random;
+pub(crate) mod stats;

@@ -1,0 +1,136 @@
+//! A cone program built row by row and solved with Clarabel.
+
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+
+use crate::error::{Error, Result, bail};
+use crate::model::limits::Range;
+use crate::numeric::deadline::Deadline;
+
+/// `constant + Σ coefficient·x[variable]`
+#[derive(Debug, Clone, Default)]
+pub(super) struct Affine {
+    pub terms: Vec<(usize, f64)>,
+    pub constant: f64,
+}
+
+impl Affine {
+    pub fn new(terms: impl IntoIterator<Item = (usize, f64)>, constant: f64) -> Self {
+        Self { terms: terms.into_iter().filter(|term| term.1 != 0.0).collect(), constant }
+    }
+}
+
+/// Minimise `½x'Px + q'x` subject to affine rows that lie in cones.
+#[derive(Default)]
+pub(super) struct ConeProgram {
+    linear: Vec<f64>,
+    /// The upper triangle of P, which is all that Clarabel reads.
+    quadratic: Vec<(usize, usize, f64)>,
+    rows: Vec<Affine>,
+    /// For each row, the mandate key to blame if the program is infeasible.
+    keys: Vec<String>,
+    cones: Vec<SupportedConeT<f64>>,
+}
+
+pub(super) enum Outcome {
+    Solved(Vec<f64>),
+    /// The keys of the rows in the certificate of infeasibility.
+    Infeasible(Vec<String>),
+}
+
+impl ConeProgram {
+    /// A new variable with this cost per unit.
+    pub fn variable(&mut self, cost: f64) -> usize {
+        self.linear.push(cost);
+        self.linear.len() - 1
+    }
+
+    pub fn add_cost(&mut self, variable: usize, cost: f64) {
+        self.linear[variable] += cost;
+    }
+
+    /// Sets `P[i][j]` and its mirror, for `i ≤ j`.
+    pub fn set_curvature(&mut self, i: usize, j: usize, value: f64) {
+        self.quadratic.push((i, j, value));
+    }
+
+    pub fn require(&mut self, key: &str, row: Affine, range: Range) {
+        if range.lower == range.upper {
+            let row = Affine { constant: row.constant - range.lower, ..row };
+            return self.add_cone(key, SupportedConeT::ZeroConeT(1), vec![row]);
+        }
+        for (sign, bound) in [(1.0, range.lower), (-1.0, range.upper)] {
+            if bound.is_finite() {
+                let side = Affine::new(row.terms.iter().map(|&(x, a)| (x, sign * a)), sign * (row.constant - bound));
+                self.add_cone(key, SupportedConeT::NonnegativeConeT(1), vec![side]);
+            }
+        }
+    }
+
+    /// Requires the Euclidean norm of `rows` to be at most `limit`.
+    pub fn limit_norm(&mut self, key: &str, mut rows: Vec<Affine>, limit: f64) {
+        rows.insert(0, Affine::new([], limit));
+        self.add_cone(key, SupportedConeT::SecondOrderConeT(rows.len()), rows);
+    }
+
+    fn add_cone(&mut self, key: &str, cone: SupportedConeT<f64>, rows: Vec<Affine>) {
+        self.keys.extend(rows.iter().map(|_| key.to_owned()));
+        self.rows.extend(rows);
+        self.cones.push(cone);
+    }
+
+    pub fn solve(&self, dense: bool, deadline: Deadline) -> Result<Outcome> {
+        // Clarabel's gap is absolute below 1, so bring the objective's largest coefficient to 1.
+        let largest =
+            self.linear.iter().copied().chain(self.quadratic.iter().map(|p| p.2)).fold(0.0, |a, b| b.abs().max(a));
+        let scale = if largest > 0.0 { 1.0 / largest } else { 1.0 };
+        let n = self.linear.len();
+        let p = sparse(n, n, self.quadratic.iter().map(|&(i, j, value)| (i, j, scale * value)));
+        let q: Vec<f64> = self.linear.iter().map(|cost| scale * cost).collect();
+        let entries = self.rows.iter().enumerate().flat_map(|(r, row)| row.terms.iter().map(move |&(x, a)| (r, x, -a)));
+        let a = sparse(self.rows.len(), n, entries);
+        let b: Vec<f64> = self.rows.iter().map(|row| row.constant).collect();
+        let settings = DefaultSettings {
+            verbose: false,
+            tol_gap_abs: 1e-10,
+            tol_gap_rel: 1e-10,
+            tol_feas: 1e-10,
+            time_limit: deadline.seconds_left(),
+            max_threads: 1,
+            direct_solve_method: if dense { "faer" } else { "qdldl" }.into(),
+            ..DefaultSettings::default()
+        };
+        let mut solver = DefaultSolver::new(&p, &q, &a, &b, &self.cones, settings)
+            .map_err(|cause| Error::new(format!("the QP could not be set up: {cause}")))?;
+        solver.solve();
+        let solution = solver.solution;
+        match solution.status {
+            SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(Outcome::Solved(solution.x)),
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+                Ok(Outcome::Infeasible(self.blamed(&solution.z)))
+            }
+            SolverStatus::MaxTime => bail!("the QP ran out of time"),
+            status => {
+                bail!("the QP solver stopped with {status:?}; check the scale of alpha and risk, or loosen a limit")
+            }
+        }
+    }
+
+    fn blamed(&self, certificate: &[f64]) -> Vec<String> {
+        let largest = certificate.iter().fold(0.0, |a: f64, z| a.max(z.abs()));
+        let involved = self.keys.iter().zip(certificate).filter(|(key, z)| !key.is_empty() && z.abs() > 1e-3 * largest);
+        let mut keys: Vec<String> = involved.map(|(key, _)| key.clone()).collect();
+        keys.sort();
+        keys.dedup();
+        keys
+    }
+}
+
+fn sparse(rows: usize, columns: usize, entries: impl Iterator<Item = (usize, usize, f64)>) -> CscMatrix<f64> {
+    let (i, j, values): (Vec<_>, Vec<_>, Vec<_>) = entries.collect();
+    if values.is_empty() {
+        CscMatrix::zeros((rows, columns))
+    } else {
+        CscMatrix::new_from_triplets(rows, columns, i, j, values)
+    }
+}

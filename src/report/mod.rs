@@ -1,0 +1,8 @@
+//! Results for people: terminal tables and self-contained pages.
+
+mod charts;
+pub(crate) mod comparison;
+mod html;
+mod limits;
+pub(crate) mod run;
+pub(crate) mod table;

@@ -1,0 +1,45 @@
+//! The functions that scripts call. Their doc comments are the script reference, and every example in them is tested.
+
+mod control;
+mod exchange;
+mod experiments;
+mod market;
+mod measures;
+mod selection;
+pub(super) mod solution;
+pub(super) mod vectors;
+
+use rhai::{Module, exported_module};
+
+/// The keys of the maps that these functions return, for the linter.
+pub(super) const MAP_KEYS: &str = "key subject value lower upper slack holds kpis benchmark_kpis dates net_returns \
+    benchmark_returns objectives feasible violated held current needed distance price";
+
+/// Each part of the reference, with its functions.
+pub(super) fn modules() -> Vec<(&'static str, Module)> {
+    vec![
+        ("Parameters, state and trials", exported_module!(control::api)),
+        ("The problem", exported_module!(market::api)),
+        ("Measures and the check", exported_module!(measures::api)),
+        ("Solvers", exported_module!(solution::api)),
+        ("Ranking and sampling", exported_module!(selection::api)),
+        ("The dual exchange", exported_module!(exchange::api)),
+        ("Vectors and masks", exported_module!(vectors::api)),
+        ("Experiments", exported_module!(experiments::api)),
+    ]
+}
+
+/// The keys that a function's map of options takes.
+pub(super) fn option_keys(function: &str) -> Option<&'static [&'static str]> {
+    Some(match function {
+        "solve_qp" => solution::QP_OPTIONS,
+        "optimize" => solution::OPTIMIZE_OPTIONS,
+        "polish" => solution::POLISH_OPTIONS,
+        "with_risk" => market::RISK_OPTIONS,
+        "desirability" => selection::DESIRABILITY_OPTIONS,
+        "sample_rcl" => selection::RCL_OPTIONS,
+        "dual_exchange" => exchange::WALK_OPTIONS,
+        "exchange" => exchange::STEERING_OPTIONS,
+        _ => return None,
+    })
+}

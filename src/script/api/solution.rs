@@ -1,0 +1,345 @@
+//! The solvers, and the one kind of answer that they all give.
+
+use std::sync::Arc;
+
+use rhai::plugin::*;
+use rhai::{Array, Map};
+
+use crate::error::{Error, Result, bail};
+use crate::model::problem::Problem;
+use crate::numeric::deadline::Deadline;
+use crate::optimize::{self, OptimizeOptions, Optimum, Remedy, Stop};
+use crate::qp::{self, QpOptions, QpSolution};
+use crate::script::convert::{self, Options};
+use crate::script::session::{Phase, lock, place};
+use crate::script::vector::Vector;
+use crate::script::{Outcome, guard};
+
+pub(super) const QP_OPTIONS: &[&str] =
+    &["turnover_limit", "turnover_penalty", "tracking_error_cap", "names", "min_weight"];
+pub(super) const OPTIMIZE_OPTIONS: &[&str] = &["start", "effort", "gap", "seconds", "relax"];
+pub(super) const POLISH_OPTIONS: &[&str] = OPTIMIZE_OPTIONS.split_at(1).1;
+
+#[derive(Debug, Clone)]
+pub(in crate::script) struct Solution {
+    pub weights: Option<Vector>,
+    objective: f64,
+    /// For a QP that is infeasible, the keys in the solver's proof.
+    blamed: Vec<String>,
+    optimum: Option<Arc<Optimum>>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Relaxation {
+    lower_bound: f64,
+    /// The weights and the reduced costs; none if the mandate is impossible.
+    vectors: Option<(Vector, Vector)>,
+}
+
+impl Solution {
+    pub fn of_qp(problem: &Problem, solution: QpSolution) -> Self {
+        match solution {
+            QpSolution::Optimal(weights) => Self {
+                objective: problem.objective(&weights),
+                weights: Some(Vector::on(problem, weights)),
+                blamed: Vec::new(),
+                optimum: None,
+            },
+            QpSolution::Infeasible(blamed) => Self { weights: None, objective: f64::NAN, blamed, optimum: None },
+        }
+    }
+
+    fn of_search(problem: &Problem, optimum: Optimum) -> Self {
+        if optimum.relaxed.is_empty() {
+            report_bound(problem, optimum.lower_bound);
+        }
+        let weights = optimum.weights.clone().map(|weights| Vector::on(problem, weights));
+        Self {
+            weights,
+            objective: optimum.objective,
+            blamed: optimum.conflict.clone(),
+            optimum: Some(Arc::new(optimum)),
+        }
+    }
+
+    pub fn require_weights(&self) -> Result<Vector> {
+        self.weights.clone().ok_or_else(|| {
+            Error::new(format!("there are no weights: {}; test `.feasible` first", self.note().unwrap_or_default()))
+        })
+    }
+
+    pub fn note(&self) -> Option<String> {
+        match &self.optimum {
+            Some(optimum) => optimum.trouble(),
+            None => self.weights.is_none().then(|| format!("the QP is infeasible, by {}", self.blamed.join(" with "))),
+        }
+    }
+
+    fn optimum(&self) -> Result<&Optimum> {
+        self.optimum.as_deref().ok_or_else(|| {
+            Error::new("only `optimize` and `polish` give this; for a bound use `problem.lower_bound()`")
+        })
+    }
+}
+
+/// A bound goes into the run's results only if it is about the run's own problem, so a script cannot make one up.
+fn report_bound(problem: &Problem, bound: f64) {
+    if let Ok(Phase::Date(today)) = place().as_ref().map(|place| &place.phase)
+        && today.problem.is_same(problem)
+        && bound.is_finite()
+    {
+        let known = &mut lock(&today.decision).lower_bound;
+        *known = Some(known.map_or(bound, |known| known.max(bound)));
+    }
+}
+
+fn search(
+    problem: &Problem,
+    options: &Options,
+    run: impl FnOnce(&OptimizeOptions) -> Result<Optimum>,
+) -> Outcome<Solution> {
+    let keys = |what: &str, keys: &Dynamic| match keys.as_array_ref() {
+        Ok(keys) => keys.iter().map(|key| convert::text(what, key)).collect(),
+        Err(_) => bail!("{what} must be an array of mandate keys, not {}", convert::describe(keys)),
+    };
+    let usual = OptimizeOptions::default();
+    let settings = OptimizeOptions {
+        effort: options.count("effort")?.unwrap_or(usual.effort),
+        gap: options.number("gap")?.unwrap_or(usual.gap),
+        start: options.per_asset("start", problem)?,
+        relax: options.read("relax", keys)?.unwrap_or_default(),
+        deadline: options.number("seconds")?.map(Deadline::after).unwrap_or_default().earliest(guard::deadline()),
+    };
+    Ok(Solution::of_search(problem, guard::timed(|_| run(&settings))?))
+}
+
+fn remedy_maps(remedies: &[Remedy]) -> Array {
+    let number = |value: Option<f64>| value.map_or(Dynamic::UNIT, Dynamic::from);
+    let map = |r: &Remedy| {
+        [
+            ("key", r.key.clone().into()),
+            ("current", number(r.current)),
+            ("needed", number(r.needed())),
+            ("distance", r.distance.into()),
+        ]
+    };
+    remedies.iter().map(|remedy| convert::map(map(remedy)).into()).collect()
+}
+
+#[export_module]
+pub(super) mod api {
+    pub type Solution = super::Solution;
+    pub type Relaxation = super::Relaxation;
+
+    /// Solves the convex QP (1) to (7) with Clarabel. Options add to it: `turnover_limit`, `turnover_penalty` and
+    /// `tracking_error_cap` (each true or false) bring in those parts of the mandate; `names` (an array or a mask)
+    /// allows only those assets, and with `min_weight: true` holds each at the minimum or more.
+    ///
+    /// ```rhai
+    /// let refitted = problem.solve_qp(#{ names: w > 0, min_weight: true });
+    /// if !refitted.feasible { print(refitted.conflict); }
+    /// ```
+    #[rhai_fn(return_raw)]
+    pub fn solve_qp(problem: Problem, options: Map) -> Outcome<Solution> {
+        let options = Options::new(options, QP_OPTIONS)?;
+        let options = QpOptions {
+            turnover_limit: options.flag("turnover_limit")?,
+            turnover_penalty: options.flag("turnover_penalty")?,
+            tracking_error_cap: options.flag("tracking_error_cap")?,
+            names: options.read("names", |what, names| convert::assets(&problem, what, names))?,
+            min_weight: options.flag("min_weight")?,
+            deadline: guard::deadline(),
+        };
+        Ok(Solution::of_qp(&problem, guard::timed(|_| qp::solve_qp(&problem, &options))?))
+    }
+
+    #[rhai_fn(name = "solve_qp", return_raw)]
+    pub fn solve_plain_qp(problem: Problem) -> Outcome<Solution> {
+        solve_qp(problem, Map::new())
+    }
+
+    /// The best portfolio under the whole mandate, with a proven bound. On the run's own problem, the bound goes into
+    /// `periods.parquet`.
+    ///
+    /// | Option | Default | Meaning |
+    /// |---|---|---|
+    /// | `effort` | 10 | the most rounds of search; more is never worse |
+    /// | `gap` | 0.00005 | stop once the proven gap is this small |
+    /// | `start` | none | a portfolio to beat |
+    /// | `relax` | none | limits that may give way if the mandate cannot be met, the most willing first |
+    /// | `seconds` | none | a wall-clock limit; results then vary between runs |
+    ///
+    /// ```rhai
+    /// let best = problem.optimize(#{ effort: 20, relax: ["min_tracking_error", "max_names"] });
+    /// print(`${best.stop}: gap ${best.gap}`);
+    /// ```
+    #[rhai_fn(return_raw, volatile)]
+    pub fn optimize(problem: Problem, options: Map) -> Outcome<Solution> {
+        search(&problem, &Options::new(options, OPTIMIZE_OPTIONS)?, |settings| optimize::optimize(&problem, settings))
+    }
+
+    #[rhai_fn(name = "optimize", return_raw, volatile)]
+    pub fn plain_optimize(problem: Problem) -> Outcome<Solution> {
+        optimize(problem, Map::new())
+    }
+
+    /// Improves a portfolio to the nearest local optimum, or repairs an infeasible one. A feasible one never gets worse.
+    /// It takes the options of `optimize` but `start`.
+    ///
+    /// ```rhai
+    /// let repaired = problem.polish(problem.solve_qp());
+    /// ```
+    #[rhai_fn(return_raw, volatile)]
+    pub fn polish(problem: Problem, weights: Dynamic, options: Map) -> Outcome<Solution> {
+        let weights = convert::weights(&problem, &weights)?;
+        search(&problem, &Options::new(options, POLISH_OPTIONS)?, |settings| {
+            optimize::polish(&problem, weights.values(), settings)
+        })
+    }
+
+    #[rhai_fn(name = "polish", return_raw, volatile)]
+    pub fn plain_polish(problem: Problem, weights: Dynamic) -> Outcome<Solution> {
+        polish(problem, weights, Map::new())
+    }
+
+    /// The convex relaxation, in which an asset may be partly held.
+    ///
+    /// ```rhai
+    /// let most_desirable_first = problem.relaxation().reduced_costs.ranking();
+    /// ```
+    #[rhai_fn(return_raw, volatile)]
+    pub fn relaxation(problem: Problem) -> Outcome<Relaxation> {
+        let relaxed = guard::timed(|deadline| Ok(optimize::relaxation(&problem, deadline)))?;
+        let lower_bound = relaxed.as_ref().map_or(f64::INFINITY, |relaxed| relaxed.lower_bound);
+        report_bound(&problem, lower_bound);
+        Ok(Relaxation {
+            lower_bound,
+            vectors: relaxed.map(|r| (Vector::on(&problem, r.weights), Vector::on(&problem, r.reduced_costs))),
+        })
+    }
+
+    /// No feasible portfolio has a lower objective; infinity if none exists. Calling it scores any script, because the
+    /// bound goes into `periods.parquet`.
+    ///
+    /// ```rhai
+    /// let distance = problem.objective(w) - problem.lower_bound();
+    /// ```
+    #[rhai_fn(return_raw, volatile)]
+    pub fn lower_bound(problem: Problem) -> Outcome<f64> {
+        Ok(relaxation(problem)?.lower_bound)
+    }
+
+    /// Whether there are weights. They keep what the solver was asked to keep, which for a QP is not the whole mandate.
+    #[rhai_fn(get = "feasible", pure)]
+    pub fn feasible(solution: &mut Solution) -> bool {
+        solution.weights.is_some()
+    }
+
+    /// The weights; an error if there are none.
+    #[rhai_fn(get = "weights", pure, return_raw)]
+    pub fn weights(solution: &mut Solution) -> Outcome<Vector> {
+        Ok(solution.require_weights()?)
+    }
+
+    /// Equation (14) of the weights; NaN if there are none.
+    #[rhai_fn(get = "objective", pure)]
+    pub fn objective(solution: &mut Solution) -> f64 {
+        solution.objective
+    }
+
+    /// Without weights: the limits that conflict.
+    #[rhai_fn(get = "conflict", pure)]
+    pub fn conflict(solution: &mut Solution) -> Array {
+        convert::texts(&solution.blamed)
+    }
+
+    /// The proven bound.
+    #[rhai_fn(get = "lower_bound", pure, return_raw)]
+    pub fn proven_bound(solution: &mut Solution) -> Outcome<f64> {
+        Ok(solution.optimum()?.lower_bound)
+    }
+
+    /// `(objective − lower_bound)/scale`
+    #[rhai_fn(get = "gap", pure, return_raw)]
+    pub fn gap(solution: &mut Solution) -> Outcome<f64> {
+        Ok(solution.optimum()?.gap)
+    }
+
+    /// Why it stopped: `"gap_reached"`, `"effort_spent"`, `"out_of_time"`, `"impossible"` (proved) or `"none_found"`.
+    #[rhai_fn(get = "stop", pure, return_raw)]
+    pub fn stop(solution: &mut Solution) -> Outcome<ImmutableString> {
+        Ok(match solution.optimum()?.stop {
+            Stop::GapReached => "gap_reached",
+            Stop::EffortSpent => "effort_spent",
+            Stop::OutOfTime => "out_of_time",
+            Stop::Impossible => "impossible",
+            Stop::NoneFound => "none_found",
+        }
+        .into())
+    }
+
+    /// A map for each limit and group: `key`, `subject`, and `price`, the fall of the objective per unit of loosening.
+    #[rhai_fn(get = "shadow_prices", pure, return_raw)]
+    pub fn shadow_prices(solution: &mut Solution) -> Outcome<Array> {
+        let subject = |subject: &Option<String>| subject.clone().map_or(Dynamic::UNIT, Dynamic::from);
+        let map = |p: &optimize::ShadowPrice| {
+            convert::map([("key", p.key.clone().into()), ("subject", subject(&p.subject)), ("price", p.price.into())])
+                .into()
+        };
+        Ok(solution.optimum()?.shadow_prices.iter().map(map).collect())
+    }
+
+    /// Without weights: a map (`key`, `current`, `needed`, `distance`) for each limit whose move alone would do.
+    #[rhai_fn(get = "remedies", pure, return_raw)]
+    pub fn remedies(solution: &mut Solution) -> Outcome<Array> {
+        Ok(remedy_maps(&solution.optimum()?.remedies))
+    }
+
+    /// The same maps for the limits that gave way under `relax`.
+    #[rhai_fn(get = "relaxed", pure, return_raw)]
+    pub fn relaxed(solution: &mut Solution) -> Outcome<Array> {
+        Ok(remedy_maps(&solution.optimum()?.relaxed))
+    }
+
+    /// False if the relaxation proves the mandate impossible.
+    #[rhai_fn(get = "feasible", pure)]
+    pub fn relaxation_feasible(relaxation: &mut Relaxation) -> bool {
+        relaxation.vectors.is_some()
+    }
+
+    /// Its optimal value.
+    #[rhai_fn(get = "lower_bound", pure)]
+    pub fn relaxation_bound(relaxation: &mut Relaxation) -> f64 {
+        relaxation.lower_bound
+    }
+
+    /// Its weights, which may break the limits that are not convex.
+    #[rhai_fn(get = "weights", pure, return_raw)]
+    pub fn relaxation_weights(relaxation: &mut Relaxation) -> Outcome<Vector> {
+        Ok(relaxation.vectors.clone().ok_or("the mandate is proved impossible; test `.feasible` first")?.0)
+    }
+
+    /// What holding each asset adds to the bound, against leaving it out. Lower is better, as with desirability.
+    #[rhai_fn(get = "reduced_costs", pure, return_raw)]
+    pub fn reduced_costs(relaxation: &mut Relaxation) -> Outcome<Vector> {
+        Ok(relaxation.vectors.clone().ok_or("the mandate is proved impossible; test `.feasible` first")?.1)
+    }
+
+    #[rhai_fn(name = "to_string", name = "to_debug", pure)]
+    pub fn show(solution: &mut Solution) -> String {
+        let proof = solution
+            .optimum
+            .as_ref()
+            .map(|o| format!(", lower bound {:.6e}, gap {:.4}%", o.lower_bound, 100.0 * o.gap));
+        let portfolio = solution
+            .weights
+            .as_ref()
+            .map(|w| format!("objective {:.6e}{}\n{w}", solution.objective, proof.unwrap_or_default()));
+        solution.note().into_iter().chain(portfolio).collect::<Vec<_>>().join("\n")
+    }
+
+    #[rhai_fn(name = "to_string", name = "to_debug", pure)]
+    pub fn show_relaxation(relaxation: &mut Relaxation) -> String {
+        format!("relaxation with lower bound {:.6e}", relaxation.lower_bound)
+    }
+}

@@ -1,0 +1,179 @@
+//! Where a table begins among title rows, and where footers follow it.
+
+use super::dates::is_date;
+use super::numbers::{self, Decimal};
+use super::roles::{Role, normal};
+use super::rows::{Cell, OwnedRow, Row};
+
+/// The fields of a quote download, best source of a price first.
+const QUOTE_FIELDS: [&str; 11] = [
+    "adjclose",
+    "close",
+    "open",
+    "high",
+    "low",
+    "volume",
+    "dividends",
+    "stocksplits",
+    "capitalgains",
+    "repaired",
+    "adjustedclose",
+];
+
+const FOOTER_WORDS: [&str; 12] = [
+    "end",
+    "eof",
+    "source",
+    "sources",
+    "note",
+    "notes",
+    "disclaimer",
+    "generated",
+    "exported",
+    "copyright",
+    "printed",
+    "page",
+];
+
+pub(super) struct Header {
+    pub names: Vec<String>,
+    /// The line after which the data begins.
+    pub line: usize,
+    /// The number of title rows above it.
+    pub titles: usize,
+    /// For a download with a column per field and ticker: the field that was kept. Other columns have no name.
+    pub quote_field: Option<String>,
+}
+
+pub(super) fn is_number(cell: Cell) -> bool {
+    match cell {
+        Cell::Number(_) => true,
+        Cell::Text(text) => {
+            numbers::parse(text, Decimal::Point).or_else(|| numbers::parse(text, Decimal::Comma)).is_some()
+        }
+        _ => false,
+    }
+}
+
+fn texts(row: Row) -> Vec<String> {
+    row.cells().map(|cell| cell.text().into_owned()).collect()
+}
+
+/// Finds the header among the first rows, none of which is blank.
+pub(super) fn find(rows: &[OwnedRow], mapped: &[(Role, String)]) -> Option<Header> {
+    if let Some(header) = quote_download(rows) {
+        return Some(header);
+    }
+    let role = |cell: Cell| Role::of(&cell.text(), mapped).map(|(role, _)| role);
+    let mut counts: Vec<usize> = rows.iter().map(|row| row.row().filled().count()).collect();
+    counts.sort_unstable();
+    let usual = *counts.get(counts.len() * 2 / 3)?;
+    let wide = |row: Row| row.filled().count() >= usual.saturating_sub(1).max(2);
+    let recognised = |row: Row| {
+        let keyed = matches!(role(row.cell(0)), Some(Role::Date | Role::Asset));
+        let has_values = row.filled().any(|cell| is_number(cell) || is_date(cell));
+        let known = row.filled().take(200).filter(|&cell| role(cell).is_some()).count();
+        if (known > 1 || wide(row)) && (!has_values || (keyed && row.filled().count() > 2)) { known } else { 0 }
+    };
+    let first_values =
+        rows.iter().position(|row| wide(row.row()) && row.row().filled().any(is_number)).unwrap_or(rows.len() - 1);
+    let named =
+        (0..=first_values).rev().map(|place| (recognised(rows[place].row()), place)).max_by_key(|&(known, _)| known);
+    let place = match named.filter(|&(known, _)| known > 0) {
+        Some((_, place)) => place,
+        None => rows.iter().position(|row| wide(row.row()))?,
+    };
+    let row = rows[place].row();
+    let triples: &[&str] = match texts(row).len() {
+        3 if !is_date(row.cell(0)) => &["row", "column", "value"],
+        4 if is_date(row.cell(0))
+            && is_number(row.cell(1)) == is_number(row.cell(2))
+            && !row.cell(1).text().contains('.') =>
+        {
+            &["date", "row", "column", "value"]
+        }
+        _ => &[],
+    };
+    if !triples.is_empty()
+        && recognised(row) == 0
+        && row.filled().count() == triples.len()
+        && is_number(row.cell(triples.len() - 1))
+    {
+        let names = triples.iter().map(|name| name.to_string()).collect();
+        return Some(Header { names, line: row.line.saturating_sub(1), titles: place, quote_field: None });
+    }
+    Some(Header { names: texts(row), line: row.line, titles: place, quote_field: None })
+}
+
+/// yfinance's layouts: a row of fields and a row of tickers in either order, or in Parquet `('Close', 'AAPL')`.
+fn quote_download(rows: &[OwnedRow]) -> Option<Header> {
+    let is_field = |name: &String| QUOTE_FIELDS.contains(&normal(name).as_str());
+    let first = texts(rows.first()?.row());
+    let pair = |name: &String| {
+        let (a, b) = name.strip_prefix("('")?.strip_suffix("')")?.split_once("', '")?;
+        Some((a.to_owned(), b.to_owned()))
+    };
+    let (upper, lower, mut last): (Vec<String>, Vec<String>, usize) = if first.iter().any(|name| pair(name).is_some()) {
+        let (upper, lower) =
+            first.iter().map(|name| pair(name).unwrap_or_else(|| (name.clone(), String::new()))).unzip();
+        (upper, lower, 0)
+    } else {
+        let is_fields = |row: &OwnedRow| row.row().filled().count() > 1 && texts(row.row())[1..].iter().all(is_field);
+        let is_tickers =
+            |row: &OwnedRow| ["", "ticker", "symbols"].contains(&normal(&row.row().cell(0).text()).as_str());
+        let place = rows.windows(2).position(|two| {
+            (is_fields(&two[0]) && is_tickers(&two[1])) || (is_tickers(&two[0]) && is_fields(&two[1]))
+        })?;
+        let [mut upper, mut lower] = [place, place + 1].map(|place| texts(rows[place].row()));
+        (upper[0], lower[0]) = ("date".into(), "date".into());
+        (upper, lower, place + 1)
+    };
+    let titles = last.saturating_sub(1);
+    let count = |names: &[String]| names.iter().filter(|name| is_field(name)).count();
+    let (fields, tickers) = if count(&upper) >= count(&lower) { (upper, lower) } else { (lower, upper) };
+    let best = QUOTE_FIELDS[..2].iter().find_map(|&best| fields.iter().find(|field| normal(field) == best))?.clone();
+    if rows.get(last + 1).is_some_and(|row| row.row().filled().count() == 1 && !is_date(row.row().cell(0))) {
+        last += 1;
+    }
+    let name = |(field, ticker): (&String, &String)| match field {
+        _ if *field == best => ticker.clone(),
+        _ if is_field(field) => String::new(),
+        _ => "date".into(),
+    };
+    Some(Header {
+        names: fields.iter().zip(&tickers).map(name).collect(),
+        line: rows[last].line,
+        titles,
+        quote_field: Some(best),
+    })
+}
+
+/// Whether a row, if no data follows it, is a footer. `apart` says that a blank row or a footer comes before it.
+#[inline]
+pub(super) fn is_footer(row: Row, width: usize, apart: bool) -> bool {
+    let Some(Cell::Text(first)) = row.filled().next() else { return false };
+    let total = first.len() <= 12
+        && ["total", "totals", "sum", "grand total", "total:"].iter().any(|word| first.eq_ignore_ascii_case(word));
+    let ends_in_digit = matches!(row.cell(width - 1), Cell::Text(last) if last.ends_with(|c: char| c.is_ascii_digit()));
+    if !total && width > 2 && row.width() == width && ends_in_digit && !apart {
+        return false;
+    }
+    if row.filled().take(3).any(is_date) && !first.contains([' ', ':']) || is_date(Cell::Text(first)) {
+        return false;
+    }
+    let has_number = row.filled().skip(1).any(is_number);
+    let opening = first.split(|c: char| !c.is_alphabetic()).next().unwrap_or_default().to_lowercase();
+    let worded = FOOTER_WORDS.contains(&opening.as_str()) && (first.contains([' ', ':']) || row.filled().count() == 1);
+    let prose = first.contains(": ")
+        || first.ends_with(':')
+        || first.starts_with(['#', '*', '(', '©', '\u{1a}'])
+        || first.starts_with("--");
+    let sparse = row.filled().count() < width.min(3);
+    total
+        || worded
+        || prose
+        || (!has_number
+            && first.contains(char::is_alphabetic)
+            && sparse
+            && (apart || first.split(' ').count() > 3 || (width > 2 && first.contains(' '))))
+}

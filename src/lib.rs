@@ -34,6 +34,7 @@ mod sheet;
 mod backtest;
 mod import;
 
+mod desk;
 mod report;
 mod script;
 
@@ -60,6 +61,7 @@ pub use model::mandate::Mandate;
 pub use model::market::{Column, Market};
 pub use model::problem::Problem;
 pub use model::risk::Risk;
+pub use model::scenarios::{MeanCvar, Scenarios, worst_case_alpha};
 pub use model::{Date, TOLERANCE};
 pub use numeric::deadline::Deadline;
 pub use numeric::random::Rng;

@@ -39,7 +39,7 @@ fn encoding(label: &str) -> Result<&'static encoding_rs::Encoding, String> {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Reading files")]
 pub(super) struct Spelling {
-    /// The decimal mark
+    /// The decimal mark of files whose numbers do not show it
     #[arg(long, value_enum)]
     decimal: Option<Decimal>,
     /// The code page of text that is not Unicode [default: cp1252]

@@ -3,6 +3,7 @@
 mod arguments;
 mod batch;
 mod data;
+mod desk;
 mod repl;
 mod run;
 mod scripts;
@@ -31,6 +32,10 @@ enum Command {
     Batch(batch::Batch),
     /// Compare stored runs and batches
     Compare(batch::Compare),
+    /// Make today's target weights and trade list
+    Rebalance(desk::Rebalance),
+    /// Audit a portfolio against the mandate; exits with 1 on a breach
+    Check(desk::Check),
     /// Make a data set from CSV, TSV, xlsx, Parquet or OR-Library files
     Import(data::Import),
     /// Describe a data set, and say what looks suspicious
@@ -73,6 +78,8 @@ fn execute(command: Command) -> Result<Verdict> {
         Command::Run(command) => command.execute(),
         Command::Batch(command) => command.execute(),
         Command::Compare(command) => command.execute(),
+        Command::Rebalance(command) => command.execute(),
+        Command::Check(command) => command.execute(),
         Command::Import(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Generate(command) => command.execute(),

@@ -114,9 +114,13 @@ impl RiskEstimate {
         Risk::dense(covariance, assets)
     }
 
+    pub(crate) fn components_for(&self, rows: usize, assets: usize) -> usize {
+        self.factors.unwrap_or((rows.min(assets) / 4).min(15)).clamp(1, rows.min(assets))
+    }
+
     fn components(&self, series: &Array2<f64>, extra: &Array1<f64>) -> Result<Risk> {
         let (rows, n) = series.dim();
-        let count = self.factors.unwrap_or((rows.min(n) / 4).clamp(1, 15)).clamp(1, rows.min(n));
+        let count = self.components_for(rows, n);
         // The smaller of X'X and XX' has the same leading eigenvalues.
         let (variances, mut exposures) = eigen(gram(if n <= rows { series.view() } else { series.t() }).view())?;
         exposures = exposures.slice(s![.., ..count]).to_owned();
@@ -130,13 +134,12 @@ impl RiskEstimate {
         let common = exposures.mapv(|x| x * x).dot(&variances);
         let total = series.mapv(|x| x * x).sum_axis(Axis(0));
         let specific = (0..n).map(|i| (total[i] - common[i]).max(0.0) + extra[i]).collect();
-        Risk::factor(
-            (1..=count).map(|k| format!("pc{k:02}")).collect(),
-            exposures,
-            Array2::from_diag(&variances),
-            specific,
-        )
+        Risk::factor(component_names(count), exposures, Array2::from_diag(&variances), specific)
     }
+}
+
+pub(crate) fn component_names(count: usize) -> Vec<String> {
+    (1..=count).map(|k| format!("pc{k:02}")).collect()
 }
 
 /// Returns scaled so that `series'·series + diag(extra)` is the covariance per period, and so is never indefinite.

@@ -7,7 +7,7 @@ use crate::error::{Result, bail};
 use crate::model::TOLERANCE;
 use crate::model::check::NAME_VIOLATION;
 use crate::model::limits::Range;
-use crate::model::problem::Problem;
+use crate::model::problem::{Problem, Terms};
 use crate::model::risk::Form;
 use crate::numeric::kernels::{add_difference, dot, padded, shifted_square};
 
@@ -28,7 +28,11 @@ pub struct Measures {
     pub turnover: f64,
     /// The weights that would survive the sweep.
     pub names: usize,
-    /// The sum of the distances beyond (4) to (7).
+    /// The assets bought or sold, forced sales included. It is kept only where the mandate limits trades.
+    pub trades: usize,
+    /// The sum of the trades' distances from being 0 or `min_trade`.
+    short_trades: f64,
+    /// The sum of the distances beyond (4) to (7), and beyond the user's own bands and bounds.
     pub band_excess: f64,
     /// The part of `variance` that is specific risk, with a factor model.
     specific: f64,
@@ -77,6 +81,8 @@ pub struct Exchange {
     tracking_range: Range,
     active_share_range: Range,
     turnover_range: Range,
+    /// `min_trade` and the range of the number of trades, where either applies.
+    pub(super) trade_limits: Option<(f64, Range)>,
 }
 
 impl Exchange {
@@ -91,6 +97,7 @@ impl Exchange {
         }
         let mandate = problem.mandate();
         let (floor, cap) = (mandate.min_tracking_error, mandate.max_tracking_error);
+        let (min_trade, max_trades) = problem.trade_limits();
         let mut exchange = Self {
             problem: problem.clone(),
             weights: weights.to_vec(),
@@ -102,6 +109,8 @@ impl Exchange {
                 active_share: 0.0,
                 turnover: 0.0,
                 names: 0,
+                trades: 0,
+                short_trades: 0.0,
                 band_excess: 0.0,
                 specific: 0.0,
             },
@@ -113,6 +122,7 @@ impl Exchange {
             tracking_range: Range::new(floor, cap),
             active_share_range: Range::new(mandate.min_active_share, None),
             turnover_range: Range::new(None, problem.max_turnover()),
+            trade_limits: min_trade.or(max_trades).map(|_| (min_trade.unwrap_or(0.0), Range::new(None, max_trades))),
         };
         exchange.refresh();
         Ok(exchange)
@@ -148,7 +158,11 @@ impl Exchange {
         let inside = self.variance_range.excess(measures.variance) == 0.0;
         let tracking = if inside { 0.0 } else { self.tracking_range.excess(measures.tracking_error()) };
         let bands = if measures.band_excess > 1e-10 { measures.band_excess } else { 0.0 };
+        let trading = |(_, counts): (f64, Range)| {
+            NAME_VIOLATION * counts.excess(measures.trades as f64) + (measures.short_trades - 1e-10).max(0.0)
+        };
         bands
+            + self.trade_limits.map_or(0.0, trading)
             + tracking
             + NAME_VIOLATION * self.names_range.excess(measures.names as f64)
             + self.active_share_range.excess(measures.active_share)
@@ -224,7 +238,16 @@ impl Exchange {
         let overlap = lesser(left, from.benchmark) - lesser(had, from.benchmark) + lesser(got, to.benchmark)
             - lesser(has, to.benchmark);
         let counted = |weight: f64| usize::from(weight >= self.dust);
+        let (mut trades, mut short_trades) = (now.trades, now.short_trades);
+        if let Some((min_trade, _)) = self.trade_limits {
+            for (terms, old, new) in [(from, had, left), (to, has, got)] {
+                trades = trades + usize::from(terms.trades(new)) - usize::from(terms.trades(old));
+                short_trades += short_trade(terms, new, min_trade) - short_trade(terms, old, min_trade);
+            }
+        }
         let after = Measures {
+            trades,
+            short_trades,
             objective: now.objective + (variance - now.variance) - amount * (to.reward - from.reward)
                 + from.penalty * sold
                 + to.penalty * bought,
@@ -281,7 +304,15 @@ impl Exchange {
         self.band_levels = problem.limits().band_levels(weights);
         let bands = problem.limits().bands.iter().zip(&self.band_levels).map(|(band, &level)| band.range.excess(level));
         let positions = problem.terms().iter().zip(weights).map(|(terms, &weight)| terms.range.excess(weight));
+        let min_trade = self.trade_limits.map_or(0.0, |(size, _)| size);
         self.now = Measures {
+            trades: self.trade_limits.map_or(0, |_| problem.trades(weights)),
+            short_trades: problem
+                .terms()
+                .iter()
+                .zip(weights)
+                .map(|(terms, &weight)| short_trade(terms, weight, min_trade))
+                .sum(),
             objective: variance - problem.reward(weights) + problem.penalty(weights),
             variance,
             active_share: problem.active_share(weights),
@@ -291,4 +322,11 @@ impl Exchange {
             specific,
         };
     }
+}
+
+/// How far a trade is from being nothing or large enough. Selling a whole position is always allowed.
+#[inline(always)]
+fn short_trade(terms: &Terms, weight: f64, min_trade: f64) -> f64 {
+    let size = (weight - terms.held).abs();
+    if weight == 0.0 || !terms.trades(weight) { 0.0 } else { size.min(min_trade - size).max(0.0) }
 }

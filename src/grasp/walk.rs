@@ -217,6 +217,12 @@ impl Walk {
         if swap || (steering.dust_free && weights[giver] - amount < dust) {
             amount = weights[giver];
         }
+        if self.state.trade_limits.is_some() {
+            // A random amount would never land exactly on "untouched", so one that passes it stops there.
+            let terms = self.state.problem().terms();
+            let undone = [weights[giver] - terms[giver].held, terms[receiver].held - weights[receiver]];
+            amount = undone.into_iter().filter(|&trade| trade > crate::model::TOLERANCE).fold(amount, f64::min);
+        }
         let mut declines =
             |chances: &Option<Vec<f64>>, asset: usize| chances.as_ref().is_some_and(|c| rng.coarse() >= c[asset]);
         (giver != receiver && !declines(&steering.give, giver) && !declines(&steering.receive, receiver))

@@ -14,6 +14,7 @@ use super::schedule::Schedule;
 use super::series::{Series, rank_correlation};
 use super::{Findings, ImportOptions};
 use crate::data::calendar::periods_per_year;
+use crate::data::estimate::{component_names, fewest_returns};
 use crate::data::frame::{Cells, Frame, TableWriter};
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
@@ -154,7 +155,7 @@ fn risk_of(
     let (dates, returns) =
         series.window(&section.numbers, date, estimate.rows(&series.dates[..series.rows_until(date)]));
     for (asset, column) in assets.iter().zip(returns.columns()) {
-        if column.iter().filter(|r| !r.is_nan()).count() < crate::data::estimate::fewest_returns(dates.len()) {
+        if column.iter().filter(|r| !r.is_nan()).count() < fewest_returns(dates.len()) {
             findings.count("asset-date(s) have too short a history, and move with the average asset at the 90th percentile of variance", || format!("{asset} on {date}"));
         }
     }
@@ -163,7 +164,22 @@ fn risk_of(
         .map_err(|error| error.at(date))?;
     Ok(match risk.form {
         Form::Dense(dense) => DateRisk::Dense(dense.matrix().to_owned()),
-        Form::Factor { named, model } => DateRisk::Factor(named, model.specific),
+        Form::Factor { named, model } => {
+            // Early dates may have fewer components than later ones, but a table has one set of columns.
+            let (found, count) =
+                (named.names.len(), estimate.components_for(series.dates.len(), series.returns.ncols()));
+            let exposures =
+                Array2::from_shape_fn(
+                    (assets.len(), count),
+                    |(i, k)| if k < found { named.exposures[[i, k]] } else { 0.0 },
+                );
+            let covariance =
+                Array2::from_shape_fn(
+                    (count, count),
+                    |(k, l)| if k.max(l) < found { named.covariance[[k, l]] } else { 0.0 },
+                );
+            DateRisk::Factor(NamedFactors { names: component_names(count), exposures, covariance }, model.specific)
+        }
     })
 }
 

@@ -62,7 +62,7 @@ impl<'a> Reader<'a> {
     /// `elsewhere` is the order of day and month that other files prove.
     pub fn new(shaped: &'a Shaped, survey: &Survey, dialect: &Dialect, elsewhere: Option<DateOrder>) -> Result<Self> {
         let numeric = survey.columns.iter().filter(|seen| seen.numbers >= seen.words);
-        let decimal = dialect.decimal.map_or_else(|| numbers::Evidence::decide(numeric, shaped.table.delimiter()), Ok);
+        let decimal = numbers::Evidence::decide(numeric, dialect.decimal, shaped.table.delimiter());
         let order = dialect.date_order.map_or_else(|| survey.dates.decide(elsewhere), Ok);
         let blame = |error: crate::error::Error| error.at(&shaped.table.label);
         Ok(Self { shaped, decimal: decimal.map_err(blame)?, order: order.map_err(blame)?, last_date: None })

@@ -39,7 +39,7 @@ impl Reading {
     }
 
     /// The key, with the subject if there is one.
-    pub(crate) fn label(&self) -> String {
+    fn label(&self) -> String {
         self.subject.as_ref().map_or(self.key.clone(), |subject| format!("{} ({subject})", self.key))
     }
 }

@@ -9,6 +9,7 @@ pub(crate) mod mandate;
 pub(crate) mod market;
 pub(crate) mod problem;
 pub(crate) mod risk;
+pub(crate) mod scenarios;
 
 /// A calendar day.
 pub type Date = chrono::NaiveDate;

@@ -46,10 +46,10 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
-    /// Whether moving to `weight` counts as a trade.
+    /// Whether moving to `weight` counts as a trade. Opening or closing a position always does.
     #[inline(always)]
     pub fn trades(&self, weight: f64) -> bool {
-        (weight - self.held).abs() > super::TOLERANCE
+        (weight - self.held).abs() > super::TOLERANCE || (weight == 0.0) != (self.held == 0.0)
     }
 }
 
@@ -102,6 +102,25 @@ impl Problem {
             bail!("the risk model covers {} assets, but the universe has {}", risk.assets(), self.size());
         }
         self.with_market(self.market().with_risk(risk))
+    }
+
+    /// A copy with other held weights, and the departed positions multiplied by `scale`. From cash, nothing changes.
+    pub(crate) fn with_book(&self, weights: Vec<f64>, scale: f64) -> Result<Self> {
+        if self.0.book.is_none() {
+            return Ok(self.clone());
+        }
+        let departed = self.departed().iter().map(|(asset, weight)| (asset.clone(), scale * weight)).collect();
+        Self::assemble(self.0.market.clone(), self.mandate().clone(), Some(Book { weights, departed }))
+    }
+
+    /// The sum of all weights' distances beyond their own bounds. The check shows only the worst asset of each limit.
+    pub(crate) fn position_excess(&self, weights: &[f64]) -> f64 {
+        let (min_weight, min_trade) = (self.mandate().min_weight.unwrap_or(0.0), self.trade_limits().0.unwrap_or(0.0));
+        let excess = |(terms, &weight): (&Terms, &f64)| {
+            let short_trade = if terms.trades(weight) { min_trade - (weight - terms.held).abs() } else { 0.0 };
+            terms.range.excess(weight).max(if weight == 0.0 { 0.0 } else { short_trade.max(min_weight - weight) })
+        };
+        self.terms().iter().zip(weights).map(excess).filter(|&excess| excess > super::TOLERANCE).sum()
     }
 
     fn with_market(&self, market: Market) -> Result<Self> {

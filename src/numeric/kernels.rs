@@ -20,7 +20,7 @@ pub(crate) fn padded(length: usize) -> usize {
 }
 
 #[inline(always)]
-fn total(lanes: [f64; LANES]) -> f64 {
+pub(super) fn total(lanes: [f64; LANES]) -> f64 {
     let half: [f64; 4] = std::array::from_fn(|l| lanes[l] + lanes[l + 4]);
     (half[0] + half[2]) + (half[1] + half[3])
 }

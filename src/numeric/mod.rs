@@ -3,6 +3,7 @@
 pub(crate) mod bootstrap;
 pub(crate) mod deadline;
 pub(crate) mod kernels;
+pub(crate) mod lanes;
 pub(crate) mod matrix;
 pub(crate) mod random;
 pub(crate) mod stats;

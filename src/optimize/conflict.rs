@@ -16,7 +16,7 @@ pub struct Remedy {
     pub key: String,
     /// The key's value now; none for a limit of the user's own.
     pub current: Option<f64>,
-    /// How far it must move, within about 1%; infinite if it must go altogether.
+    /// A move that is enough, and within about 1% of the least where the search is easy; infinite if it must go altogether.
     pub distance: f64,
 }
 
@@ -43,17 +43,16 @@ impl fmt::Display for Remedy {
 struct Prober<'a> {
     problem: &'a Problem,
     options: OptimizeOptions,
+    /// Searches that find nothing and prove nothing are slow, so refining stops after this many.
+    patience: std::cell::Cell<usize>,
 }
 
 impl<'a> Prober<'a> {
     fn new(problem: &'a Problem, options: &OptimizeOptions) -> Self {
         Self {
             problem,
-            options: OptimizeOptions {
-                effort: options.effort.clamp(1, 2),
-                deadline: options.deadline,
-                ..OptimizeOptions::default()
-            },
+            patience: (4 + options.effort.min(100)).into(),
+            options: OptimizeOptions { effort: 1, deadline: options.deadline, ..OptimizeOptions::default() },
         }
     }
 
@@ -84,9 +83,13 @@ impl<'a> Prober<'a> {
             if middle >= high || high.is_infinite() || high - low <= 0.01 * high || self.options.deadline.passed() {
                 break;
             }
-            match self.probe(&mandate.loosened(key, middle))?.weights {
+            let found = self.probe(&mandate.loosened(key, middle))?;
+            match found.weights {
                 Some(weights) => (high, witness) = (middle, weights),
                 None => low = middle,
+            }
+            if found.stop == Stop::NoneFound && self.patience.replace(self.patience.get().saturating_sub(1)) == 0 {
+                break;
             }
         }
         Ok((Remedy { key: key.into(), current: mandate.get(key).ok().flatten(), distance: high }, witness))

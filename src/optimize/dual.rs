@@ -9,10 +9,10 @@
 //! good prices enters it. That search is Newton's method on a smoothed `D` whose smoothing is re-centred and
 //! reduced in passes: an augmented Lagrangian method.
 
-use super::newton::Newton;
-use super::program::{BUDGET, CUT, FIRST_BAND, NAMES, Program, TRADES, VARIANCE};
+use super::newton::Pass;
+use super::program::{BUDGET, CUT, FIRST_BAND, NAMES, OVERLAP, Program, TRADES, VARIANCE};
 use super::risk_view::RiskView;
-use super::slot::{PiecePrices, Slot, each};
+use super::slot::{PerRow, Slot, each};
 use crate::model::TOLERANCE;
 use crate::model::limits::Range;
 use crate::numeric::deadline::Deadline;
@@ -47,6 +47,8 @@ pub(super) struct Task<'a> {
     /// With a cut, variance has this small weight instead of 1: on the floor it is constant anyway.
     pub cut: Option<(&'a Cut, f64)>,
     pub elastic: bool,
+    /// The charge per unit of overlap beyond the limit in an elastic solve, if it is to be mild.
+    pub overlap_charge: f64,
     /// Whether the weights will be used as they are, and so must keep the rows to rounding.
     pub precise: bool,
     /// Stop once the bound is above this.
@@ -109,7 +111,7 @@ impl State {
     }
 
     #[inline(always)]
-    pub fn piece_prices(&self) -> PiecePrices {
+    pub fn piece_prices(&self) -> PerRow {
         std::array::from_fn(|row| self.prices[row])
     }
 
@@ -139,12 +141,17 @@ impl<'a> Task<'a> {
             risk,
             cut: None,
             elastic: false,
+            overlap_charge: f64::INFINITY,
             precise: false,
             cutoff: program.ceiling,
             accuracy: 1e-8,
             smoothing: 1.0,
             deadline,
         }
+    }
+
+    pub fn elastic(self) -> Self {
+        Self { elastic: true, cutoff: f64::INFINITY, ..self }
     }
 
     /// The least weight on variance. At 0 the dual has a kink that Newton's method cannot cross.
@@ -177,6 +184,7 @@ impl<'a> Task<'a> {
                 _ => range,
             };
             let size = if row == NAMES || row == TRADES { weight } else { 1.0 };
+            let most = if row == OVERLAP { most.min(self.overlap_charge) } else { most };
             let side = |bound: f64, most: f64| if bound.is_finite() { most } else { 0.0 };
             let limits = Range { lower: -side(range.lower, most * size), upper: side(range.upper, most * size) };
             if row != VARIANCE {
@@ -215,9 +223,9 @@ impl<'a> Task<'a> {
         }
         state.factor_prices.resize(self.risk.model.width, 0.0);
         state.slots.iter_mut().for_each(|slot| slot.load_risk(self.risk));
-        let (mut newton, mut smoothing, mut bound) = (Newton::default(), self.smoothing, f64::NEG_INFINITY);
+        let (mut radius, mut smoothing, mut bound) = (self.smoothing.max(0.05), self.smoothing, f64::NEG_INFINITY);
         let (mut residual, mut wanted, mut stalls) = (f64::INFINITY, 0.0, 0);
-        let needed = if self.precise { 2e-9 } else { 1e-5 };
+        let needed = if self.precise { 2e-9 } else { (100.0 * self.accuracy).clamp(1e-5, 0.01) };
         for pass in 0.. {
             let rows = self.rows(state.theta());
             let unit = program.price_unit(state.theta());
@@ -227,7 +235,7 @@ impl<'a> Task<'a> {
             let converged = residual <= needed && audit.gap <= self.accuracy * unit;
             // Against the ceiling the bound is a proof of infeasibility, which must survive the check's tolerance.
             let cut_off =
-                audit.bound - if self.cutoff >= program.ceiling { audit.tolerated } else { 0.0 } > self.cutoff;
+                audit.bound - if self.cutoff == program.ceiling { audit.tolerated } else { 0.0 } > self.cutoff;
             stalls = if residual <= wanted { 0 } else { stalls + 1 };
             if converged
                 || cut_off
@@ -240,18 +248,22 @@ impl<'a> Task<'a> {
                     price != row.rest && (price == row.limits.upper || (price == row.limits.lower && price < 0.0))
                 });
                 let bound = if cut_off { bound } else { bound.min(program.ceiling) };
-                return Solved { bound, last_bound: audit.bound, feasible: residual <= 1e-3 && !strained && !cut_off };
+                return Solved {
+                    bound,
+                    last_bound: audit.bound,
+                    feasible: residual <= needed.max(1e-3) && !strained && !cut_off,
+                };
             }
             if balanced {
                 smoothing = (smoothing * 0.15).max(LEAST_SMOOTHING);
             }
             let live = working_set(program, state, &audit.entry_costs, 2.0 * smoothing * unit * program.typical_weight);
-            let theta = state.theta();
-            live.iter()
-                .for_each(|&place| state.slots[place].recentre(theta, smoothing * unit / program.typical_weight));
             let nearly = audit.gap <= 30.0 * self.accuracy * unit || smoothing <= 1e-3;
-            wanted = if nearly { needed } else { (0.05 * smoothing).max(needed) };
-            residual = newton.maximise(self, &rows, state, &live, smoothing * unit * program.typical_weight, wanted);
+            wanted = if nearly { needed } else { smoothing.max(needed) };
+            let (softness, curvature) =
+                (smoothing * unit * program.typical_weight, smoothing * unit / program.typical_weight);
+            residual =
+                Pass { task: self, rows: &rows, live: &live, softness, curvature }.maximise(state, wanted, &mut radius);
         }
         unreachable!("the passes are counted")
     }
@@ -276,7 +288,7 @@ vectorised! {
         let mut size = bound.abs() + rows.iter().zip(&state.prices).map(|(row, &price)| row.charge(price).abs()).sum::<f64>();
         let (mut entry_costs, mut exposed) = (Vec::with_capacity(state.slots.len()), 0.0);
         for slot in &mut state.slots {
-            slot.price = task.linear_price(slot.asset, &state.prices, &state.factor_prices) - terms[slot.asset].reward;
+            slot.own.price = task.linear_price(slot.asset, &state.prices, &state.factor_prices) - terms[slot.asset].reward;
             let pieces = program.pieces(slot.asset);
             let (mut entry, mut out, mut paid) = (f64::INFINITY, f64::INFINITY, 0.0);
             for p in each(slot.allowed) {
@@ -284,15 +296,15 @@ vectorised! {
                     out = 0.0;
                     continue;
                 }
-                entry = entry.min(slot.least_cost(&pieces[p], &prices));
+                entry = entry.min(slot.own.least_cost(&pieces[p], &prices));
                 if slot.shares[p] > 0.0 {
-                    paid += slot.shares[p] * slot.cost(&pieces[p], slot.weights[p], slot.price, &prices);
+                    paid += slot.shares[p] * slot.own.cost(&pieces[p], slot.weights[p], &prices);
                 }
             }
             let least = entry.min(out);
             (bound, size, gap) = (bound + least, size + least.abs(), gap + (paid - least).max(0.0));
             outside_gap -= if out == 0.0 && slot.shares[0] == 1.0 { least } else { 0.0 };
-            exposed += if least == 0.0 { 0.0 } else { slot.price.abs() };
+            exposed += if least == 0.0 { 0.0 } else { slot.own.price.abs() };
             entry_costs.push(entry - out);
         }
         let scales = [1.0; FIRST_BAND].iter().chain(&program.band_scales);
@@ -310,7 +322,7 @@ fn working_set(program: &Program, state: &State, entry_costs: &[f64], reach: f64
         (0..state.slots.len()).partition(|&place| is_in(&state.slots[place]));
     let names = (1.0 / program.typical_weight) as usize;
     let near = waiting.iter().filter(|&&place| entry_costs[place] < reach).count();
-    let admitted = (near + 20).min(60 + 3 * names + live.len() / 2).max((2 * names).saturating_sub(live.len()));
+    let admitted = (near + 20).min(30 + 3 * names + live.len() / 2).max((3 * names / 2).saturating_sub(live.len()));
     if admitted < waiting.len() {
         waiting.select_nth_unstable_by(admitted, |&a, &b| entry_costs[a].total_cmp(&entry_costs[b]).then(a.cmp(&b)));
         waiting.truncate(admitted);

@@ -61,6 +61,15 @@ impl FloorSearch {
         self.climb(search, self.origin.state.clone(), weights.to_vec());
     }
 
+    /// Whether rounding cost the best portfolio a noticeable amount against the best relaxed optimum.
+    pub fn rounds_badly(&self, search: &Search) -> bool {
+        search
+            .best
+            .as_ref()
+            .zip(self.elite.first())
+            .is_some_and(|(best, summit)| best.objective - summit.merit > 2e-3 * best.scale)
+    }
+
     pub fn explore(&mut self, search: &mut Search, climbs: usize) {
         for _ in 0..climbs {
             if search.deadline.passed() {
@@ -100,7 +109,8 @@ impl FloorSearch {
         let mut trades: Vec<(f64, usize, f64)> = Vec::new();
         for slot in &state.slots {
             let pieces = program.pieces(slot.asset);
-            let now = each(slot.allowed).map(|p| slot.least_cost(&pieces[p], &prices)).fold(f64::INFINITY, f64::min);
+            let now =
+                each(slot.allowed).map(|p| slot.own.least_cost(&pieces[p], &prices)).fold(f64::INFINITY, f64::min);
             let (Some(first), Some(last)) = (pieces.first(), pieces.last()) else { continue };
             for (piece, end) in [(first, first.lower), (last, last.upper)]
                 .into_iter()
@@ -108,7 +118,7 @@ impl FloorSearch {
             {
                 let gain = worth * 0.7 * program.asset_variances[slot.asset] * (end - slot.weight).powi(2);
                 trades.push((
-                    (slot.cost(piece, end, slot.price, &prices) - now - gain) / (end - slot.weight).abs(),
+                    (slot.own.cost(piece, end, &prices) - now - gain) / (end - slot.weight).abs(),
                     slot.asset,
                     end,
                 ));
@@ -131,8 +141,9 @@ impl FloorSearch {
     fn climb(&mut self, search: &mut Search, mut state: State, mut weights: Vec<f64>) {
         let (program, weight, mut merit) = (search.program, search.cut_weight(), f64::INFINITY);
         let scale = search.best.as_ref().map_or(0.1 * program.price_unit(weight), |best| best.scale);
-        let to_beat = self.elite.get(ELITE - 1).map_or(f64::INFINITY, |summit| summit.merit);
-        let base = Task { elastic: true, cutoff: f64::INFINITY, smoothing: 0.1, accuracy: 1e-4, ..search.task() };
+        let to_beat =
+            self.elite.get(ELITE - 1).map_or(f64::INFINITY, |summit| summit.merit).max(search.best_objective());
+        let base = Task { smoothing: 0.1, accuracy: 3e-4, ..search.task().elastic() };
         for _ in 0..12 {
             Task { cut: Some((&search.cut_at(&weights), weight)), ..base }.solve(&mut state);
             weights = state.weights(search.size());
@@ -141,9 +152,7 @@ impl FloorSearch {
                 break;
             }
         }
-        if merit >= to_beat && search.best.is_some()
-            || self.elite.iter().any(|summit| (summit.merit - merit).abs() < 3e-4 * scale)
-        {
+        if merit >= to_beat || self.elite.iter().any(|summit| (summit.merit - merit).abs() < 3e-4 * scale) {
             return;
         }
         if search.would_improve(merit - 1e-3 * scale) {

@@ -1,6 +1,8 @@
 //! The best portfolio under the whole mandate, with a proven lower bound. `docs/optimizer.md` has the method.
 
+mod block;
 mod conflict;
+mod curvature;
 mod dual;
 mod floor;
 mod moves;
@@ -41,7 +43,7 @@ pub struct OptimizeOptions {
 
 impl Default for OptimizeOptions {
     fn default() -> Self {
-        Self { effort: 10, gap: 5e-5, start: None, relax: Vec::new(), deadline: Deadline::default() }
+        Self { effort: 8, gap: 5e-5, start: None, relax: Vec::new(), deadline: Deadline::default() }
     }
 }
 
@@ -141,6 +143,11 @@ fn search(problem: &Problem, options: &OptimizeOptions, goal: Goal) -> Result<Op
 /// Minimises (14) under every limit of the mandate.
 pub fn optimize(problem: &Problem, options: &OptimizeOptions) -> Result<Optimum> {
     search(problem, options, Goal::Best)
+}
+
+/// The same, without the time that it takes to explain a failure.
+pub(crate) fn best_effort(problem: &Problem, options: &OptimizeOptions) -> Optimum {
+    solve::solve(problem, options, Goal::Best)
 }
 
 /// Improves a portfolio by exact weights and by adding, dropping and swapping names, to the nearest local optimum.

@@ -4,12 +4,12 @@
 //! the others to absorb `δ`, where `H` is the dual's curvature without the asset that leaves. That is exact as long
 //! as no limit starts or stops binding. With `H = LL'` and vectors taken through `L⁻¹`, a pair costs one dot product.
 
-use super::dual::{State, Task};
-use super::newton::{NOWHERE, curvature};
+use super::curvature::{Curvature, NOWHERE};
+use super::dual::{Row, State, Task};
 use super::program::{BUDGET, NAMES, OVERLAP, Piece, TRADES, TURNOVER, VARIANCE};
-use super::slot::{PiecePrices, Slot};
-use crate::numeric::kernels::{dot, padded, vectorised};
-use crate::numeric::matrix::Triangle;
+use super::slot::{Asset, PerRow, Slot};
+use crate::numeric::kernels::{LANES, dot, padded, vectorised};
+use crate::numeric::lanes::{Lanes, Real};
 
 /// The rows in which a change is not proportional to the weight moved. They come last in `L`, and so stay last.
 const TAIL: [usize; 3] = [TURNOVER, OVERLAP, VARIANCE];
@@ -28,167 +28,241 @@ pub(super) struct Estimate {
 }
 
 /// Half a move. Its `δ` is `direction·(w − from) + offset`, where `w` is the new weight.
-struct Half {
+#[derive(Clone, Copy, Default)]
+struct Half<T = f64> {
+    own: Asset<T>,
+    piece: Piece<T>,
+    from: T,
+    /// The asset's cost and activity where it is now.
+    cost: T,
+    activity: PerRow<T>,
+    /// `|direction|²`, and the last three entries of `direction` and `offset`.
+    square: T,
+    tail: [T; 3],
+    offset: [T; 3],
+}
+
+impl Half<Lanes> {
+    #[inline(always)]
+    fn set(&mut self, lane: usize, half: &Half) {
+        self.own.set(lane, &half.own);
+        self.piece.set(lane, &half.piece);
+        let lanes = [&mut self.from, &mut self.cost, &mut self.square]
+            .into_iter()
+            .chain(&mut self.activity)
+            .chain(&mut self.tail)
+            .chain(&mut self.offset);
+        let values =
+            [half.from, half.cost, half.square].into_iter().chain(half.activity).chain(half.tail).chain(half.offset);
+        lanes.zip(values).for_each(|(lanes, value)| lanes.0[lane % LANES] = value);
+    }
+}
+
+/// An asset going to a fixed weight.
+#[derive(Default)]
+struct Leaving {
     change: Option<Change>,
-    slot: Slot,
-    piece: Piece,
-    from: f64,
-    /// The Lagrangian cost of where the asset is now.
-    cost: f64,
-    counts: [f64; 2],
+    half: Half,
     direction: Vec<f64>,
-    square: f64,
-    tail: [f64; 3],
-    offset: [f64; 3],
     /// `1/(curvature − |direction|²)` for an asset that absorbs changes now, and no longer will.
     leverage: f64,
 }
 
 #[inline(always)]
-fn dot3(a: &[f64; 3], b: &[f64; 3]) -> f64 {
+fn dot3<T: Real>(a: &[T; 3], b: &[T; 3]) -> T {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
 struct Geometry<'a> {
     task: &'a Task<'a>,
-    prices: PiecePrices,
-    factor: Triangle,
-    places: Vec<usize>,
+    prices: PerRow,
+    curvature: Curvature,
+    /// For each row of the pieces that no free weight can answer: its activity now, and the row.
+    rigid: Vec<(usize, f64, Row)>,
 }
 
-impl Geometry<'_> {
-    /// `slot` goes from `old` to the piece of `change`, at a weight near `guess`. Slopes are taken at `slope_at`.
+impl<'a> Geometry<'a> {
     #[inline(always)]
-    fn half(&self, slot: &Slot, old: &Piece, change: Change, guess: f64, slope_at: (&Piece, f64)) -> Half {
-        let (program, size) = (self.task.program, self.factor.size);
-        let (piece, factors) = (program.pieces(change.asset)[change.piece], self.task.risk.model.factors);
-        let mut direction = vec![0.0; padded(size)];
-        direction[..factors].copy_from_slice(&self.task.risk.model.row(slot.asset)[..factors]);
-        for &(row, coefficient) in program.entries(slot.asset).iter().filter(|entry| self.places[entry.0] != NOWHERE) {
-            direction[self.places[row]] = coefficient;
+    fn new(task: &'a Task, state: &State, held: &[Slot], least_curvature: f64) -> Self {
+        let (prices, rows) = (state.piece_prices(), task.rows(state.theta()));
+        // Almost any move meets a band that is narrower than a position.
+        let is_narrow = |row: usize| {
+            row >= BUDGET && rows[row].range.upper - rows[row].range.lower < 0.5 * task.program.typical_weight
+        };
+        let binds = |row: usize| {
+            is_narrow(row) || (state.prices[row] != rows[row].rest && rows[row].limits.slack(state.prices[row]) > 0.0)
+        };
+        let (mut curvature, mut size) = (Curvature::default(), task.risk.model.factors);
+        curvature.places = vec![NOWHERE; rows.len()];
+        for row in (BUDGET..rows.len()).filter(|&row| binds(row)).chain(TAIL) {
+            curvature.places[row] = if binds(row) { size } else { NOWHERE };
+            size += 1;
         }
-        let (slopes, before, after) =
-            (slot.slopes(slope_at.0, slope_at.1), slot.activity(old, slot.weight), slot.activity(&piece, guess));
-        let mut offset = [0.0; 3];
-        for (k, row) in TAIL.into_iter().enumerate().filter(|&(_, row)| self.places[row] != NOWHERE) {
-            let line = &self.factor.row(size - 3 + k)[size - 3..];
-            direction[size - 3 + k] = slopes[row];
-            offset[k] =
-                (after[row] - before[row] - slopes[row] * (guess - slot.weight) - dot(&offset[..k], line)) / line[k];
+        curvature.begin(size);
+        held.iter().for_each(|slot| curvature.add(task, slot, &prices, pull(slot, &prices, least_curvature), 1.0));
+        curvature.finish(task, state);
+        (size - 3..size)
+            .filter(|place| !curvature.places.contains(place))
+            .for_each(|place| curvature.matrix.add(place, place, 1.0));
+        // Assets at a bound come free after a small change of price, so no row is as stiff as it looks.
+        for (row, &place) in rows.iter().zip(&curvature.places).filter(|(_, place)| **place != NOWHERE) {
+            curvature.matrix.add(place, place, 0.3 * row.activity_unit / row.price_unit);
         }
-        self.factor.forward(&mut direction, size);
-        Half {
-            change: Some(change),
-            from: slot.weight,
-            cost: slot.cost(old, slot.weight, slot.price, &self.prices),
-            counts: [piece.names - old.names, piece.trades - old.trades],
-            square: dot(&direction, &direction),
-            tail: std::array::from_fn(|k| direction[size - 3 + k]),
-            slot: slot.clone(),
-            leverage: 0.0,
-            piece,
-            direction,
-            offset,
-        }
+        curvature.matrix.factor(size);
+        let total = |row: usize| {
+            held.iter()
+                .map(|slot| {
+                    slot.own.activity(&task.program.pieces(slot.asset)[slot.likeliest(slot.allowed)], slot.weight)[row]
+                })
+                .sum()
+        };
+        let rigid = [OVERLAP, NAMES, TRADES]
+            .into_iter()
+            .filter(|&row| curvature.places[row] == NOWHERE && rows[row].limits.lower < rows[row].limits.upper);
+        Self { task, prices, rigid: rigid.map(|row| (row, total(row), rows[row])).collect(), curvature }
     }
 
-    /// The cost of `leaving` going to its fixed weight while `entering` takes its best.
+    /// `slot` goes from `old` to `new`, at a weight near `guess`. Slopes are taken at `slope_at`.
     #[inline(always)]
-    fn pair(&self, leaving: &Half, entering: &Half) -> f64 {
-        let (shift, cross) = (leaving.piece.lower - leaving.from, dot(&leaving.direction, &entering.direction));
-        let offset: [f64; 3] = std::array::from_fn(|k| leaving.offset[k] + entering.offset[k]);
+    fn half(&self, slot: &Slot, old: &Piece, new: &Piece, guess: f64, slope_at: (&Piece, f64)) -> (Half, Vec<f64>) {
+        let (Curvature { matrix, places, .. }, own) = (&self.curvature, slot.own);
+        let (slopes, activity, after) =
+            (own.slopes(slope_at.0, slope_at.1), own.activity(old, slot.weight), own.activity(new, guess));
+        let (size, mut direction, mut offset) = (matrix.size, vec![0.0; padded(matrix.size)], [0.0; 3]);
+        Curvature::spread(places, &mut direction, self.task, slot.asset, 1.0, slopes);
+        matrix.forward(&mut direction, size);
+        for (k, row) in TAIL.into_iter().enumerate().filter(|&(_, row)| places[row] != NOWHERE) {
+            let line = &matrix.row(size - 3 + k)[size - 3..];
+            offset[k] =
+                (after[row] - activity[row] - slopes[row] * (guess - slot.weight) - dot(&offset[..k], line)) / line[k];
+        }
+        let (cost, tail) = (own.cost(old, slot.weight, &self.prices), std::array::from_fn(|k| direction[size - 3 + k]));
+        (
+            Half {
+                own,
+                piece: *new,
+                from: slot.weight,
+                cost,
+                activity,
+                square: dot(&direction, &direction),
+                tail,
+                offset,
+            },
+            direction,
+        )
+    }
+
+    /// The cost of `leaving` going to its fixed weight while `entering` takes its best. `cross` is the dot product of
+    /// their directions.
+    #[inline(always)]
+    fn pair<T: Real>(&self, leaving: &Leaving, entering: &Half<T>, cross: T) -> T {
+        let (first, zero, half, prices) = (&leaving.half, T::of(0.0), T::of(0.5), self.prices.map(T::of));
+        let (shift, leverage) = (T::of(first.piece.lower - first.from), T::of(leaving.leverage));
+        let offset: [T; 3] = std::array::from_fn(|k| T::of(first.offset[k]) + entering.offset[k]);
         // δ = fixed + direction·x, with x the entering asset's change of weight.
-        let along_leaving = shift * leaving.square + dot3(&leaving.tail, &offset);
-        let fixed = shift * (along_leaving + dot3(&leaving.tail, &offset))
-            + dot3(&offset, &offset)
-            + leaving.leverage * along_leaving * along_leaving;
-        let linear = shift * cross + dot3(&entering.tail, &offset) + leaving.leverage * along_leaving * cross;
-        let square = entering.square + leaving.leverage * cross * cross;
-        let (slot, piece) = (&entering.slot, &entering.piece);
-        let weight = slot.best_weight(piece, slot.price + linear - square * entering.from, square, &self.prices);
+        let tails = dot3(&first.tail.map(T::of), &offset);
+        let along = shift * T::of(first.square) + tails;
+        let fixed = shift * (along + tails) + dot3(&offset, &offset) + leverage * along * along;
+        let linear = shift * cross + dot3(&entering.tail, &offset) + leverage * along * cross;
+        let square = entering.square + leverage * cross * cross;
+        let weight = entering.own.best_weight(&entering.piece, linear - square * entering.from, square, &prices);
         let x = weight - entering.from;
-        slot.cost(piece, weight, slot.price, &self.prices) - entering.cost - leaving.cost
-            + 0.5 * fixed
-            + x * (linear + 0.5 * square * x)
+        let own_cost = T::of(first.own.cost(&first.piece, first.piece.lower, &self.prices) - first.cost);
+        let mut cost = own_cost + entering.own.cost(&entering.piece, weight, &prices) - entering.cost
+            + half * fixed
+            + x * (linear + half * square * x);
+        let (left, entered) =
+            (first.own.activity(&first.piece, first.piece.lower), entering.own.activity(&entering.piece, weight));
+        // A rigid row is charged its full penalty beyond its bounds, in place of today's price.
+        for &(row, now, Row { range, limits, .. }) in &self.rigid {
+            let change = T::of(left[row] - first.activity[row]) + entered[row] - entering.activity[row];
+            let beyond = (change + T::of(now - range.upper)).at_least(T::of(range.lower - now) - change).at_least(zero);
+            cost = cost + T::of(limits.upper.max(-limits.lower)) * (beyond - T::of(range.excess(now)))
+                - prices[row] * change;
+        }
+        cost
+    }
+}
+
+#[inline(always)]
+fn pull(slot: &Slot, prices: &PerRow, least_curvature: f64) -> f64 {
+    (least_curvature - 2.0 * prices[VARIANCE] * slot.own.specific).max(0.0)
+}
+
+/// The cheapest estimates so far, cheapest first.
+struct Shortlist<'a> {
+    best: Vec<Estimate>,
+    count: usize,
+    /// The cost that a newcomer must beat.
+    bar: f64,
+    admits: &'a dyn Fn(&Estimate) -> bool,
+}
+
+impl Shortlist<'_> {
+    fn offer(&mut self, cost: f64, changes: [Option<Change>; 2]) {
+        let is_move = changes[0].map(|change| change.asset) != changes[1].map(|change| change.asset);
+        if cost < self.bar && is_move && (self.admits)(&Estimate { cost, changes }) {
+            self.best.insert(self.best.partition_point(|other| other.cost <= cost), Estimate { cost, changes });
+            self.best.truncate(self.count);
+            self.bar = self.best.get(self.count - 1).map_or(f64::INFINITY, |last| last.cost);
+        }
     }
 }
 
 vectorised! {
     /// The `count` cheapest moves from a settled support that `admits` lets through, cheapest first.
     pub(super) fn cheapest(task: &Task, state: &State, outsiders: &[usize], count: usize, admits: &dyn Fn(&Estimate) -> bool) -> Vec<Estimate> {
-        let (program, prices, theta) = (task.program, state.piece_prices(), state.theta());
-        let (rows, factors, terms) = (task.rows(theta), task.risk.model.factors, program.problem.terms());
-        let binds = |row: usize| row == BUDGET || (state.prices[row] != rows[row].rest && rows[row].limits.slack(state.prices[row]) > 0.0);
-        let (mut places, mut size) = (vec![NOWHERE; rows.len()], factors);
-        for row in (BUDGET..rows.len()).filter(|&row| binds(row)).chain(TAIL) {
-            places[row] = if binds(row) { size } else { NOWHERE };
-            size += 1;
-        }
-        let least_curvature = 1e-3 * program.price_unit(theta) / program.typical_weight;
+        let (program, prices) = (task.program, state.piece_prices());
+        let least_curvature = 1e-3 * program.price_unit(state.theta()) / program.typical_weight;
         let prepared = |mut slot: Slot| {
             slot.load_risk(task.risk);
-            slot.recentre(theta, least_curvature);
-            slot.price = task.linear_price(slot.asset, &state.prices, &state.factor_prices) - terms[slot.asset].reward;
+            slot.own.price = task.linear_price(slot.asset, &state.prices, &state.factor_prices) - program.problem.terms()[slot.asset].reward;
             slot
         };
         let held: Vec<Slot> = state.slots.iter().cloned().map(prepared).collect();
-        let mut factor = Triangle::default();
-        curvature(&mut factor, task, state, held.iter(), &places, size, 1.0);
-        (size - 3..size).filter(|place| !places.contains(place)).for_each(|place| factor.add(place, place, 1.0));
-        // Assets at a bound come free after a small change of price, so no row is as stiff as it looks.
-        for (row, &place) in rows.iter().zip(&places).filter(|(_, place)| **place != NOWHERE) {
-            factor.add(place, place, 0.3 * row.activity_unit / row.price_unit);
-        }
-        factor.factor(size);
-        let geometry = Geometry { task, prices, factor, places };
-
-        let stay = Slot::default();
-        let nothing = || Half { change: None, slot: stay.clone(), piece: Piece::default(), from: 0.0, cost: 0.0, counts: [0.0; 2], direction: vec![0.0; padded(size)], square: 0.0, tail: [0.0; 3], offset: [0.0; 3], leverage: 0.0 };
-        let (mut leaving, mut entering, mut turning) = (vec![nothing()], vec![nothing()], Vec::new());
-        let (mut totals, out) = ([0.0; 2], Piece::default());
-        for slot in held.iter().cloned().chain(outsiders.iter().map(|&asset| prepared(Slot::new(program, asset, 1, 0.0)))) {
+        let geometry = Geometry::new(task, state, &held, least_curvature);
+        let (size, mut list) = (geometry.curvature.matrix.size, Shortlist { best: Vec::new(), count, bar: f64::INFINITY, admits });
+        // The first of each kind changes nothing, which makes plain additions and drops pairs too.
+        let (mut leaving, mut entering) = (vec![Leaving::default()], vec![(None, Half::default(), Vec::new())]);
+        for slot in held.into_iter().chain(outsiders.iter().map(|&asset| prepared(Slot::new(program, asset, 1, 0.0)))) {
             let (pieces, now) = (program.pieces(slot.asset), slot.allowed.trailing_zeros() as usize);
-            let old = &pieces[now];
-            totals = [totals[0] + old.names, totals[1] + old.trades];
-            let is_free = slot.is_free(old, slot.weight, &prices);
-            let leave = |change: Change, weight: f64| {
-                let mut half = geometry.half(&slot, old, change, weight, (old, slot.weight));
-                half.leverage = if is_free { 1.0 / (slot.curvature(theta) - half.square).max(1e-9 * slot.curvature(theta)) } else { 0.0 };
-                half
-            };
+            let (old, is_free) = (&pieces[now], slot.own.is_free(&pieces[now], slot.weight, &prices));
+            let curvature = 2.0 * prices[VARIANCE] * slot.own.specific + pull(&slot, &prices, least_curvature);
             for (piece, new) in pieces.iter().enumerate().filter(|&(piece, _)| piece != now) {
-                let change = Change { asset: slot.asset, piece };
-                let guess = slot.best_weight(new, slot.price, least_curvature, &prices);
-                if new.lower == new.upper {
-                    let mut half = leave(change, new.lower);
-                    half.cost -= slot.cost(new, new.lower, slot.price, &prices);
-                    leaving.push(half);
-                } else if !is_free {
-                    entering.push(geometry.half(&slot, old, change, guess, (new, guess)));
-                } else {
+                let change = Some(Change { asset: slot.asset, piece });
+                let guess = slot.own.best_weight(new, 0.0, least_curvature, &prices);
+                if new.lower == new.upper || is_free {
                     // A free asset changes piece by first leaving its old one, at the same weight.
-                    let mut first = leave(Change { piece: now, ..change }, slot.weight);
-                    (first.change, first.piece, first.cost) = (None, Piece { lower: slot.weight, ..out }, 0.0);
-                    turning.push((first, geometry.half(&slot, old, change, guess, (new, guess))));
+                    let stop = if new.lower == new.upper { *new } else { Piece { lower: slot.weight, ..*old } };
+                    let (half, direction) = geometry.half(&slot, old, &stop, stop.lower, (old, slot.weight));
+                    let leverage = if is_free { 1.0 / (curvature - half.square).max(1e-9 * curvature) } else { 0.0 };
+                    leaving.push(Leaving { change, half, direction, leverage });
+                }
+                if new.lower < new.upper {
+                    let (half, direction) = geometry.half(&slot, old, new, guess, (new, guess));
+                    match leaving.pop_if(|_| is_free) {
+                        Some(first) => list.offer(geometry.pair(&first, &half, dot(&first.direction, &direction)), [None, change]),
+                        None => entering.push((change, half, direction)),
+                    }
                 }
             }
         }
-        let breach = |change: [f64; 2]| {
-            program.ranges[NAMES].excess(totals[0] + change[0]) + program.ranges[TRADES].excess(totals[1] + change[1])
-        };
-        let (mut best, breach_now, fine) = (Vec::<Estimate>::new(), breach([0.0; 2]), rows[NAMES].price_unit * 1e3);
-        let pairs = leaving.iter().flat_map(|first| entering.iter().map(move |second| (first, second))).skip(1);
-        for (first, second) in pairs.chain(turning.iter().map(|(first, second)| (first, second))) {
-            let worsening = breach([first.counts[0] + second.counts[0], first.counts[1] + second.counts[1]]) - breach_now;
-            if worsening > 0.0 || first.change.zip(second.change).is_some_and(|(a, b)| a.asset == b.asset) {
-                continue;
+        let mut directions = vec![Lanes::default(); size];
+        for block in entering.chunks(LANES) {
+            let mut halves = Half::<Lanes> { cost: Lanes::of(f64::NEG_INFINITY), ..Half::default() };
+            directions.fill(Lanes::default());
+            for (lane, (_, half, direction)) in block.iter().enumerate() {
+                halves.set(lane, half);
+                directions.iter_mut().zip(direction).for_each(|(lanes, &entry)| lanes.0[lane % LANES] = entry);
             }
-            let estimate = Estimate { cost: geometry.pair(first, second) + fine * worsening, changes: [first.change, second.change] };
-            if (best.len() < count || estimate.cost < best[count - 1].cost) && estimate.cost.is_finite() && admits(&estimate) {
-                best.insert(best.partition_point(|other| other.cost <= estimate.cost), estimate);
-                best.truncate(count);
+            for first in &leaving {
+                let cross = directions.iter().zip(&first.direction).fold(Lanes::of(0.0), |sum, (&lanes, &entry)| sum + lanes * Lanes::of(entry));
+                let costs = geometry.pair(first, &halves, cross);
+                if Lanes::of(list.bar).exceeds(costs).sum() > 0.0 {
+                    block.iter().zip(costs.0).for_each(|(second, cost)| list.offer(cost, [first.change, second.0]));
+                }
             }
         }
-        best
+        list.best
     }
 }

@@ -29,15 +29,15 @@ pub(super) const FIRST_BAND: usize = 7;
 pub(super) const TOKEN_WEIGHT: f64 = 1e-12;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(super) struct Piece {
-    pub lower: f64,
-    pub upper: f64,
+pub(super) struct Piece<T = f64> {
+    pub lower: T,
+    pub upper: T,
     /// `min(w, b) = overlap + under·w`
-    pub under: f64,
-    pub overlap: f64,
-    pub names: f64,
+    pub under: T,
+    pub overlap: T,
+    pub names: T,
     /// Trades beyond those of being out: −1 for a held asset that is left alone.
-    pub trades: f64,
+    pub trades: T,
 }
 
 impl Piece {
@@ -164,6 +164,13 @@ impl<'a> Program<'a> {
         &self.entries[asset * self.entries_each..][..self.entries_each]
     }
 
+    /// The pieces of `allowed` other than out.
+    #[inline(always)]
+    pub fn ways_in(&self, asset: usize, allowed: u8) -> u8 {
+        allowed & !u8::from(self.may_be_out(asset))
+    }
+
+    #[inline(always)]
     pub fn may_be_out(&self, asset: usize) -> bool {
         self.pieces(asset).first().is_some_and(Piece::is_out)
     }

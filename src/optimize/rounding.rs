@@ -19,7 +19,7 @@ pub(super) fn undecided(program: &Program, state: &State) -> Vec<usize> {
 
 /// The slot's pieces other than out.
 pub(super) fn ways_in(program: &Program, slot: &Slot) -> u8 {
-    slot.allowed & !u8::from(program.may_be_out(slot.asset))
+    program.ways_in(slot.asset, slot.allowed)
 }
 
 /// Holds the assets that the mix holds most, as many as it holds in all.
@@ -42,8 +42,7 @@ pub(super) fn round(program: &Program, state: &State) -> Support {
 
 /// Fixes the nearly decided assets and lets the rest adjust, until none is mixed. A choice that breaks a row is undone.
 pub(super) fn dive(task: &Task, state: &mut State) {
-    let (program, task) =
-        (task.program, Task { elastic: true, cutoff: f64::INFINITY, smoothing: 0.03, accuracy: 1e-5, ..*task });
+    let (program, task) = (task.program, Task { smoothing: 0.01, accuracy: 1e-4, ..task.elastic() });
     let mut careful = false;
     for depth in 0..150 {
         let mut places = undecided(program, state);

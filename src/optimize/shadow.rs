@@ -34,7 +34,7 @@ pub(super) fn shadow_prices(search: &Search, best: &Incumbent, root: &State) -> 
         let mut slot = Slot::new(program, asset, 1, weight);
         slot.load_risk(&risk);
         let beyond = weight + side * ON_BOUND;
-        let slopes = slot.slopes(
+        let slopes = slot.own.slopes(
             &super::program::Piece { under: f64::from(beyond < terms.benchmark), ..Default::default() },
             beyond,
         );

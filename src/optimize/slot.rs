@@ -1,10 +1,12 @@
-//! One asset's best response to prices: a weight in each of its pieces, and a mix of the pieces.
+//! One asset's term in the Lagrangian, and its part in a solution: a weight in each piece, and a mix of the pieces.
 
 use super::program::{MOST_PIECES, NAMES, OVERLAP, PIECE_ROWS, Piece, Program, TRADES, TURNOVER, VARIANCE};
 use super::risk_view::RiskView;
+use crate::numeric::kernels::LANES;
+use crate::numeric::lanes::{Lanes, Real};
 
-/// Prices of the rows that depend on the piece.
-pub(super) type PiecePrices = [f64; PIECE_ROWS];
+/// A value for each row that depends on the piece.
+pub(super) type PerRow<T = f64> = [T; PIECE_ROWS];
 
 /// A set of an asset's pieces, one bit each.
 pub(super) type Pieces = u8;
@@ -18,41 +20,127 @@ pub(super) fn each(mut pieces: Pieces) -> impl Iterator<Item = usize> {
     })
 }
 
-#[inline(always)]
-fn clamp(value: f64, lower: f64, upper: f64) -> f64 {
-    let value = if value > lower { value } else { lower };
-    if value < upper { value } else { upper }
+/// What an asset's term needs besides the prices.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Asset<T = f64> {
+    pub specific: T,
+    pub anchor: T,
+    pub held: T,
+    pub penalty: T,
+    /// The linear cost per unit of weight: the rows' prices minus the reward.
+    pub price: T,
+}
+
+impl<T: Real> Asset<T> {
+    /// The piece's part in each row that depends on the piece.
+    #[inline(always)]
+    pub fn activity(&self, piece: &Piece<T>, weight: T) -> PerRow<T> {
+        let variance = self.specific * weight * (weight - self.anchor - self.anchor);
+        [
+            variance,
+            piece.overlap + piece.under * weight,
+            (weight - self.held).size() - self.held.size(),
+            piece.names,
+            piece.trades,
+        ]
+    }
+
+    /// The term: `θ·s·w(w − 2a) + price·w + (penalty + η)(|w − h| − h)`, plus the prices of the piece's overlap, name
+    /// and trade.
+    #[inline(always)]
+    pub fn cost(&self, piece: &Piece<T>, weight: T, prices: &PerRow<T>) -> T {
+        let own = self.activity(piece, weight);
+        let counts = prices[OVERLAP] * own[OVERLAP] + prices[NAMES] * own[NAMES] + prices[TRADES] * own[TRADES];
+        self.price * weight
+            + prices[VARIANCE] * own[VARIANCE]
+            + (self.penalty + prices[TURNOVER]) * own[TURNOVER]
+            + counts
+    }
+
+    /// The weight in a piece that minimises `cost + tilt·w + ½·curvature·w²`, in closed form.
+    #[inline(always)]
+    pub fn best_weight(&self, piece: &Piece<T>, tilt: T, curvature: T, prices: &PerRow<T>) -> T {
+        let own = T::of(2.0) * prices[VARIANCE] * self.specific;
+        let (gain, charge) =
+            (own * self.anchor - self.price - tilt - prices[OVERLAP] * piece.under, self.penalty + prices[TURNOVER]);
+        // Without curvature the products are huge, and land on the right end of the piece.
+        let reach = T::of(1.0) / (own + curvature + T::of(1e-200));
+        self.held
+            .at_least((gain - charge) * reach)
+            .at_most((gain + charge) * reach)
+            .at_least(piece.lower)
+            .at_most(piece.upper)
+    }
+}
+
+impl Asset {
+    /// The derivative of `activity`.
+    #[inline(always)]
+    pub fn slopes(&self, piece: &Piece, weight: f64) -> PerRow {
+        [
+            2.0 * self.specific * (weight - self.anchor),
+            piece.under,
+            if weight < self.held { -1.0 } else { 1.0 },
+            0.0,
+            0.0,
+        ]
+    }
+
+    /// Whether the weight would move if its price did.
+    #[inline(always)]
+    pub fn is_free(&self, piece: &Piece, weight: f64, prices: &PerRow) -> bool {
+        weight > piece.lower && weight < piece.upper && (weight != self.held || self.penalty + prices[TURNOVER] == 0.0)
+    }
+
+    /// The least cost of one piece.
+    #[inline(always)]
+    pub fn least_cost(&self, piece: &Piece, prices: &PerRow) -> f64 {
+        if piece.is_out() { 0.0 } else { self.cost(piece, self.best_weight(piece, 0.0, 0.0, prices), prices) }
+    }
+}
+
+impl Asset<Lanes> {
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, asset: &Asset) {
+        let lane = lane % LANES;
+        (self.specific.0[lane], self.anchor.0[lane], self.held.0[lane]) = (asset.specific, asset.anchor, asset.held);
+        (self.penalty.0[lane], self.price.0[lane]) = (asset.penalty, asset.price);
+    }
+}
+
+impl Piece<Lanes> {
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, piece: &Piece) {
+        let lane = lane % LANES;
+        (self.lower.0[lane], self.upper.0[lane], self.under.0[lane]) = (piece.lower, piece.upper, piece.under);
+        (self.overlap.0[lane], self.names.0[lane], self.trades.0[lane]) = (piece.overlap, piece.names, piece.trades);
+    }
 }
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Slot {
     pub asset: usize,
+    pub own: Asset,
     pub allowed: Pieces,
     /// The share of each piece in the mix, and the weight within it.
     pub shares: [f64; MOST_PIECES],
     pub weights: [f64; MOST_PIECES],
     /// The mix's mean weight.
     pub weight: f64,
-    /// The linear cost per unit of weight: the rows' prices minus the reward.
-    pub price: f64,
-    pub price_step: f64,
-    pub specific: f64,
-    anchor: f64,
-    held: f64,
-    penalty: f64,
-    /// The last solution, which the smoothing pulls towards, and the curvature that it adds.
-    old_shares: [f64; MOST_PIECES],
-    old_weights: [f64; MOST_PIECES],
-    pull: f64,
 }
 
 impl Slot {
     /// Starts at `weight`, in the allowed piece that is nearest to it.
     pub fn new(program: &Program, asset: usize, allowed: Pieces, weight: f64) -> Self {
         let (terms, pieces) = (&program.problem.terms()[asset], program.pieces(asset));
-        let mut slot = Self { asset, allowed, weight, held: terms.held, penalty: terms.penalty, ..Self::default() };
-        pieces.iter().zip(&mut slot.weights).for_each(|(piece, own)| *own = clamp(weight, piece.lower, piece.upper));
-        slot.shares[slot.nearest(pieces)] = 1.0;
+        let own = Asset { held: terms.held, penalty: terms.penalty, ..Asset::default() };
+        let mut slot = Self { asset, allowed, weight, own, ..Self::default() };
+        pieces
+            .iter()
+            .zip(&mut slot.weights)
+            .for_each(|(piece, own)| *own = weight.at_least(piece.lower).at_most(piece.upper));
+        let nearest = slot.nearest(pieces);
+        (slot.shares[nearest], slot.weight) = (1.0, slot.weights[nearest]);
         slot
     }
 
@@ -79,168 +167,12 @@ impl Slot {
 
     #[inline(always)]
     pub fn load_risk(&mut self, risk: &RiskView) {
-        (self.specific, self.anchor) = (risk.model.specific[self.asset], risk.anchor[self.asset]);
-    }
-
-    /// Centres the smoothing on the present solution, and tops the curvature up to `curvature`.
-    #[inline(always)]
-    pub fn recentre(&mut self, theta: f64, curvature: f64) {
-        (self.old_shares, self.old_weights) = (self.shares, self.weights);
-        self.pull = (curvature - 2.0 * theta * self.specific).max(0.0);
-    }
-
-    #[inline(always)]
-    pub fn curvature(&self, theta: f64) -> f64 {
-        2.0 * theta * self.specific + self.pull
-    }
-
-    /// The piece's part in each row that depends on the piece.
-    #[inline(always)]
-    pub fn activity(&self, piece: &Piece, weight: f64) -> [f64; PIECE_ROWS] {
-        let traded = (weight - self.held).abs() - self.held.abs();
-        [
-            self.specific * weight * (weight - 2.0 * self.anchor),
-            piece.overlap + piece.under * weight,
-            traded,
-            piece.names,
-            piece.trades,
-        ]
-    }
-
-    /// The derivative of `activity`.
-    #[inline(always)]
-    pub fn slopes(&self, piece: &Piece, weight: f64) -> [f64; PIECE_ROWS] {
-        [
-            2.0 * self.specific * (weight - self.anchor),
-            piece.under,
-            if weight < self.held { -1.0 } else { 1.0 },
-            0.0,
-            0.0,
-        ]
-    }
-
-    /// Whether the weight would move if its price did.
-    #[inline(always)]
-    pub fn is_free(&self, piece: &Piece, weight: f64, prices: &PiecePrices) -> bool {
-        weight > piece.lower && weight < piece.upper && (weight != self.held || self.penalty + prices[TURNOVER] == 0.0)
-    }
-
-    /// The asset's term in the Lagrangian: `θ·s·w(w − 2a) + price·w + (penalty + η)(|w − h| − h)`, plus the prices of
-    /// the piece's overlap, name and trade.
-    #[inline(always)]
-    pub fn cost(&self, piece: &Piece, weight: f64, price: f64, prices: &PiecePrices) -> f64 {
-        let own = self.activity(piece, weight);
-        let counts = prices[OVERLAP] * own[OVERLAP] + prices[NAMES] * own[NAMES] + prices[TRADES] * own[TRADES];
-        price * weight + prices[VARIANCE] * own[VARIANCE] + (self.penalty + prices[TURNOVER]) * own[TURNOVER] + counts
-    }
-
-    /// The weight that minimises `cost + ½·curvature·w²` in a piece, in closed form.
-    #[inline(always)]
-    pub fn best_weight(&self, piece: &Piece, price: f64, curvature: f64, prices: &PiecePrices) -> f64 {
-        let own = 2.0 * prices[VARIANCE] * self.specific;
-        let (gain, charge) =
-            (own * self.anchor - price - prices[OVERLAP] * piece.under, self.penalty + prices[TURNOVER]);
-        // Without curvature the quotients overflow to the right end of the piece.
-        let reach = 1.0 / (own + curvature + 1e-200);
-        clamp(clamp(self.held, (gain - charge) * reach, (gain + charge) * reach), piece.lower, piece.upper)
-    }
-
-    /// The least cost of one piece, without smoothing.
-    #[inline(always)]
-    pub fn least_cost(&self, piece: &Piece, prices: &PiecePrices) -> f64 {
-        if piece.is_out() {
-            0.0
-        } else {
-            self.cost(piece, self.best_weight(piece, self.price, 0.0, prices), self.price, prices)
-        }
-    }
-
-    /// Responds to `price` with the smoothing on, and gives the smoothed cost. The shares are the projection of
-    /// `old_shares − cost/softness` on the simplex.
-    #[inline(always)]
-    pub fn respond(&mut self, pieces: &[Piece], price: f64, prices: &PiecePrices, softness: f64) -> f64 {
-        let (mut costs, mut least) = ([0.0; MOST_PIECES], f64::INFINITY);
-        for p in each(self.allowed) {
-            if !pieces[p].is_out() {
-                let weight = self.best_weight(&pieces[p], price - self.pull * self.old_weights[p], self.pull, prices);
-                costs[p] = self.cost(&pieces[p], weight, price, prices)
-                    + 0.5 * self.pull * (weight - self.old_weights[p]).powi(2);
-                self.weights[p] = weight;
-            }
-            least = if costs[p] < least { costs[p] } else { least };
-        }
-        self.shares = [0.0; MOST_PIECES];
-        if self.allowed.is_power_of_two() {
-            let only = self.allowed.trailing_zeros() as usize;
-            (self.shares[only], self.weight) = (1.0, self.weights[only]);
-            return least;
-        }
-        let (hardness, mut mixed) = (1.0 / softness, self.allowed);
-        let appeal: [f64; MOST_PIECES] = std::array::from_fn(|p| self.old_shares[p] - (costs[p] - least) * hardness);
-        each(self.allowed).for_each(|p| mixed ^= u8::from(appeal[p] <= -1.0) << p);
-        let level = loop {
-            let level = (each(mixed).map(|p| appeal[p]).sum::<f64>() - 1.0) / f64::from(mixed.count_ones());
-            let kept = each(mixed).fold(0, |kept, p| kept | u8::from(appeal[p] > level) << p);
-            if kept == mixed || kept == 0 {
-                break level;
-            }
-            mixed = kept;
-        };
-        let mut cost = 0.0;
-        self.weight = 0.0;
-        for p in each(mixed) {
-            self.shares[p] = if mixed.is_power_of_two() { 1.0 } else { appeal[p] - level };
-            self.weight += self.shares[p] * self.weights[p];
-            cost += self.shares[p] * costs[p];
-        }
-        cost + 0.5
-            * softness
-            * self.shares.iter().zip(&self.old_shares).map(|(new, old)| (new - old).powi(2)).sum::<f64>()
+        (self.own.specific, self.own.anchor) = (risk.model.specific[self.asset], risk.anchor[self.asset]);
     }
 
     /// The pieces with a share.
     #[inline(always)]
     pub fn mixed(&self) -> Pieces {
-        each(self.allowed).fold(0, |mixed, p| mixed | u8::from(self.shares[p] > 0.0) << p)
-    }
-
-    /// How the asset's activities answer a change of prices: index 0 is its weight, the rest the rows of `activity`.
-    /// None if they do not.
-    #[inline(always)]
-    pub fn sensitivity(
-        &self,
-        pieces: &[Piece],
-        prices: &PiecePrices,
-        softness: f64,
-    ) -> Option<[[f64; PIECE_ROWS + 1]; PIECE_ROWS + 1]> {
-        let mixed = self.mixed();
-        if mixed.is_power_of_two() && each(mixed).all(|p| !self.is_free(&pieces[p], self.weights[p], prices)) {
-            return None;
-        }
-        let mut matrix = [[0.0; PIECE_ROWS + 1]; PIECE_ROWS + 1];
-        let joined = |first: f64, rest: [f64; PIECE_ROWS]| [first, rest[0], rest[1], rest[2], rest[3], rest[4]];
-        let mut add = |scale: f64, vector: [f64; PIECE_ROWS + 1]| {
-            for (row, a) in matrix.iter_mut().zip(vector) {
-                row.iter_mut().zip(vector).for_each(|(entry, b)| *entry += scale * a * b);
-            }
-        };
-        let point = |p: usize| joined(self.weights[p], self.activity(&pieces[p], self.weights[p]));
-        let count = f64::from(mixed.count_ones());
-        let middle = each(mixed)
-            .map(point)
-            .fold([0.0; PIECE_ROWS + 1], |sum, point| std::array::from_fn(|r| sum[r] + point[r] / count));
-        for p in each(mixed) {
-            if self.is_free(&pieces[p], self.weights[p], prices) {
-                add(
-                    self.shares[p] / self.curvature(prices[VARIANCE]),
-                    joined(1.0, self.slopes(&pieces[p], self.weights[p])),
-                );
-            }
-            if count > 1.0 {
-                let point = point(p);
-                add(1.0 / softness, std::array::from_fn(|r| point[r] - middle[r]));
-            }
-        }
-        Some(matrix)
+        self.allowed & (0..MOST_PIECES).fold(0, |mixed, p| mixed | u8::from(self.shares[p] > 0.0) << p)
     }
 }

@@ -60,7 +60,8 @@ impl<'a> Root<'a> {
     pub fn reduced_costs(&self, program: &Program) -> Vec<f64> {
         let (mut costs, prices) = (vec![f64::INFINITY; program.problem.size()], self.state.piece_prices());
         for slot in &self.state.slots {
-            let entry = each(ways_in(program, slot)).map(|p| slot.least_cost(&program.pieces(slot.asset)[p], &prices));
+            let entry =
+                each(ways_in(program, slot)).map(|p| slot.own.least_cost(&program.pieces(slot.asset)[p], &prices));
             let forced = program.pieces(slot.asset).iter().all(|piece| piece.lower > 0.0);
             costs[slot.asset] = if forced { f64::NEG_INFINITY } else { entry.fold(f64::INFINITY, f64::min) };
         }
@@ -104,7 +105,8 @@ pub(super) fn solve(problem: &Problem, options: &OptimizeOptions, goal: Goal) ->
     let ranking = ascending(&root.reduced_costs(&program))
         .into_iter()
         .filter(|&i| program.may_be_out(i) && program.pieces(i).len() > 1);
-    let mut tabu = Tabu::new(start, ranking.collect(), problem.size());
+    let ranking: Vec<usize> = ranking.collect();
+    let mut tabu = Tabu::new(start, ranking.clone(), &root.state, problem.size(), 0);
     let (under_floor, mut floor) = (root.is_under_floor(&search), None);
     // A dense matrix without factor structure makes each step dearer.
     let share = if root.risk.is_exact() || program.typical_weight > 0.04 { 1 } else { 4 };
@@ -113,20 +115,33 @@ pub(super) fn solve(problem: &Problem, options: &OptimizeOptions, goal: Goal) ->
             break;
         }
         let lifted = search.best.as_ref().map_or(program.floor > 0.0 && round > 0, |best| best.cut.is_some());
+        let mut on_floor = false;
         if under_floor || lifted {
             let floor = floor.get_or_insert_with(|| FloorSearch::new(&search, &root.state));
             match search.best.as_ref().filter(|_| goal == Goal::Nearby).map(|best| best.weights.clone()) {
                 Some(weights) => floor.climb_from(&mut search, &weights),
                 None => floor.explore(&mut search, CLIMBS),
             }
+            on_floor = floor.rounds_badly(&search);
+        }
+        if on_floor {
+            let mut tabu = Tabu::new(tabu.best_candidate(), ranking.clone(), &root.state, problem.size(), round);
+            tabu.restart_on_floor(&search);
+            tabu.walk(&mut search, TABU_STEPS / share, goal == Goal::Nearby);
         }
         if goal == Goal::Nearby && search.best.is_some() {
-            tabu.walk(&mut search, TABU_STEPS * options.effort, true);
+            tabu.walk(&mut search, if under_floor { 0 } else { TABU_STEPS * options.effort }, true);
             break;
         }
-        // With few undecided assets the tree closes the gap sooner than any local search.
+        // With few undecided assets the tree closes the gap sooner than any local search. Under the floor it barely
+        // raises the bound.
         let nearly_decided = undecided(&program, &root.state).len() <= 12 && !under_floor;
-        tree.grow(&mut search, if nearly_decided { 4 * NODES } else { NODES } / share, options.gap);
+        let nodes = match () {
+            _ if under_floor && search.best.is_some() => 1,
+            _ if nearly_decided => 4 * NODES / share,
+            _ => NODES / share,
+        };
+        tree.grow(&mut search, nodes, options.gap);
         bound = bound.max(tree.bound());
         if !reached(&search, bound) && (!under_floor || search.best.is_none()) {
             if let Some(best) =

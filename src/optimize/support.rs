@@ -73,6 +73,10 @@ impl<'a> Search<'a> {
     /// Solves the convex problem on a support, from the prices and weights of `warm`. The floor only caps what
     /// less risk can gain; `offer` deals with a portfolio that stays under it.
     pub fn settle(&self, support: &Support, warm: &State, elastic: bool) -> Candidate {
+        self.settle_as(if elastic { self.task().elastic() } else { self.task() }, support, warm)
+    }
+
+    pub fn settle_as(&self, task: Task, support: &Support, warm: &State) -> Candidate {
         let weights = warm.weights(self.size());
         let slots =
             support.iter().map(|&(asset, piece)| Slot::new(self.program, asset, 1 << piece, weights[asset])).collect();
@@ -82,9 +86,8 @@ impl<'a> Search<'a> {
         if !self.risk.is_exact() {
             state.reprice_factors(&risk, &state.weights(self.size()));
         }
-        let cutoff = if elastic { f64::INFINITY } else { self.program.ceiling };
-        let solved =
-            Task { risk: &risk, elastic, precise: true, smoothing: 0.01, cutoff, ..self.task() }.solve(&mut state);
+
+        let solved = Task { risk: &risk, precise: true, smoothing: 0.01, ..task }.solve(&mut state);
         Candidate { state, merit: solved.last_bound, keeps_rows: solved.feasible }
     }
 
@@ -94,7 +97,7 @@ impl<'a> Search<'a> {
             return candidate.merit;
         }
         let weights = candidate.state.weights(self.size());
-        if self.program.floor == 0.0 || self.tracking_error(&weights) >= self.program.floor - 2e-8 {
+        if self.program.floor == 0.0 || self.tracking_error(&weights) >= self.program.floor - 1e-9 {
             self.keep(weights, &candidate.state, None);
             return candidate.merit;
         }

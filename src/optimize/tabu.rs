@@ -1,8 +1,8 @@
 //! Tabu search over supports: always take the best move that does not undo a recent one.
 
-use super::dual::{State, Task};
+use super::dual::{Cut, State, Task};
 use super::moves::{Estimate, cheapest};
-use super::program::{NAMES, TRADES};
+use super::program::{NAMES, OVERLAP, TRADES};
 use super::support::{Candidate, Search, Support};
 use crate::numeric::random::Rng;
 
@@ -25,6 +25,11 @@ pub(super) struct Tabu {
     step: usize,
     improved_at: usize,
     rng: Rng,
+    /// The relaxation's price of overlap, and the charge now for exceeding its limit.
+    overlap_price: f64,
+    overlap_charge: f64,
+    /// Under a cut, merits are those of the convex problem with that cut.
+    cut: Option<(Cut, f64)>,
 }
 
 fn moved(support: &Support, estimate: &Estimate, search: &Search) -> Support {
@@ -39,16 +44,32 @@ fn moved(support: &Support, estimate: &Estimate, search: &Search) -> Support {
 }
 
 impl Tabu {
-    pub fn new(start: Candidate, ranking: Vec<usize>, assets: usize) -> Self {
+    pub fn new(start: Candidate, ranking: Vec<usize>, root: &State, assets: usize, seed: usize) -> Self {
+        let overlap_price = if root.prices[OVERLAP] > 0.0 { root.prices[OVERLAP] } else { f64::INFINITY };
         Self {
+            cut: None,
+            overlap_price,
+            overlap_charge: 2.0 * overlap_price,
             best: start.clone(),
             current: start,
             ranking,
             frozen_until: vec![0; assets],
             step: 0,
             improved_at: 0,
-            rng: Rng::new(1),
+            rng: Rng::new(1 + seed as u32),
         }
+    }
+
+    /// Starts afresh from the best portfolio, under the cut that holds it on the floor.
+    pub fn restart_on_floor(&mut self, search: &Search) {
+        let Some(best) = &search.best else { return };
+        self.cut = Some((search.cut_at(&best.weights), search.cut_weight()));
+        let start = search.settle_as(
+            Task { overlap_charge: f64::INFINITY, ..self.task(search) },
+            &search.support_of(&best.weights),
+            &best.state,
+        );
+        (self.best, self.current, self.improved_at) = (start.clone(), start, self.step);
     }
 
     /// Moves to a support found by other means, if it is the best yet.
@@ -56,6 +77,10 @@ impl Tabu {
         if candidate.merit < self.best.merit {
             (self.best, self.current, self.improved_at) = (candidate.clone(), candidate, self.step);
         }
+    }
+
+    pub fn best_candidate(&self) -> Candidate {
+        self.best.clone()
     }
 
     pub fn best_merit(&self) -> f64 {
@@ -67,16 +92,50 @@ impl Tabu {
         for _ in 0..steps {
             let Some(next) = self.next(search).filter(|_| !search.deadline.passed()) else { return };
             let margin = 1e-9 * search.program.price_unit(next.state.theta());
-            if next.merit < self.best.merit - margin {
-                search.offer(&next, None);
+            let overlaps = next.state.prices[OVERLAP] >= self.overlap_charge;
+            let overlaps_mildly = overlaps && self.overlap_charge < self.overlap_price * 1e3;
+            if next.merit < self.best.merit - margin && !overlaps_mildly {
+                match self.cut {
+                    Some(_) => search.offer(
+                        &search.settle(&next.support(), &next.state, true),
+                        Some(&next.state.weights(search.size())),
+                    ),
+                    None => search.offer(&next, None),
+                };
                 self.adopt(next);
-            } else if descent {
+            } else if descent && next.merit >= self.best.merit - margin {
                 return;
             } else if self.step >= self.improved_at + PATIENCE {
-                (self.current, self.improved_at) = (self.best.clone(), self.step);
+                self.shake(next);
             } else {
                 self.current = next;
             }
+            // Active share makes a knapsack of the names. Swinging across its limit finds better fillings than staying inside.
+            let charge = (self.overlap_charge * if overlaps { 1.5 } else { 0.7 })
+                .clamp(1.05 * self.overlap_price, 1e3 * self.overlap_price);
+            let stale = self.current.state.prices[OVERLAP] >= charge.min(self.overlap_charge);
+            self.overlap_charge = charge;
+            if stale {
+                self.current = search.settle_as(self.task(search), &self.current.support(), &self.current.state);
+            }
+        }
+    }
+
+    /// Leaves a stale region: for a few steps only a random few assets may move, half the time from the best support.
+    fn shake(&mut self, next: Candidate) {
+        self.current = if self.rng.coarse() < 0.5 { self.best.clone() } else { next };
+        self.improved_at = self.step;
+        let until = self.step + 3 + self.rng.below(8);
+        for frozen_until in &mut self.frozen_until {
+            *frozen_until = if self.rng.coarse() < 0.7 { until } else { 0 };
+        }
+    }
+
+    fn task<'a>(&'a self, search: &Search<'a>) -> Task<'a> {
+        Task {
+            overlap_charge: self.overlap_charge,
+            cut: self.cut.as_ref().map(|(cut, weight)| (cut, *weight)),
+            ..search.task().elastic()
         }
     }
 
@@ -105,7 +164,7 @@ impl Tabu {
         let is_frozen = |estimate: &Estimate| {
             estimate.changes.iter().flatten().any(|change| self.frozen_until[change.asset] > self.step)
         };
-        let task = Task { risk: &risk, elastic: true, ..search.task() };
+        let task = Task { risk: &risk, ..self.task(search) };
         let estimates =
             cheapest(&task, &state, &outsiders, CONFIRMED, &|estimate| !is_frozen(estimate) || estimate.cost < record);
         let mut chosen: Option<(Candidate, Estimate)> = None;
@@ -117,7 +176,12 @@ impl Tabu {
             {
                 break;
             }
-            let candidate = search.settle(&moved(&support, &estimate, search), &state, true);
+            let cutoff = chosen.as_ref().map_or(f64::INFINITY, |(best, _)| best.merit);
+            let candidate = search.settle_as(
+                Task { cutoff, accuracy: 1e-7, ..self.task(search) },
+                &moved(&support, &estimate, search),
+                &state,
+            );
             let allowed = !is_frozen(&estimate) || candidate.merit - self.current.merit < record;
             if allowed && chosen.as_ref().is_none_or(|(best, _)| candidate.merit < best.merit) {
                 chosen = Some((candidate, estimate));

@@ -107,7 +107,7 @@ impl Tree {
         let (program, prices) = (search.program, self.root.piece_prices());
         for slot in &mut self.root.slots {
             let costs: Vec<(usize, f64)> =
-                each(slot.allowed).map(|p| (p, slot.least_cost(&program.pieces(slot.asset)[p], &prices))).collect();
+                each(slot.allowed).map(|p| (p, slot.own.least_cost(&program.pieces(slot.asset)[p], &prices))).collect();
             let least = costs.iter().map(|cost| cost.1).fold(f64::INFINITY, f64::min);
             for (piece, cost) in
                 costs.into_iter().filter(|&(_, cost)| cost > least && self.root_bound + cost - least > cutoff)
@@ -136,7 +136,12 @@ impl Tree {
                 return;
             }
         }
-        let solved = Task { cutoff, smoothing: 0.01, accuracy: 1e-7, ..search.task() }.solve(&mut state);
+        let accuracy = (0.1 * (cutoff - node.bound) / program.price_unit(state.theta())).clamp(1e-8, 1e-5);
+        let mut solved = Task { cutoff, smoothing: 0.01, accuracy, ..search.task() }.solve(&mut state);
+        // A leaf's bound is final, so it is worth computing closely.
+        if solved.bound <= cutoff && undecided(program, &state).is_empty() {
+            solved = Task { cutoff, smoothing: 1e-4, accuracy: 1e-9, ..search.task() }.solve(&mut state);
+        }
         let (bound, mut places) = (solved.bound.max(node.bound), undecided(program, &state));
         if bound <= cutoff && (places.len() <= 2 || self.nodes.is_multiple_of(16)) {
             let candidate = search.settle(&round(program, &state), &state, !places.is_empty());

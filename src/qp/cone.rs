@@ -30,6 +30,8 @@ pub(super) struct ConeProgram {
     /// For each row, the mandate key to blame if the program is infeasible.
     keys: Vec<String>,
     cones: Vec<SupportedConeT<f64>>,
+    /// Inequalities that have a key are kept with this much room, as a distance between points.
+    pub cushion: f64,
 }
 
 pub(super) enum Outcome {
@@ -45,8 +47,24 @@ impl ConeProgram {
         self.linear.len() - 1
     }
 
+    pub fn clear_costs(&mut self) {
+        self.linear.fill(0.0);
+    }
+
     pub fn add_cost(&mut self, variable: usize, cost: f64) {
         self.linear[variable] += cost;
+    }
+
+    /// A variable that is at least `|x − centre|`. For a centre of 0 that is `x`, which is a weight.
+    pub fn distance(&mut self, x: usize, centre: f64) -> usize {
+        if centre == 0.0 {
+            return x;
+        }
+        let distance = self.variable(0.0);
+        for sign in [1.0, -1.0] {
+            self.require("", Affine::new([(distance, 1.0), (x, -sign)], sign * centre), Range::new(Some(0.0), None));
+        }
+        distance
     }
 
     /// Sets `P[i][j]` and its mirror, for `i ≤ j`.
@@ -59,7 +77,9 @@ impl ConeProgram {
             let row = Affine { constant: row.constant - range.lower, ..row };
             return self.add_cone(key, SupportedConeT::ZeroConeT(1), vec![row]);
         }
-        for (sign, bound) in [(1.0, range.lower), (-1.0, range.upper)] {
+        let length = row.terms.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt();
+        let room = if key.is_empty() { 0.0 } else { (self.cushion * length).min(0.4 * (range.upper - range.lower)) };
+        for (sign, bound) in [(1.0, range.lower + room), (-1.0, range.upper - room)] {
             if bound.is_finite() {
                 let side = Affine::new(row.terms.iter().map(|&(x, a)| (x, sign * a)), sign * (row.constant - bound));
                 self.add_cone(key, SupportedConeT::NonnegativeConeT(1), vec![side]);

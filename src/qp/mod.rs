@@ -1,13 +1,19 @@
 //! The convex part of the model, (1) to (7), solved with Clarabel.
 
 mod cone;
+mod neighbourhood;
+mod robust;
+
+use std::sync::Arc;
 
 use self::cone::{Affine, ConeProgram, Outcome};
+pub(crate) use self::neighbourhood::cushioned;
 use crate::error::{Result, bail};
 use crate::model::TOLERANCE;
 use crate::model::limits::Range;
 use crate::model::problem::Problem;
 use crate::model::risk::{Dense, FactorModel, Form};
+use crate::model::scenarios::{MeanCvar, Scenarios};
 use crate::numeric::deadline::Deadline;
 use crate::numeric::matrix;
 
@@ -28,6 +34,13 @@ pub struct QpOptions {
     pub names: Option<Vec<usize>>,
     /// Hold each of `names` at the mandate's minimum weight or more.
     pub min_weight: bool,
+    /// Stay in a convex neighbourhood of this feasible portfolio, in which the whole mandate holds. It implies all
+    /// the options above.
+    pub around: Option<Vec<f64>>,
+    /// Replace `α'd` by a blend of its mean and its tail over these scenarios.
+    pub scenarios: Option<(Arc<Scenarios>, MeanCvar)>,
+    /// Replace `α'd` by its worst case within `α ± these`.
+    pub alpha_box: Option<Vec<f64>>,
     /// Fail once this has passed.
     pub deadline: Deadline,
 }
@@ -43,6 +56,13 @@ pub enum QpSolution {
 
 /// Minimises (1) subject to (2) to (7) and whatever `options` adds.
 pub fn solve_qp(problem: &Problem, options: &QpOptions) -> Result<QpSolution> {
+    if let Some(centre) = &options.around {
+        problem.require_finite("the portfolio to stay around", centre)?;
+        if let broken @ [_, ..] = &problem.check(centre).violations()[..] {
+            bail!("the portfolio to stay around breaks {}; polish it first", broken.join(", "));
+        }
+    }
+    let options = &options.spelt_out();
     // The cap makes a cone of the whole risk model and seldom binds, so try without it first.
     let solution = Formulation::new(problem, options)?.solve(None)?;
     match (&solution, problem.mandate().max_tracking_error.filter(|_| options.tracking_error_cap)) {
@@ -90,6 +110,10 @@ impl<'a> Formulation<'a> {
         };
         self.add_bands();
         self.add_turnover();
+        let options = self.options;
+        options.around.iter().for_each(|centre| self.add_neighbourhood(centre));
+        options.scenarios.iter().try_for_each(|(scenarios, blend)| self.add_scenarios(scenarios, *blend))?;
+        options.alpha_box.iter().try_for_each(|widths| self.add_alpha_box(widths))?;
         let form = &self.problem.market().risk().form;
         match (form, cap) {
             (Form::Factor { model, .. }, _) => self.add_factor_risk(model, cap),
@@ -99,9 +123,16 @@ impl<'a> Formulation<'a> {
                 self.add_factor_risk(&FactorModel::new(root.view(), vec![0.0; root.nrows()]), cap);
             }
         }
-        match self.program.solve(matches!(form, Form::Dense(_)), self.options.deadline)? {
+        match self
+            .program
+            .solve(matches!(form, Form::Dense(_)) || options.scenarios.is_some(), self.options.deadline)?
+        {
             Outcome::Infeasible(keys) => Ok(QpSolution::Infeasible(keys)),
-            Outcome::Solved(x) => self.accept(&x, &ranges, cap).map(QpSolution::Optimal),
+            // A neighbourhood can be a single point, which an interior-point method cannot hit exactly.
+            Outcome::Solved(x) => self
+                .accept(&x, &ranges, cap)
+                .or_else(|error| options.around.clone().ok_or(error))
+                .map(QpSolution::Optimal),
         }
     }
 
@@ -110,8 +141,15 @@ impl<'a> Formulation<'a> {
         let (terms, asset_limits) = (self.problem.terms(), &self.problem.limits().asset_limits);
         let floor = self.problem.mandate().min_weight.filter(|_| self.options.min_weight).unwrap_or(0.0);
         let keys = || asset_limits.iter().map(|limit| limit.key.clone()).collect::<Vec<_>>();
-        let ranges: Vec<Range> =
-            self.names.iter().map(|&i| Range { lower: terms[i].range.lower.max(floor), ..terms[i].range }).collect();
+        let range = |&i: &usize| {
+            let (own, lower) = (terms[i].range, terms[i].range.lower.max(floor));
+            let Some(centre) = &self.options.around else { return Range { lower, ..own } };
+            // Bounds that meet within the tolerance must not cross, and a name must not fade to 0.
+            let trade = self.trade_range(i, centre);
+            let upper = own.upper.min(trade.upper);
+            Range { lower: lower.max(trade.lower).max(1e-9).min(upper), upper }
+        };
+        let ranges: Vec<Range> = self.names.iter().map(range).collect();
         if self.names.is_empty() {
             return Err(vec!["budget".into()]);
         }
@@ -150,15 +188,7 @@ impl<'a> Formulation<'a> {
         let sold = self.problem.fixed_turnover() + self.others.iter().map(|&i| terms[i].held.abs()).sum::<f64>();
         let mut total = Affine::new([], PER_CENT * sold);
         for (x, &i) in self.names.iter().enumerate() {
-            let held = PER_CENT * terms[i].held;
-            let traded = if held == 0.0 { x } else { self.program.variable(0.0) };
-            for sign in [1.0, -1.0].into_iter().filter(|_| held != 0.0) {
-                self.program.require(
-                    "",
-                    Affine::new([(traded, 1.0), (x, -sign)], sign * held),
-                    Range::new(Some(0.0), None),
-                );
-            }
+            let traded = self.program.distance(x, PER_CENT * terms[i].held);
             self.program.add_cost(traded, if penalised { terms[i].penalty / PER_CENT } else { 0.0 });
             total.terms.push((traded, 1.0));
         }
@@ -213,7 +243,7 @@ impl<'a> Formulation<'a> {
         // An interior-point method never reaches zero, and what it leaves would count as names.
         for residue in [1e-6, 1e-7, 1e-8, 1e-9, 0.0] {
             let snapped = |(&weight, terms): (&f64, &crate::model::problem::Terms)| {
-                if weight < residue && terms.range.lower == 0.0 { 0.0 } else { weight }
+                if weight < residue && terms.range.lower == 0.0 && self.options.around.is_none() { 0.0 } else { weight }
             };
             let mut weights: Vec<f64> = exact.iter().zip(self.problem.terms()).map(snapped).collect();
             let total: f64 = weights.iter().sum();
@@ -233,7 +263,8 @@ impl<'a> Formulation<'a> {
             "max_turnover" => self.options.turnover_limit,
             "max_tracking_error" => cap.is_some(),
             _ => {
-                limits.bands.iter().any(|band| band.key == key)
+                self.options.around.is_some()
+                    || limits.bands.iter().any(|band| band.key == key)
                     || limits.asset_limits.iter().any(|limit| limit.key == key)
             }
         };

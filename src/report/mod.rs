@@ -2,6 +2,7 @@
 
 mod charts;
 pub(crate) mod comparison;
+pub(crate) mod desk;
 mod html;
 mod limits;
 pub(crate) mod run;

@@ -5,8 +5,16 @@ macro_rules! bundled {
 }
 
 /// Strategies, which `run` finds by name.
-pub(crate) const STRATEGIES: &[(&str, &str)] =
-    bundled!("optimal", "polished_grasp", "fast_grasp", "turnover_grasp", "guided_grasp", "mean_variance");
+pub(crate) const STRATEGIES: &[(&str, &str)] = bundled!(
+    "optimal",
+    "polished_grasp",
+    "fast_grasp",
+    "turnover_grasp",
+    "guided_grasp",
+    "mean_variance",
+    "robust",
+    "fixed_names"
+);
 
 /// Helpers, which any script can import.
 pub(crate) const LIBRARY: &[(&str, &str)] = bundled!("lib/grasp");

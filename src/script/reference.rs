@@ -18,9 +18,9 @@ Wherever a portfolio is wanted, a vector, a solution, an array or a map from ide
 
 /// Rust's names for types as scripts know them.
 pub(super) fn plain_type(name: &str) -> String {
-    let mut text = name.replace("&mut ", "").replace("&str | ImmutableString | String", "string");
+    let mut text = name.trim().replace("&mut ", "").replace("&str | ImmutableString | String", "string");
     if let Some(inner) = text.strip_prefix("Outcome<").and_then(|rest| rest.strip_suffix('>')) {
-        text = inner.to_owned();
+        text = inner.trim().to_owned();
     }
     let plain = |word: &str| {
         match word.rsplit("::").next().unwrap_or(word) {

@@ -124,9 +124,7 @@ fn read_positions(table: &Table, dialect: &Dialect, notes: &mut Vec<String>) -> 
             .for_each(|(column, seen)| seen.see(column.map_or(Cell::Empty, |column| row.cell(column))));
         Ok(true)
     })?;
-    let decimal = dialect
-        .decimal
-        .map_or_else(|| Evidence::decide(evidence.iter(), table.delimiter()), Ok)
+    let decimal = Evidence::decide(evidence.iter(), dialect.decimal, table.delimiter())
         .map_err(|error| error.at(&table.label))?;
     let mut positions = BTreeMap::new();
     notes.extend(table.scan(|row| {

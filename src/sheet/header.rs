@@ -68,7 +68,11 @@ pub(super) fn find(rows: &[OwnedRow], mapped: &[(Role, String)]) -> Option<Heade
     let mut counts: Vec<usize> = rows.iter().map(|row| row.row().filled().count()).collect();
     counts.sort_unstable();
     let usual = *counts.get(counts.len() * 2 / 3)?;
-    let wide = |row: Row| row.filled().count() >= usual.saturating_sub(1).max(2);
+    let wide = |row: Row| {
+        // The corner of a matrix is often empty.
+        let least = if usual == 2 && row.cell(0) == Cell::Empty { 1 } else { usual.saturating_sub(1).max(2) };
+        row.filled().count() >= least
+    };
     let recognised = |row: Row| {
         let keyed = matches!(role(row.cell(0)), Some(Role::Date | Role::Asset));
         let has_values = row.filled().any(|cell| is_number(cell) || is_date(cell));

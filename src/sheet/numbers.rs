@@ -73,7 +73,7 @@ pub(crate) fn read(cell: Cell, decimal: Decimal) -> Result<f64> {
             Some((value, _)) => Ok(value),
             None if is_missing(text) => Ok(f64::NAN),
             None => bail!(
-                "`{cell}` is not a finite number with a decimal {}; correct it, or pass --decimal",
+                "`{cell}` is not a finite number with a decimal {}, which the other cells have; correct it",
                 format!("{decimal:?}").to_lowercase()
             ),
         },
@@ -136,11 +136,19 @@ impl Evidence {
         self.only.is_some()
     }
 
-    /// The style of a table's numeric columns. `delimiter` breaks a tie where custom is clear.
-    pub fn decide<'a>(columns: impl Iterator<Item = &'a Self> + Clone, delimiter: Option<u8>) -> Result<Decimal> {
+    /// The style of a table's numeric columns. Where the cells do not prove it, the user's word settles it, or else
+    /// the custom that goes with `delimiter`.
+    pub fn decide<'a>(
+        columns: impl Iterator<Item = &'a Self> + Clone,
+        given: Option<Decimal>,
+        delimiter: Option<u8>,
+    ) -> Result<Decimal> {
         let votes = |style| columns.clone().filter(|column| column.only == Some(style)).count();
         if votes(Decimal::Point) + votes(Decimal::Comma) > 0 {
             return Ok(if votes(Decimal::Comma) > votes(Decimal::Point) { Decimal::Comma } else { Decimal::Point });
+        }
+        if let Some(style) = given {
+            return Ok(style);
         }
         match (columns.clone().find_map(|column| column.ambiguous.as_ref()), delimiter) {
             (None, _) | (_, Some(b',')) => Ok(Decimal::Point),

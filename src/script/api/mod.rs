@@ -7,6 +7,7 @@ mod market;
 mod measures;
 mod selection;
 pub(super) mod solution;
+mod uncertainty;
 pub(super) mod vectors;
 
 use rhai::{Module, exported_module};
@@ -22,6 +23,7 @@ pub(super) fn modules() -> Vec<(&'static str, Module)> {
         ("The problem", exported_module!(market::api)),
         ("Measures and the check", exported_module!(measures::api)),
         ("Solvers", exported_module!(solution::api)),
+        ("Uncertain alpha", exported_module!(uncertainty::api)),
         ("Ranking and sampling", exported_module!(selection::api)),
         ("The dual exchange", exported_module!(exchange::api)),
         ("Vectors and masks", exported_module!(vectors::api)),
@@ -35,6 +37,9 @@ pub(super) fn option_keys(function: &str) -> Option<&'static [&'static str]> {
         "solve_qp" => solution::QP_OPTIONS,
         "optimize" => solution::OPTIMIZE_OPTIONS,
         "polish" => solution::POLISH_OPTIONS,
+        "sample_scenarios" => uncertainty::SAMPLE_OPTIONS,
+        "bootstrap_scenarios" => uncertainty::BOOTSTRAP_OPTIONS,
+        "tail_alpha" => uncertainty::BLEND_OPTIONS,
         "with_risk" => market::RISK_OPTIONS,
         "desirability" => selection::DESIRABILITY_OPTIONS,
         "sample_rcl" => selection::RCL_OPTIONS,

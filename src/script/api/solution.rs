@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rhai::plugin::*;
 use rhai::{Array, Map};
 
+use super::uncertainty::{Scenarios, blend};
 use crate::error::{Error, Result, bail};
 use crate::model::problem::Problem;
 use crate::numeric::deadline::Deadline;
@@ -15,8 +16,18 @@ use crate::script::session::{Phase, lock, place};
 use crate::script::vector::Vector;
 use crate::script::{Outcome, guard};
 
-pub(super) const QP_OPTIONS: &[&str] =
-    &["turnover_limit", "turnover_penalty", "tracking_error_cap", "names", "min_weight"];
+pub(super) const QP_OPTIONS: &[&str] = &[
+    "turnover_limit",
+    "turnover_penalty",
+    "tracking_error_cap",
+    "names",
+    "min_weight",
+    "around",
+    "scenarios",
+    "level",
+    "weight",
+    "alpha_box",
+];
 pub(super) const OPTIMIZE_OPTIONS: &[&str] = &["start", "effort", "gap", "seconds", "relax"];
 pub(super) const POLISH_OPTIONS: &[&str] = OPTIMIZE_OPTIONS.split_at(1).1;
 
@@ -131,9 +142,16 @@ pub(super) mod api {
     pub type Solution = super::Solution;
     pub type Relaxation = super::Relaxation;
 
-    /// Solves the convex QP (1) to (7) with Clarabel. Options add to it: `turnover_limit`, `turnover_penalty` and
-    /// `tracking_error_cap` (each true or false) bring in those parts of the mandate; `names` (an array or a mask)
-    /// allows only those assets, and with `min_weight: true` holds each at the minimum or more.
+    /// Solves the convex QP (1) to (7), with the user's own bands and bounds, by Clarabel. Options add to it:
+    ///
+    /// | Option | Meaning |
+    /// |---|---|
+    /// | `turnover_limit`, `turnover_penalty`, `tracking_error_cap` | if true, bring in that part of the mandate |
+    /// | `names` | hold only these assets: an array or a mask |
+    /// | `min_weight` | if true, hold each of `names` at the minimum or more |
+    /// | `around` | a feasible portfolio: keep its names, and with them the whole mandate |
+    /// | `scenarios`, `level`, `weight` | replace alpha by the mean-CVaR of `tail_alpha` |
+    /// | `alpha_box` | a vector of widths: take the worst alpha within `alpha ± widths` |
     ///
     /// ```rhai
     /// let refitted = problem.solve_qp(#{ names: w > 0, min_weight: true });
@@ -148,6 +166,10 @@ pub(super) mod api {
             tracking_error_cap: options.flag("tracking_error_cap")?,
             names: options.read("names", |what, names| convert::assets(&problem, what, names))?,
             min_weight: options.flag("min_weight")?,
+            around: options.per_asset("around", &problem)?,
+            scenarios: options
+                .read("scenarios", |what, value| Ok((Scenarios::read(&problem, what, value)?, blend(&options)?)))?,
+            alpha_box: options.per_asset("alpha_box", &problem)?,
             deadline: guard::deadline(),
         };
         Ok(Solution::of_qp(&problem, guard::timed(|_| qp::solve_qp(&problem, &options))?))
@@ -163,7 +185,7 @@ pub(super) mod api {
     ///
     /// | Option | Default | Meaning |
     /// |---|---|---|
-    /// | `effort` | 10 | the most rounds of search; more is never worse |
+    /// | `effort` | 8 | the most rounds of search; more is never worse |
     /// | `gap` | 0.00005 | stop once the proven gap is this small |
     /// | `start` | none | a portfolio to beat |
     /// | `relax` | none | limits that may give way if the mandate cannot be met, the most willing first |

@@ -1,0 +1,37 @@
+"""Running the program, for the benchmarks."""
+
+import os
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+BINARY = Path(__file__).resolve().parents[1] / "target" / "release" / "graspfolio"
+
+
+@dataclass
+class Usage:
+    seconds: float
+    megabytes: float
+
+
+def peak_megabytes(process: int) -> float:
+    """The peak resident memory so far, on Linux. A child's `ru_maxrss` would include this process's."""
+    try:
+        lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    except OSError:
+        return 0.0
+    return max((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), default=0.0)
+
+
+def graspfolio(*arguments: object) -> Usage:
+    """Runs the release build, and gives its wall time and peak memory."""
+    start, peak = time.perf_counter(), 0.0
+    with open(os.devnull, "w") as quiet:
+        process = subprocess.Popen([BINARY, *map(str, arguments)], stdout=quiet)
+    while process.poll() is None:
+        peak = max(peak, peak_megabytes(process.pid))
+        time.sleep(0.005)
+    if process.returncode:
+        raise SystemExit(f"graspfolio {arguments} exited with {process.returncode}")
+    return Usage(time.perf_counter() - start, peak)

@@ -2,7 +2,7 @@ module static;
 
 
 
-fn backtest(data: Data, rebalance: Fn) -> map ;
+fn backtest(data: Data, rebalance: Fn) -> map;
 
 /// Back-tests a function from a problem to a portfolio, under the run's mandate with `settings` applied. Gives a map:
 /// `kpis`, `benchmark_kpis`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts `feasible`,
@@ -14,14 +14,14 @@ fn backtest(data: Data, rebalance: Fn) -> map ;
 ///     data.between(data.dates[0], data.dates[2]).backtest(|problem| problem.solve_qp(), #{ lambda: 5 }).kpis
 /// }
 /// ```
-fn backtest(data: Data, rebalance: Fn, settings: map) -> map ;
+fn backtest(data: Data, rebalance: Fn, settings: map) -> map;
 
 /// The dates from `first` to `last`, both inclusive.
 ///
 /// ```rhai
 /// fn experiment() { let data = load_data(); data.between(data.dates[0], data.dates[1]).dates }
 /// ```
-fn between(data: Data, first: string, last: string) -> Data ;
+fn between(data: Data, first: string, last: string) -> Data;
 
 /// The rebalance dates, oldest first.
 fn get dates(data: Data) -> array;
@@ -32,9 +32,9 @@ fn get dates(data: Data) -> array;
 /// ```rhai
 /// fn experiment() { load_data().dates.len() }
 /// ```
-fn load_data() -> Data ;
+fn load_data() -> Data;
 
-fn load_data(name: string) -> Data ;
+fn load_data(name: string) -> Data;
 
 /// Each element's absolute value.
 fn abs(vector: Vector) -> Vector;
@@ -46,36 +46,36 @@ fn all(mask: Mask) -> bool;
 fn any(mask: Mask) -> bool;
 
 /// The place of the largest element.
-fn arg_max(vector: Vector) -> int ;
+fn arg_max(vector: Vector) -> int;
 
 /// The place of the smallest element.
-fn arg_min(vector: Vector) -> int ;
+fn arg_min(vector: Vector) -> int;
 
 /// `yes` where the mask holds and `no` elsewhere; each is a number or a vector.
 ///
 /// ```rhai
 /// let chance = (w > 0).choose(1, 0.2);
 /// ```
-fn choose(mask: Mask, yes: ?, no: ?) -> Vector ;
+fn choose(mask: Mask, yes: ?, no: ?) -> Vector;
 
 /// Each element brought between `low` and `high`.
 ///
 /// ```rhai
 /// let winsorised = problem.alpha.z_scores().clip(-3, 3);
 /// ```
-fn clip(vector: Vector, low: ?, high: ?) -> Vector ;
+fn clip(vector: Vector, low: ?, high: ?) -> Vector;
 
 /// The number of elements where the mask holds.
 fn count(mask: Mask) -> int;
 
 /// `Σ a_i·b_i`
-fn dot(a: Vector, b: ?) -> float ;
+fn dot(a: Vector, b: ?) -> float;
 
 /// `e` to the power of each element.
 fn exp(vector: Vector) -> Vector;
 
 /// The vector with NaN replaced by a number, or by the elements of another vector.
-fn fill_missing(vector: Vector, value: ?) -> Vector ;
+fn fill_missing(vector: Vector, value: ?) -> Vector;
 
 /// The number of elements.
 fn get len(vector: Vector) -> int;
@@ -83,11 +83,11 @@ fn get len(vector: Vector) -> int;
 /// The number of elements that are not 0.
 fn get names(vector: Vector) -> int;
 
-fn index$get$(mask: Mask, index: ?) -> bool ;
+fn index$get$(mask: Mask, index: ?) -> bool;
 
-fn index$get$(vector: Vector, index: ?) -> float ;
+fn index$get$(vector: Vector, index: ?) -> float;
 
-fn index$set$(vector: Vector, index: ?, value: ?) -> () ;
+fn index$set$(vector: Vector, index: ?, value: ?) -> ();
 
 /// The places where the mask holds.
 ///
@@ -107,24 +107,24 @@ fn ln(vector: Vector) -> Vector;
 /// ```rhai
 /// let squashed = problem.alpha.map(|x| x.tanh());
 /// ```
-fn map(vector: Vector, function: Fn) -> Vector ;
+fn map(vector: Vector, function: Fn) -> Vector;
 
 /// The largest element; or, given a number or a vector too, the larger of each pair.
 ///
 /// ```rhai
 /// let overweights = (w - problem.benchmark).max(0);
 /// ```
-fn max(vector: Vector) -> float ;
+fn max(vector: Vector) -> float;
 
-fn max(vector: Vector, other: ?) -> Vector ;
+fn max(vector: Vector, other: ?) -> Vector;
 
 /// The mean of the elements that are not NaN.
 fn mean(vector: Vector) -> float;
 
 /// The smallest element; or, given a number or a vector too, the smaller of each pair.
-fn min(vector: Vector) -> float ;
+fn min(vector: Vector) -> float;
 
-fn min(vector: Vector, other: ?) -> Vector ;
+fn min(vector: Vector, other: ?) -> Vector;
 
 /// The mask of the elements that are NaN.
 fn missing(vector: Vector) -> Mask;
@@ -134,14 +134,14 @@ fn missing(vector: Vector) -> Mask;
 /// ```rhai
 /// let inverse_variance = (1 / problem.variances).normalized();
 /// ```
-fn normalized(vector: Vector) -> Vector ;
+fn normalized(vector: Vector) -> Vector;
 
 /// The quantile at `level`, from 0 to 1, of the elements that are not NaN.
 ///
 /// ```rhai
 /// let top_fifth = problem.alpha >= problem.alpha.quantile(0.8);
 /// ```
-fn quantile(vector: Vector, level: float) -> float ;
+fn quantile(vector: Vector, level: float) -> float;
 
 /// Ranks from 1 for the smallest. Ties share their mean rank, and NaN stays NaN.
 fn ranks(vector: Vector) -> Vector;
@@ -171,7 +171,7 @@ fn to_debug(vector: Vector) -> string;
 /// ```rhai
 /// let held = w.to_map().keys();
 /// ```
-fn to_map(vector: Vector) -> map ;
+fn to_map(vector: Vector) -> map;
 
 fn to_string(mask: Mask) -> string;
 
@@ -182,14 +182,14 @@ fn to_string(vector: Vector) -> string;
 /// ```rhai
 /// let spread = [0.01, -0.02, 0.04].to_vector().std();
 /// ```
-fn to_vector(numbers: array) -> Vector ;
+fn to_vector(numbers: array) -> Vector;
 
 /// The mask of the `count` largest elements.
 ///
 /// ```rhai
 /// let equal = (1 * problem.alpha.top(60)).normalized();
 /// ```
-fn top(vector: Vector, count: ?) -> Mask ;
+fn top(vector: Vector, count: ?) -> Mask;
 
 /// `(x − mean)/std`. NaN stays NaN, and a vector without spread gives zeros.
 fn z_scores(vector: Vector) -> Vector;
@@ -201,7 +201,7 @@ fn z_scores(vector: Vector) -> Vector;
 /// let m = state.propose(rng);
 /// if m.keeps_bands { state.apply(m); }
 /// ```
-fn apply(exchange: Exchange, change: Proposal) -> () ;
+fn apply(exchange: Exchange, change: Proposal) -> ();
 
 /// Every limit after a move, before the sweep. It costs as much as any check.
 ///
@@ -216,9 +216,9 @@ fn check_after(exchange: Exchange, change: Proposal) -> Check >;
 /// ```rhai
 /// let saved = problem.exchange(w).copy();
 /// ```
-fn copy(exchange: Exchange) -> Exchange ;
+fn copy(exchange: Exchange) -> Exchange;
 
-fn dual_exchange(problem: Problem, start: ?, rng: Rng) -> Vector ;
+fn dual_exchange(problem: Problem, start: ?, rng: Rng) -> Vector;
 
 /// Walks from `start` by moving small amounts between pairs of assets, and gives the portfolio with its dust swept.
 ///
@@ -242,9 +242,9 @@ fn dual_exchange(problem: Problem, start: ?, rng: Rng) -> Vector ;
 /// ```rhai
 /// let better = problem.dual_exchange(w, rng, #{ budget: 2000, accept: |m| m.violation == 0 && m.objective_change < 0 });
 /// ```
-fn dual_exchange(problem: Problem, start: ?, rng: Rng, options: map) -> Vector ;
+fn dual_exchange(problem: Problem, start: ?, rng: Rng, options: map) -> Vector;
 
-fn exchange(problem: Problem, start: ?) -> Exchange ;
+fn exchange(problem: Problem, start: ?) -> Exchange;
 
 /// The step-wise state of an exchange, for loops written in Rhai. It takes the options of `dual_exchange` from
 /// `desired` to `swap`. Every variable that holds it refers to the same state.
@@ -252,10 +252,10 @@ fn exchange(problem: Problem, start: ?) -> Exchange ;
 /// ```rhai
 /// let state = problem.exchange(w, #{ dust_free: true });
 /// ```
-fn exchange(problem: Problem, start: ?, options: map) -> Exchange ;
+fn exchange(problem: Problem, start: ?, options: map) -> Exchange;
 
 /// The active share now.
-fn get active_share(exchange: Exchange) -> float ;
+fn get active_share(exchange: Exchange) -> float;
 
 /// The active share after the move.
 fn get active_share(proposal: Proposal) -> float;
@@ -270,13 +270,13 @@ fn get giver(proposal: Proposal) -> int;
 fn get keeps_bands(proposal: Proposal) -> bool;
 
 /// The weights that would survive the sweep now.
-fn get names(exchange: Exchange) -> int ;
+fn get names(exchange: Exchange) -> int;
 
 /// The number of names after the move.
 fn get names(proposal: Proposal) -> int;
 
 /// Equation (14) now.
-fn get objective(exchange: Exchange) -> float ;
+fn get objective(exchange: Exchange) -> float;
 
 /// Equation (14) after the move.
 fn get objective(proposal: Proposal) -> float;
@@ -288,22 +288,22 @@ fn get objective_change(proposal: Proposal) -> float;
 fn get receiver(proposal: Proposal) -> int;
 
 /// The weights with the dust swept.
-fn get swept(exchange: Exchange) -> Vector ;
+fn get swept(exchange: Exchange) -> Vector;
 
 /// The tracking error now.
-fn get tracking_error(exchange: Exchange) -> float ;
+fn get tracking_error(exchange: Exchange) -> float;
 
 /// The tracking error after the move.
 fn get tracking_error(proposal: Proposal) -> float;
 
 /// The turnover now.
-fn get turnover(exchange: Exchange) -> float ;
+fn get turnover(exchange: Exchange) -> float;
 
 /// The turnover after the move.
 fn get turnover(proposal: Proposal) -> float;
 
 /// The distance beyond the limits now; 0 within them.
-fn get violation(exchange: Exchange) -> float ;
+fn get violation(exchange: Exchange) -> float;
 
 /// The distance beyond the limits after the move.
 fn get violation(proposal: Proposal) -> float;
@@ -312,7 +312,7 @@ fn get violation(proposal: Proposal) -> float;
 fn get violation_change(proposal: Proposal) -> float;
 
 /// The weights, dust included.
-fn get weights(exchange: Exchange) -> Vector ;
+fn get weights(exchange: Exchange) -> Vector;
 
 /// Judges a move and changes nothing: a random one (`()` if none can be made), or a chosen one.
 ///
@@ -320,9 +320,9 @@ fn get weights(exchange: Exchange) -> Vector ;
 /// let m = problem.exchange(w).propose(w.arg_max(), w.arg_min(), 0.001);
 /// print(m.objective_change);
 /// ```
-fn propose(exchange: Exchange, rng: Rng) -> ? ;
+fn propose(exchange: Exchange, rng: Rng) -> ?;
 
-fn propose(exchange: Exchange, giver: ?, receiver: ?, amount: float) -> Proposal ;
+fn propose(exchange: Exchange, giver: ?, receiver: ?, amount: float) -> Proposal;
 
 fn sweep_dust(weights: Vector) -> Vector;
 
@@ -333,15 +333,15 @@ fn sweep_dust(weights: Vector) -> Vector;
 /// ```
 fn sweep_dust(weights: Vector, threshold: float) -> Vector;
 
-fn to_debug(exchange: Exchange) -> string ;
+fn to_debug(exchange: Exchange) -> string;
 
 fn to_debug(proposal: Proposal) -> string;
 
-fn to_string(exchange: Exchange) -> string ;
+fn to_string(exchange: Exchange) -> string;
 
 fn to_string(proposal: Proposal) -> string;
 
-fn desirability(problem: Problem) -> Vector ;
+fn desirability(problem: Problem) -> Vector;
 
 /// Equation (11) for each asset; lower is better. As printed, its `lambda` weighs risk. With `consistent: true` it
 /// weighs return, as in (1).
@@ -349,7 +349,7 @@ fn desirability(problem: Problem) -> Vector ;
 /// ```rhai
 /// let f = problem.desirability(#{ consistent: true });
 /// ```
-fn desirability(problem: Problem, options: map) -> Vector ;
+fn desirability(problem: Problem, options: map) -> Vector;
 
 /// The assets' numbers from the lowest score to the highest, with NaN last.
 ///
@@ -358,7 +358,7 @@ fn desirability(problem: Problem, options: map) -> Vector ;
 /// ```
 fn ranking(scores: Vector) -> array;
 
-fn sample_rcl(ranking: array, rng: Rng) -> array ;
+fn sample_rcl(ranking: array, rng: Rng) -> array;
 
 /// Draws `picks` assets (200), each from the best `size` (250) of the ranking that are not drawn yet. Draws are
 /// uniform, or in proportion to the vector `weights`.
@@ -366,7 +366,7 @@ fn sample_rcl(ranking: array, rng: Rng) -> array ;
 /// ```rhai
 /// let desired = problem.desirability().ranking().sample_rcl(rng, #{ size: 100, picks: 80 });
 /// ```
-fn sample_rcl(ranking: array, rng: Rng, options: map) -> array ;
+fn sample_rcl(ranking: array, rng: Rng, options: map) -> array;
 
 /// `count` (200) scenarios of alpha plus the sum of `horizon` (1) rows drawn from the last `periods` (500) rows of
 /// past returns. Their mean is exactly alpha, which should be a return over that horizon.
@@ -374,14 +374,14 @@ fn sample_rcl(ranking: array, rng: Rng, options: map) -> array ;
 /// ```rhai
 /// let scenarios = problem.bootstrap_scenarios(rng, #{ count: 50, horizon: 4 });
 /// ```
-fn bootstrap_scenarios(problem: Problem, rng: Rng, options: map) -> Scenarios ;
+fn bootstrap_scenarios(problem: Problem, rng: Rng, options: map) -> Scenarios;
 
 /// The portfolio's active alpha `α_s'd` in each scenario.
 ///
 /// ```rhai
 /// let bad_day = problem.sample_scenarios(rng, #{}).outcomes(w).quantile(0.05);
 /// ```
-fn outcomes(scenarios: Scenarios, weights: ?) -> Vector ;
+fn outcomes(scenarios: Scenarios, weights: ?) -> Vector;
 
 /// `count` (200) scenarios of alpha plus independent normal errors, with the vector `errors` (the column
 /// `alpha_error`) as their standard deviations. Their mean is exactly alpha.
@@ -389,14 +389,14 @@ fn outcomes(scenarios: Scenarios, weights: ?) -> Vector ;
 /// ```rhai
 /// let scenarios = problem.sample_scenarios(rng, #{ count: 50, errors: 0.01 * problem.variances.sqrt() });
 /// ```
-fn sample_scenarios(problem: Problem, rng: Rng, options: map) -> Scenarios ;
+fn sample_scenarios(problem: Problem, rng: Rng, options: map) -> Scenarios;
 
 /// Scenarios from an array of the script's own alpha vectors.
 ///
 /// ```rhai
 /// let views = problem.scenarios([problem.alpha, -problem.alpha, 2 * problem.alpha]);
 /// ```
-fn scenarios(problem: Problem, alphas: array) -> Scenarios ;
+fn scenarios(problem: Problem, alphas: array) -> Scenarios;
 
 /// The scenarios' mean alpha, tilted by `weight` (1) towards the `1 − level` (0.9) of them that are worst for this
 /// portfolio. With it as alpha, the portfolio's objective is its mean-CVaR objective.
@@ -405,7 +405,7 @@ fn scenarios(problem: Problem, alphas: array) -> Scenarios ;
 /// let cautious = problem.sample_scenarios(rng, #{}).tail_alpha(w, #{ level: 0.95, weight: 0.5 });
 /// let mean_cvar = problem.with_alpha(cautious).objective(w);
 /// ```
-fn tail_alpha(scenarios: Scenarios, weights: ?, options: map) -> Vector ;
+fn tail_alpha(scenarios: Scenarios, weights: ?, options: map) -> Vector;
 
 fn to_debug(scenarios: Scenarios) -> string;
 
@@ -416,7 +416,7 @@ fn to_string(scenarios: Scenarios) -> string;
 /// ```rhai
 /// let worst = problem.with_alpha(problem.worst_case_alpha(w, problem.column("alpha_error"))).objective(w);
 /// ```
-fn worst_case_alpha(problem: Problem, weights: ?, widths: ?) -> Vector ;
+fn worst_case_alpha(problem: Problem, weights: ?, widths: ?) -> Vector;
 
 /// Without weights: the limits that conflict.
 fn get conflict(solution: Solution) -> array;
@@ -428,37 +428,37 @@ fn get feasible(relaxation: Relaxation) -> bool;
 fn get feasible(solution: Solution) -> bool;
 
 /// `(objective − lower_bound)/scale`
-fn get gap(solution: Solution) -> float ;
+fn get gap(solution: Solution) -> float;
 
 /// Its optimal value.
 fn get lower_bound(relaxation: Relaxation) -> float;
 
 /// The proven bound.
-fn get lower_bound(solution: Solution) -> float ;
+fn get lower_bound(solution: Solution) -> float;
 
 /// Equation (14) of the weights; NaN if there are none.
 fn get objective(solution: Solution) -> float;
 
 /// What holding each asset adds to the bound, against leaving it out. Lower is better, as with desirability.
-fn get reduced_costs(relaxation: Relaxation) -> Vector ;
+fn get reduced_costs(relaxation: Relaxation) -> Vector;
 
 /// The same maps for the limits that gave way under `relax`.
-fn get relaxed(solution: Solution) -> array ;
+fn get relaxed(solution: Solution) -> array;
 
 /// Without weights: a map (`key`, `current`, `needed`, `distance`) for each limit whose move alone would do.
-fn get remedies(solution: Solution) -> array ;
+fn get remedies(solution: Solution) -> array;
 
 /// A map for each limit and group: `key`, `subject`, and `price`, the fall of the objective per unit of loosening.
-fn get shadow_prices(solution: Solution) -> array ;
+fn get shadow_prices(solution: Solution) -> array;
 
 /// Why it stopped: `"gap_reached"`, `"effort_spent"`, `"out_of_time"`, `"impossible"` (proved) or `"none_found"`.
-fn get stop(solution: Solution) -> string ;
+fn get stop(solution: Solution) -> string;
 
 /// Its weights, which may break the limits that are not convex.
-fn get weights(relaxation: Relaxation) -> Vector ;
+fn get weights(relaxation: Relaxation) -> Vector;
 
 /// The weights; an error if there are none.
-fn get weights(solution: Solution) -> Vector ;
+fn get weights(solution: Solution) -> Vector;
 
 /// No feasible portfolio has a lower objective; infinity if none exists. Calling it scores any script, because the
 /// bound goes into `periods.parquet`.
@@ -466,9 +466,9 @@ fn get weights(solution: Solution) -> Vector ;
 /// ```rhai
 /// let distance = problem.objective(w) - problem.lower_bound();
 /// ```
-fn lower_bound(problem: Problem) -> float ;
+fn lower_bound(problem: Problem) -> float;
 
-fn optimize(problem: Problem) -> Solution ;
+fn optimize(problem: Problem) -> Solution;
 
 /// The best portfolio under the whole mandate, with a proven bound. On the run's own problem, the bound goes into
 /// `periods.parquet`.
@@ -485,9 +485,9 @@ fn optimize(problem: Problem) -> Solution ;
 /// let best = problem.optimize(#{ effort: 20, relax: ["min_tracking_error", "max_names"] });
 /// print(`${best.stop}: gap ${best.gap}`);
 /// ```
-fn optimize(problem: Problem, options: map) -> Solution ;
+fn optimize(problem: Problem, options: map) -> Solution;
 
-fn polish(problem: Problem, weights: ?) -> Solution ;
+fn polish(problem: Problem, weights: ?) -> Solution;
 
 /// Improves a portfolio to the nearest local optimum, or repairs an infeasible one. A feasible one never gets worse.
 /// It takes the options of `optimize` but `start`.
@@ -495,16 +495,16 @@ fn polish(problem: Problem, weights: ?) -> Solution ;
 /// ```rhai
 /// let repaired = problem.polish(problem.solve_qp());
 /// ```
-fn polish(problem: Problem, weights: ?, options: map) -> Solution ;
+fn polish(problem: Problem, weights: ?, options: map) -> Solution;
 
 /// The convex relaxation, in which an asset may be partly held.
 ///
 /// ```rhai
 /// let most_desirable_first = problem.relaxation().reduced_costs.ranking();
 /// ```
-fn relaxation(problem: Problem) -> Relaxation ;
+fn relaxation(problem: Problem) -> Relaxation;
 
-fn solve_qp(problem: Problem) -> Solution ;
+fn solve_qp(problem: Problem) -> Solution;
 
 /// Solves the convex QP (1) to (7), with the user's own bands and bounds, by Clarabel. Options add to it:
 ///
@@ -521,7 +521,7 @@ fn solve_qp(problem: Problem) -> Solution ;
 /// let refitted = problem.solve_qp(#{ names: w > 0, min_weight: true });
 /// if !refitted.feasible { print(refitted.conflict); }
 /// ```
-fn solve_qp(problem: Problem, options: map) -> Solution ;
+fn solve_qp(problem: Problem, options: map) -> Solution;
 
 fn to_debug(relaxation: Relaxation) -> string;
 
@@ -536,7 +536,7 @@ fn to_string(solution: Solution) -> string;
 /// ```rhai
 /// let share = problem.active_share(w);
 /// ```
-fn active_share(problem: Problem, weights: ?) -> float ;
+fn active_share(problem: Problem, weights: ?) -> float;
 
 /// Measures a portfolio against every limit.
 ///
@@ -544,14 +544,14 @@ fn active_share(problem: Problem, weights: ?) -> float ;
 /// let check = problem.check(problem.benchmark);
 /// if !check.feasible { print(check.violations); }
 /// ```
-fn check(problem: Problem, weights: ?) -> Check ;
+fn check(problem: Problem, weights: ?) -> Check;
 
 /// Equation (13): the weights after a period with these returns.
 ///
 /// ```rhai
 /// let later = w.drift(problem.past_return(4).fill_missing(0));
 /// ```
-fn drift(weights: Vector, returns: ?) -> Vector ;
+fn drift(weights: Vector, returns: ?) -> Vector;
 
 /// Whether every limit holds within 1e-7.
 fn get feasible(check: Check) -> bool;
@@ -566,14 +566,14 @@ fn get violation(check: Check) -> float;
 /// The keys of the limits that do not hold.
 fn get violations(check: Check) -> array;
 
-fn kpis(returns: ?, periods_per_year: ?) -> map ;
+fn kpis(returns: ?, periods_per_year: ?) -> map;
 
 /// The KPIs of a series of returns, as a map. Without a benchmark series the benchmark is 0.
 ///
 /// ```rhai
 /// let sharpe = kpis([0.02, -0.01, 0.03], [0.01, 0.0, 0.01], 13).sharpe_ratio;
 /// ```
-fn kpis(returns: ?, benchmark: ?, periods_per_year: ?) -> map ;
+fn kpis(returns: ?, benchmark: ?, periods_per_year: ?) -> map;
 
 /// The map of `limits` for this key that has the least slack.
 ///
@@ -581,21 +581,21 @@ fn kpis(returns: ?, benchmark: ?, periods_per_year: ?) -> map ;
 /// let tightest = problem.check(w).limit("sector_band");
 /// print(`${tightest.subject} has ${tightest.slack} to spare`);
 /// ```
-fn limit(check: Check, key: string) -> map ;
+fn limit(check: Check, key: string) -> map;
 
 /// Equation (1): `d'Ωd − lambda·α'd`.
 ///
 /// ```rhai
 /// let value = problem.mean_variance(w);
 /// ```
-fn mean_variance(problem: Problem, weights: ?) -> float ;
+fn mean_variance(problem: Problem, weights: ?) -> float;
 
 /// Equation (14): `d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
 ///
 /// ```rhai
 /// let value = problem.objective(w);
 /// ```
-fn objective(problem: Problem, weights: ?) -> float ;
+fn objective(problem: Problem, weights: ?) -> float;
 
 fn to_debug(check: Check) -> string;
 
@@ -606,44 +606,44 @@ fn to_string(check: Check) -> string;
 /// ```rhai
 /// let risk = problem.tracking_error(w);
 /// ```
-fn tracking_error(problem: Problem, weights: ?) -> float ;
+fn tracking_error(problem: Problem, weights: ?) -> float;
 
-fn turnover(before: Vector, after: Vector) -> float ;
+fn turnover(before: Vector, after: Vector) -> float;
 
 /// `Σ|w − drifted|`, with departed assets sold in full; 1 from cash. Given two vectors, the distance between them.
 ///
 /// ```rhai
 /// let traded = problem.turnover(w);
 /// ```
-fn turnover(problem: Problem, weights: ?) -> float ;
+fn turnover(problem: Problem, weights: ?) -> float;
 
 /// A vector of another date, matched to this universe by identifier. New assets get 0.
 ///
 /// ```rhai
 /// let smooth = 0.5 * problem.alpha + 0.5 * problem.align(recall("alpha", problem.alpha));
 /// ```
-fn align(problem: Problem, vector: Vector) -> Vector ;
+fn align(problem: Problem, vector: Vector) -> Vector;
 
 /// A column of the data: a vector for numbers, with NaN in the gaps, or an array for text.
 ///
 /// ```rhai
 /// let beta = problem.column("beta").dot(w);
 /// ```
-fn column(problem: Problem, name: string) -> ? ;
+fn column(problem: Problem, name: string) -> ?;
 
 /// `Ωx`: the covariance times a vector.
 ///
 /// ```rhai
 /// let marginal_risk = problem.covariance_times(w - problem.benchmark);
 /// ```
-fn covariance_times(problem: Problem, x: ?) -> Vector ;
+fn covariance_times(problem: Problem, x: ?) -> Vector;
 
 /// Each asset's exposure to a factor of the risk model.
 ///
 /// ```rhai
 /// let tilt = problem.exposure(problem.factors[0]).dot(w - problem.benchmark);
 /// ```
-fn exposure(problem: Problem, factor: string) -> Vector ;
+fn exposure(problem: Problem, factor: string) -> Vector;
 
 /// Each asset's alpha.
 fn get alpha(problem: Problem) -> Vector;
@@ -673,7 +673,7 @@ fn get holdings(problem: Problem) -> Vector;
 fn get mandate(problem: Problem) -> map;
 
 /// The rows a year of `returns.parquet`, such as 252 or 52.
-fn get returns_per_year(problem: Problem) -> float ;
+fn get returns_per_year(problem: Problem) -> float;
 
 /// The number of assets.
 fn get size(problem: Problem) -> int;
@@ -689,9 +689,9 @@ fn get variances(problem: Problem) -> Vector;
 /// ```rhai
 /// let weight = (w * problem.having("sector", ["Energy", "Utilities"])).sum();
 /// ```
-fn having(problem: Problem, column: string, values: array) -> Mask ;
+fn having(problem: Problem, column: string, values: array) -> Mask;
 
-fn past_return(problem: Problem, periods: ?) -> Vector ;
+fn past_return(problem: Problem, periods: ?) -> Vector;
 
 /// Each asset's compounded return over `periods` rows of `returns.parquet` that end `skip` rows before the date.
 /// Gaps count as 0; an asset with no return in the window gets NaN.
@@ -699,21 +699,21 @@ fn past_return(problem: Problem, periods: ?) -> Vector ;
 /// ```rhai
 /// let momentum = problem.past_return(48, 4).fill_missing(0);
 /// ```
-fn past_return(problem: Problem, periods: ?, skip: ?) -> Vector ;
+fn past_return(problem: Problem, periods: ?, skip: ?) -> Vector;
 
 /// The last `periods` rows of returns, oldest first, each a vector with NaN in the gaps.
 ///
 /// ```rhai
 /// let series = problem.past_returns(52).map(|r| r.fill_missing(0).dot(w));
 /// ```
-fn past_returns(problem: Problem, periods: ?) -> array ;
+fn past_returns(problem: Problem, periods: ?) -> array;
 
 /// Each asset's standard deviation per row over the last `periods` rows; NaN with fewer than two returns.
 ///
 /// ```rhai
 /// let calm = problem.past_volatility(52) < 0.04;
 /// ```
-fn past_volatility(problem: Problem, periods: ?) -> Vector ;
+fn past_volatility(problem: Problem, periods: ?) -> Vector;
 
 fn to_debug(problem: Problem) -> string;
 
@@ -724,21 +724,21 @@ fn to_string(problem: Problem) -> string;
 /// ```rhai
 /// let equal = problem.vector(1 / problem.size);
 /// ```
-fn vector(problem: Problem, values: ?) -> Vector ;
+fn vector(problem: Problem, values: ?) -> Vector;
 
 /// A copy with other alphas.
 ///
 /// ```rhai
 /// let scored = problem.with_alpha(0.004 * problem.alpha.z_scores());
 /// ```
-fn with_alpha(problem: Problem, alpha: ?) -> Problem ;
+fn with_alpha(problem: Problem, alpha: ?) -> Problem;
 
 /// A copy with some keys of the mandate changed. The run's status is still judged by the run's own mandate.
 ///
 /// ```rhai
 /// let looser = problem.with_mandate(#{ min_tracking_error: 0.04, beta_band: () });
 /// ```
-fn with_mandate(problem: Problem, settings: map) -> Problem ;
+fn with_mandate(problem: Problem, settings: map) -> Problem;
 
 /// A copy with risk estimated from past returns. Options: `method` (`"pca"`, `"sample"`, `"ewma"` or
 /// `"ledoit_wolf"`), `periods`, `half_life` and `factors`.
@@ -746,21 +746,21 @@ fn with_mandate(problem: Problem, settings: map) -> Problem ;
 /// ```rhai
 /// let shrunk = problem.with_risk(#{ method: "ledoit_wolf", periods: 104 });
 /// ```
-fn with_risk(problem: Problem, options: map) -> Problem ;
+fn with_risk(problem: Problem, options: map) -> Problem;
 
 /// A whole number from 0 to `count − 1`.
 ///
 /// ```rhai
 /// let asset = rng.below(problem.size);
 /// ```
-fn below(rng: Rng, count: int) -> int ;
+fn below(rng: Rng, count: int) -> int;
 
 /// Division that rounds down. `/` never rounds: `1/2` is 0.5.
 ///
 /// ```rhai
 /// let half = problem.size.div(2);
 /// ```
-fn div(a: int, b: int) -> int ;
+fn div(a: int, b: int) -> int;
 
 /// Sets the script's own mandate defaults, which `--mandate` and `--set` override. `()` turns a limit off.
 /// Only at the top level.
@@ -769,21 +769,21 @@ fn div(a: int, b: int) -> int ;
 /// mandate(#{ max_names: 60, min_tracking_error: (), limits: #{ carbon: #{ column: "carbon", max: 150 } } });
 /// fn rebalance(problem) { problem.solve_qp() }
 /// ```
-fn mandate(settings: map) -> () ;
+fn mandate(settings: map) -> ();
 
 /// The item with the highest score; `()` if there is none.
 ///
 /// ```rhai
 /// let boldest = [w, problem.benchmark].max_by(|w| problem.active_share(w));
 /// ```
-fn max_by(items: array, score: Fn) -> ? ;
+fn max_by(items: array, score: Fn) -> ?;
 
 /// The item with the lowest score; `()` if there is none. The first wins a tie.
 ///
 /// ```rhai
 /// let best = [w, problem.benchmark].min_by(|w| problem.objective(w));
 /// ```
-fn min_by(items: array, score: Fn) -> ? ;
+fn min_by(items: array, score: Fn) -> ?;
 
 /// A new Mersenne Twister stream. Without a seed it follows from `--seed` and the date; with one it is Matlab's
 /// `rng(seed, 'twister')`.
@@ -791,16 +791,16 @@ fn min_by(items: array, score: Fn) -> ? ;
 /// ```rhai
 /// let first = new_rng(0).uniform();   // 0.8147236863931789
 /// ```
-fn new_rng() -> Rng ;
+fn new_rng() -> Rng;
 
-fn new_rng(seed: int) -> Rng ;
+fn new_rng(seed: int) -> Rng;
 
 /// A standard normal draw.
 ///
 /// ```rhai
 /// let noisy = problem.alpha.map(|alpha| alpha + 0.001 * rng.normal());
 /// ```
-fn normal(rng: Rng) -> float ;
+fn normal(rng: Rng) -> float;
 
 /// Declares a parameter and gives its value: the default, or what `--set` or `--sweep` says. Only at the top level.
 /// A default of `()` declares a number that may be left out.
@@ -809,30 +809,30 @@ fn normal(rng: Rng) -> float ;
 /// const TILT = param("tilt", 0.5, "weight on momentum");
 /// fn rebalance(problem) { problem.with_alpha(problem.alpha * global::TILT).solve_qp() }
 /// ```
-fn param(name: string, default: ?, help: string) -> ? ;
+fn param(name: string, default: ?, help: string) -> ?;
 
 /// What was remembered under `name`, or `default`.
 ///
 /// ```rhai
 /// remember("dates seen", recall("dates seen", 0) + 1);
 /// ```
-fn recall(name: string, default: ?) -> ? ;
+fn recall(name: string, default: ?) -> ?;
 
 /// Records a number or text for this date, as a column of `periods.parquet`. True and false become 1 and 0.
 ///
 /// ```rhai
 /// record("largest_weight", w.max());
 /// ```
-fn record(name: string, value: ?) -> () ;
+fn record(name: string, value: ?) -> ();
 
 /// Keeps a value for later dates.
 ///
 /// ```rhai
 /// remember("last alpha", problem.alpha);
 /// ```
-fn remember(name: string, value: ?) -> () ;
+fn remember(name: string, value: ?) -> ();
 
-fn trials(values: ?, trial: Fn) -> array ;
+fn trials(values: ?, trial: Fn) -> array;
 
 /// Calls `trial(value, rng)` `repeats` times for each value of a range or array, on all cores, and gives the results in
 /// order. Each trial has its own stream and its own copy of what it captures, so threads never change a result.
@@ -840,11 +840,11 @@ fn trials(values: ?, trial: Fn) -> array ;
 /// ```rhai
 /// let draws = trials(50..=52, 2, |names, rng| names + rng.uniform());
 /// ```
-fn trials(values: ?, repeats: ?, trial: Fn) -> array ;
+fn trials(values: ?, repeats: ?, trial: Fn) -> array;
 
 /// A draw from 0 up to 1, as Matlab's `rand`.
 ///
 /// ```rhai
 /// let amount = 0.002 * rng.uniform();
 /// ```
-fn uniform(rng: Rng) -> float ;
+fn uniform(rng: Rng) -> float;

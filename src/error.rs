@@ -23,6 +23,14 @@ impl Error {
         Self::new(format!("{}: {cause}", path.display()))
     }
 
+    pub(crate) fn unreadable(path: &Path, cause: impl fmt::Display) -> Self {
+        Self::file(path, format_args!("cannot be read: {cause}; check the path and the permissions"))
+    }
+
+    pub(crate) fn unwritable(path: &Path, cause: impl fmt::Display) -> Self {
+        Self::file(path, format_args!("cannot be written: {cause}; check the free space and the permissions"))
+    }
+
     /// Blames the command line rather than the data or the script.
     pub(crate) fn usage(self) -> Self {
         Self { usage: true, ..self }

@@ -8,7 +8,6 @@ use serde_json::{Value, json};
 use super::Run;
 use super::attribution::GroupRow;
 use super::period::{Period, Status};
-use crate::data::files::read_failed;
 use crate::data::frame::{Cells, Frame};
 use crate::error::{Error, Result};
 use crate::model::check::Reading;
@@ -76,7 +75,7 @@ impl Results {
 
     pub fn read_summary(folder: &Path) -> Result<Value> {
         let path = folder.join("summary.json");
-        let text = std::fs::read(&path).map_err(|cause| read_failed(&path, cause))?;
+        let text = std::fs::read(&path).map_err(|cause| Error::unreadable(&path, cause))?;
         let summary: Value =
             serde_json::from_slice(&text).map_err(|cause| Error::file(&path, format_args!("{cause}; run it again")))?;
         match summary["format_version"].as_u64() {

@@ -9,7 +9,6 @@ use super::plan::Sweeps;
 use crate::error::{Error, Result};
 use crate::model::Date;
 use crate::script::bundled;
-use crate::sheet::mandate_file::read_text;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -49,8 +48,8 @@ fn spelt(value: &toml::Value) -> String {
 
 impl ExperimentFile {
     pub fn read(path: &Path) -> Result<Self> {
-        let written: Written =
-            toml::from_str(&read_text(path)?).map_err(|cause| Error::file(path, cause.to_string().trim_end()))?;
+        let written: Written = toml::from_str(&crate::text::read(path)?)
+            .map_err(|cause| Error::file(path, cause.to_string().trim_end()))?;
         let beside = |other: PathBuf| path.parent().unwrap_or(Path::new("")).join(other);
         let script = |name: PathBuf| {
             let is_bundled = bundled::find(bundled::STRATEGIES, &name.to_string_lossy()).is_some()

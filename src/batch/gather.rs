@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 
 use crate::backtest::kpis::KPI_LABELS;
 use crate::backtest::results::Results;
-use crate::data::files::read_failed;
 use crate::data::frame::{Cells, Frame};
 use crate::error::{Error, Result, unknown};
 use crate::report::comparison::{Comparison, Digest, Variant};
@@ -50,8 +49,11 @@ pub(crate) fn find(folders: &[PathBuf]) -> Result<Vec<Entry>> {
     for folder in folders {
         let parent = Some(folder.join("runs")).filter(|runs| runs.is_dir()).unwrap_or(folder.clone());
         let listing = std::fs::read_dir(&parent).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let mut jobs: Vec<PathBuf> =
-            if is_job(folder) { vec![folder.clone()] } else { listing.map_err(|cause| read_failed(folder, cause))? };
+        let mut jobs: Vec<PathBuf> = if is_job(folder) {
+            vec![folder.clone()]
+        } else {
+            listing.map_err(|cause| Error::unreadable(folder, cause))?
+        };
         jobs.retain(|job| is_job(job));
         jobs.sort();
         if jobs.is_empty() {
@@ -167,5 +169,5 @@ pub(crate) fn compare(entries: Vec<Entry>, baseline: Option<&str>) -> Result<Com
         })?;
         variants[..=place].rotate_right(1);
     }
-    Ok(Comparison { variants, failures })
+    Ok(Comparison::new(variants, failures))
 }

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::job::{Job, RUN_KEYS, Request, Settings};
-use crate::data::files::read_failed;
 use crate::error::{Error, Result, unknown};
 use crate::model::mandate::Mandate;
 use crate::script::strategy::{Script, hash};
@@ -32,7 +31,7 @@ pub(crate) fn open_scripts(paths: &[PathBuf]) -> Result<Vec<Script>> {
             .is_dir()
             .then(|| std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()));
         let mut inside: Vec<PathBuf> =
-            listing.transpose().map_err(|cause| read_failed(path, cause))?.unwrap_or_default();
+            listing.transpose().map_err(|cause| Error::unreadable(path, cause))?.unwrap_or_default();
         inside.retain(|file| file.extension().is_some_and(|extension| extension == "rhai"));
         inside.sort();
         match inside.is_empty() {

@@ -11,7 +11,7 @@ use super::job::{Job, Request};
 use super::plan::PlannedJob;
 use crate::backtest::results::Results;
 use crate::data::dataset::Dataset;
-use crate::data::files::{DraftFolder, prepare, write_all, write_failed};
+use crate::data::files::{DraftFolder, prepare, write_all};
 use crate::error::{Error, Result};
 use crate::model::holdings::Holdings;
 use crate::script::guard::STACK_BYTES;
@@ -46,7 +46,7 @@ pub(crate) fn lock(out: &Path, name: &str) -> Result<File> {
     let path = out.join(".work").join(format!("{name}.lock"));
     let file = fs::create_dir_all(out.join(".work"))
         .and_then(|()| File::create(&path))
-        .map_err(|cause| write_failed(&path, cause))?;
+        .map_err(|cause| Error::unwritable(&path, cause))?;
     let _ = file.lock();
     Ok(file)
 }

@@ -152,7 +152,7 @@ fn publish(entries: Vec<Entry>, baseline: Option<&str>, out: &Path, formats: For
     }
     print(&format!("Report: {}", out.join("report.html").display()));
     formats.finish(|| {
-        let differences: Vec<_> = comparison.intervals().into_iter().map(|(label, interval)| json!({ "strategy": label, "interval": interval })).collect();
+        let differences: Vec<_> = comparison.intervals.iter().map(|(label, interval)| json!({ "strategy": label, "interval": interval })).collect();
         json!({ "runs": table.to_json(), "baseline": comparison.variants.first().map(|variant| &variant.label), "differences": differences })
     });
     Ok(())

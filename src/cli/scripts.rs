@@ -8,7 +8,6 @@ use clap::Args;
 use super::Verdict;
 use super::arguments::{Inputs, Scripting};
 use crate::batch::job::Job;
-use crate::data::files::write_failed;
 use crate::error::{Error, Result, unknown};
 use crate::report::table::{TextTable, setting};
 use crate::script::strategy::Script;
@@ -38,7 +37,7 @@ impl New {
             Err(cause) if cause.kind() == std::io::ErrorKind::AlreadyExists => {
                 return Err(Error::file(&path, "already exists; choose another name"));
             }
-            written => written.map_err(|cause| write_failed(&path, cause))?,
+            written => written.map_err(|cause| Error::unwritable(&path, cause))?,
         }
         print(&format!("Wrote {name}; try `graspfolio run {name}`."));
         Ok(Verdict::Done)

@@ -1,5 +1,7 @@
 //! Arrow arrays of any width or encoding, as dates, text or numbers.
 
+use std::collections::BTreeMap;
+
 use arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Date32Type, Float64Type, Int64Type, TimeUnit};
@@ -95,6 +97,25 @@ pub(super) fn dates(array: &dyn Array) -> Result<Vec<Option<Date>>> {
             text.iter().map(|cell| cell.map_or(Ok(None), &mut parse)).collect()
         }
         other => bail!("it holds {other}, not dates; store dates, timestamps or text such as 2020-01-31"),
+    }
+}
+
+/// Each column's time zone, from the note that pandas leaves in a file.
+pub(super) fn pandas_zones(note: Option<&String>) -> BTreeMap<String, String> {
+    let note: serde_json::Value = note.and_then(|note| serde_json::from_str(note).ok()).unwrap_or_default();
+    let zone = |column: &serde_json::Value| {
+        Some((column["field_name"].as_str()?.into(), column["metadata"]["timezone"].as_str()?.into()))
+    };
+    note["columns"].as_array().into_iter().flatten().filter_map(zone).collect()
+}
+
+/// Parquet has no timestamps in seconds. The reader calls such a column UTC, which would move Tokyo's dates a day back.
+pub(super) fn restore_zone(array: &mut ArrayRef, zone: Option<&String>) {
+    if let (DataType::Timestamp(unit, Some(_)), Some(zone)) = (array.data_type(), zone)
+        && let Ok(data) =
+            array.to_data().into_builder().data_type(DataType::Timestamp(*unit, Some(zone.as_str().into()))).build()
+    {
+        *array = arrow::array::make_array(data);
     }
 }
 

@@ -102,7 +102,10 @@ impl Default for Labels {
 impl Labels {
     #[inline]
     pub fn number(&mut self, name: &str) -> u32 {
-        if self.names[self.last as usize] != name {
+        // Sorted tables repeat a label, or go on to the next.
+        if self.names.get(self.last as usize + 1).is_some_and(|next| next == name) {
+            self.last += 1;
+        } else if self.names[self.last as usize] != name {
             self.last = self.numbers.get(name).copied().unwrap_or_else(|| {
                 self.names.push(name.to_owned());
                 self.numbers.insert(name.to_owned(), self.names.len() as u32 - 1);

@@ -11,17 +11,12 @@ use crate::error::{Error, Result, bail};
 /// Unfinished files and folders start with this, and no reader counts them.
 const UNFINISHED: &str = ".unfinished-";
 
-pub(crate) fn write_failed(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::file(path, format_args!("cannot be written: {cause}; check the free space and the permissions"))
-}
-
-pub(crate) fn read_failed(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::file(path, format_args!("cannot be read: {cause}; check the path and the permissions"))
-}
-
 /// Makes `folder` and proves that it takes files, so that a long job does not fail at its end.
 pub(crate) fn prepare(folder: &Path) -> Result<()> {
-    fs::create_dir_all(folder).and_then(|()| draft_in(folder)).map(drop).map_err(|cause| write_failed(folder, cause))
+    fs::create_dir_all(folder)
+        .and_then(|()| draft_in(folder))
+        .map(drop)
+        .map_err(|cause| Error::unwritable(folder, cause))
 }
 
 fn builder(mode: u32) -> tempfile::Builder<'static, 'static> {
@@ -56,11 +51,11 @@ pub(crate) fn write_all(folder: &Path, files: &[(String, Vec<u8>)]) -> Result<()
             draft.as_file().sync_all()?;
             Ok(draft)
         });
-        drafts.push((draft.map_err(|cause| write_failed(&path, cause))?, path));
+        drafts.push((draft.map_err(|cause| Error::unwritable(&path, cause))?, path));
     }
-    drafts
-        .into_iter()
-        .try_for_each(|(draft, path)| draft.persist(&path).map(drop).map_err(|cause| write_failed(&path, cause.error)))
+    drafts.into_iter().try_for_each(|(draft, path)| {
+        draft.persist(&path).map(drop).map_err(|cause| Error::unwritable(&path, cause.error))
+    })
 }
 
 /// A folder that is filled under another name and then put in place whole.
@@ -74,10 +69,10 @@ impl DraftFolder {
         let target = target
             .canonicalize()
             .or_else(|_| std::path::absolute(target))
-            .map_err(|cause| write_failed(target, cause))?;
+            .map_err(|cause| Error::unwritable(target, cause))?;
         let Some(parent) = target.parent() else { bail!("{}: choose a folder below it", target.display()) };
         let draft = fs::create_dir_all(parent).and_then(|()| builder(0o777).tempdir_in(parent));
-        Ok(Self { draft: draft.map_err(|cause| write_failed(&target, cause))?, target })
+        Ok(Self { draft: draft.map_err(|cause| Error::unwritable(&target, cause))?, target })
     }
 
     /// A draft that is kept in `scratch`, on the same file system, rather than beside its target.
@@ -93,11 +88,11 @@ impl DraftFolder {
     pub fn replace_all(self) -> Result<()> {
         let old = Self::new(self.path())?;
         if self.target.exists() {
-            fs::rename(&self.target, old.path().join("old")).map_err(|cause| write_failed(&self.target, cause))?;
+            fs::rename(&self.target, old.path().join("old")).map_err(|cause| Error::unwritable(&self.target, cause))?;
         }
         fs::rename(self.path(), &self.target).map_err(|cause| {
             let _ = fs::rename(old.path().join("old"), &self.target);
-            write_failed(&self.target, cause)
+            Error::unwritable(&self.target, cause)
         })
     }
 
@@ -116,7 +111,7 @@ impl DraftFolder {
                 Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {}
                 Err(cause) => {
                     moved.iter().rev().for_each(|(from, to)| drop(fs::rename(to, from)));
-                    return Err(write_failed(&to, cause));
+                    return Err(Error::unwritable(&to, cause));
                 }
             }
         }

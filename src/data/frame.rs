@@ -10,7 +10,6 @@ use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 use serde_json::Value;
 
-use super::files::write_failed;
 use super::source::{Source, cells_of};
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
@@ -238,17 +237,17 @@ impl TableWriter {
         let writer = match &mut self.writer {
             Some(writer) => writer,
             unopened => {
-                let file = File::create(path).map_err(|cause| write_failed(path, cause))?;
+                let file = File::create(path).map_err(|cause| Error::unwritable(path, cause))?;
                 let writer = ArrowWriter::try_new(file, batch.schema(), Some(self.properties.clone()));
-                unopened.insert(writer.map_err(|cause| write_failed(path, cause))?)
+                unopened.insert(writer.map_err(|cause| Error::unwritable(path, cause))?)
             }
         };
-        writer.write(batch).map_err(|cause| write_failed(path, cause))
+        writer.write(batch).map_err(|cause| Error::unwritable(path, cause))
     }
 
     pub fn finish(self) -> Result<()> {
         let Some(writer) = self.writer else { return Ok(()) };
-        let file = writer.into_inner().map_err(|cause| write_failed(&self.path, cause))?;
-        file.sync_all().map_err(|cause| write_failed(&self.path, cause))
+        let file = writer.into_inner().map_err(|cause| Error::unwritable(&self.path, cause))?;
+        file.sync_all().map_err(|cause| Error::unwritable(&self.path, cause))
     }
 }

@@ -74,23 +74,26 @@ pub(crate) fn inspect(data: &Dataset, mut on_date: impl FnMut()) -> Result<Inspe
     Ok(seen)
 }
 
+/// A warning if a typical volatility cannot be an annual one, as a fraction.
+pub(crate) fn suspect_volatility(volatility: f64) -> Option<String> {
+    let (period, count) = if volatility < 0.035 { ("daily", 252.0_f64) } else { ("weekly", 52.0) };
+    match volatility {
+        ..0.08 => Some(format!(
+            "the median volatility is {:.2}%, which looks daily or weekly rather than annual; if it is {period} \
+             ({:.0}% a year), import with --risk-period {period}",
+            100.0 * volatility,
+            100.0 * volatility * count.sqrt()
+        )),
+        2.0.. => Some(format!(
+            "the median volatility is {volatility:.1}, which looks like per cent; import with --risk-unit percent"
+        )),
+        _ => None,
+    }
+}
+
 fn suspicions(seen: &Inspection, typical_move: f64) -> Vec<String> {
     let (volatility, alpha) = (seen.median_volatility, seen.alpha_deviation);
-    let mut warnings = Vec::new();
-    if volatility < 0.08 {
-        let (period, factor) = if volatility < 0.035 { ("daily", 252.0_f64) } else { ("weekly", 52.0) };
-        warnings.push(format!(
-            "the median volatility is {:.2}%, which looks {period} rather than annual ({:.0}% a year); \
-             import with --risk-period {period} if it is",
-            100.0 * volatility,
-            100.0 * volatility * factor.sqrt()
-        ));
-    }
-    if volatility > 2.0 {
-        warnings.push(format!(
-            "the median volatility is {volatility:.1}, which looks like per cent; import with --risk-unit percent"
-        ));
-    }
+    let mut warnings = Vec::from_iter(suspect_volatility(volatility));
     // Moving 1% of weight between typical assets changes the variance by about 0.01·volatility² per unit.
     let balance = 0.01 * volatility.powi(2) / alpha;
     if alpha == 0.0 {

@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, StringArray};
 use bytes::Bytes;
-use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::file::reader::ChunkReader;
 use sha2::{Digest, Sha256};
 
 pub(crate) use super::arrays::cells_of;
-use super::files::read_failed;
+use super::arrays::{pandas_zones, restore_zone};
 use crate::error::{Error, Result};
 
 const BATCH_ROWS: usize = 16_384;
@@ -60,7 +60,7 @@ impl Source {
             // Spark and DuckDB keep a partition's value in its folder's name, as `date=2020-01-31`.
             let folders = part.strip_prefix(&self.path).ok().and_then(Path::parent).into_iter().flatten();
             let partitions: Vec<_> = folders.filter_map(|folder| folder.to_str()?.split_once('=')).collect();
-            let file = File::open(&part).map_err(|cause| read_failed(&part, cause))?;
+            let file = File::open(&part).map_err(|cause| Error::unreadable(&part, cause))?;
             read_part(&part, file, &partitions, &mut visit)?;
         }
         Ok(())
@@ -74,8 +74,8 @@ impl Source {
         let mut buffer = vec![0; 1 << 16];
         for part in self.parts()? {
             hash.update(part.strip_prefix(&self.path).unwrap_or(&part).to_string_lossy().as_bytes());
-            let mut file = File::open(&part).map_err(|cause| read_failed(&part, cause))?;
-            while let count @ 1.. = file.read(&mut buffer).map_err(|cause| read_failed(&part, cause))? {
+            let mut file = File::open(&part).map_err(|cause| Error::unreadable(&part, cause))?;
+            while let count @ 1.. = file.read(&mut buffer).map_err(|cause| Error::unreadable(&part, cause))? {
                 hash.update(&buffer[..count]);
             }
         }
@@ -95,7 +95,7 @@ fn collect_parts(path: &Path, depth: usize, parts: &mut Vec<PathBuf>) -> Result<
         return Err(Error::file(path, "folders nest too deeply for a table; check for a loop of links"));
     }
     let listing = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut entries: Vec<PathBuf> = listing.map_err(|cause| read_failed(path, cause))?;
+    let mut entries: Vec<PathBuf> = listing.map_err(|cause| Error::unreadable(path, cause))?;
     entries.sort();
     let hidden =
         |entry: &&PathBuf| entry.file_name().is_some_and(|name| name.to_string_lossy().starts_with(['.', '_']));
@@ -108,12 +108,14 @@ fn read_part(
     partitions: &[(&str, &str)],
     visit: &mut impl FnMut(&Path, usize, Batch) -> Result<()>,
 ) -> Result<()> {
-    let mut reader: ParquetRecordBatchReader =
-        guarded(path, || ParquetRecordBatchReaderBuilder::try_new(content)?.with_batch_size(BATCH_ROWS).build())?;
+    let builder = guarded(path, || ParquetRecordBatchReaderBuilder::try_new(content))?;
+    let zones = pandas_zones(builder.schema().metadata().get("pandas"));
+    let mut reader = guarded(path, || builder.with_batch_size(BATCH_ROWS).build())?;
     let mut passed = 0;
     while let Some(rows) = guarded(path, || reader.next().transpose())? {
         let names = rows.schema_ref().fields().iter().map(|field| field.name().clone());
         let mut batch: Batch = names.zip(rows.columns().iter().cloned()).collect();
+        batch.iter_mut().for_each(|(name, array)| restore_zone(array, zones.get(name)));
         for (name, value) in partitions.iter().filter(|(name, _)| rows.column_by_name(name).is_none()) {
             let value = value.replace("%20", " ").replace("%3A", ":");
             batch.push((name.to_string(), Arc::new(StringArray::from(vec![value; rows.num_rows()]))));

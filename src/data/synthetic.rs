@@ -5,9 +5,8 @@ use std::path::Path;
 use chrono::Days;
 
 use super::dataset;
-use super::files::write_failed;
 use super::frame::{Cells, Frame, TableWriter};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::model::Date;
 use crate::numeric::random::Rng;
 use crate::numeric::stats::ranks;
@@ -243,7 +242,7 @@ impl Synthetic {
             "Synthetic data: no real firm, price or return.\n\
              Made by: graspfolio generate --assets {assets} --dates {dates} --factors {factors} --seed {seed}\n"
         );
-        std::fs::write(draft.path().join(LABEL_FILE), label).map_err(|cause| write_failed(folder, cause))?;
+        std::fs::write(draft.path().join(LABEL_FILE), label).map_err(|cause| Error::unwritable(folder, cause))?;
         draft.replace(&dataset::own_files())
     }
 }

@@ -47,9 +47,11 @@ pub(crate) fn trade_list(problem: &Problem, target: &[f64], orders: Option<&Orde
             price,
         }
     });
-    let is_trade = |(i, trade): &(usize, Trade)| if orders.is_some() { trade.after != trade.before } else { problem.terms()[*i].trades(trade.after) };
-let mut trades: Vec<Trade> = inside.enumerate().filter(is_trade).map(|(_, trade)| trade).chain(departed).collect();
-let change = |trade: &Trade| trade.after - trade.before;
+    let is_trade = |(i, trade): &(usize, Trade)| {
+        if orders.is_some() { trade.after != trade.before } else { problem.terms()[*i].trades(trade.after) }
+    };
+    let mut trades: Vec<Trade> = inside.enumerate().filter(is_trade).map(|(_, trade)| trade).chain(departed).collect();
+    let change = |trade: &Trade| trade.after - trade.before;
     trades.sort_by(|a, b| (change(a) > 0.0).cmp(&(change(b) > 0.0)).then(change(b).abs().total_cmp(&change(a).abs())));
     let numbers = |value: &dyn Fn(&Trade) -> f64| Cells::numbers(trades.iter().map(value));
     let frame = Frame::default()

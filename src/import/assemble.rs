@@ -16,20 +16,35 @@ use super::{Findings, ImportOptions};
 use crate::data::calendar::periods_per_year;
 use crate::data::estimate::{component_names, fewest_returns};
 use crate::data::frame::{Cells, Frame, TableWriter};
+use crate::data::inspect::suspect_volatility;
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
 use crate::model::market::Column;
 use crate::model::risk::{Form, NamedFactors};
-use crate::numeric::stats::{known, mean};
+use crate::numeric::stats::{known, mean, quantile};
 
 /// Risk is prepared for at most this many dates, and matrix entries, at once.
-const DATES_AT_ONCE: usize = 8;
+const DATES_AT_ONCE: usize = 12;
 const ENTRIES_AT_ONCE: usize = 4_000_000;
 
 enum DateRisk {
     Dense(Array2<f64>),
     Factor(NamedFactors, Vec<f64>),
     LeftToRuns,
+}
+
+impl DateRisk {
+    fn variances(&self) -> Vec<f64> {
+        match self {
+            Self::Dense(matrix) => matrix.diag().to_vec(),
+            Self::Factor(named, specific) => {
+                let total =
+                    |(row, specific): (ndarray::ArrayView1<f64>, &f64)| row.dot(&named.covariance.dot(&row)) + specific;
+                named.exposures.rows().into_iter().zip(specific).map(total).collect()
+            }
+            Self::LeftToRuns => Vec::new(),
+        }
+    }
 }
 
 struct Writers {
@@ -94,12 +109,15 @@ pub(super) fn write(
         // One batch is written while the next is read.
         let (written, prepared) = rayon::join(
             || ready.drain(..).try_for_each(|(section, risk)| writers.write(section, risk).map(|()| bar.inc(1))),
-            || batch.into_par_iter().map(prepare).collect::<Vec<Result<_>>>(),
+            || batch.into_par_iter().with_max_len(1).map(prepare).collect::<Vec<Result<_>>>(),
         );
         written?;
         for outcome in prepared {
             let (section, risk, more) = outcome?;
             findings.absorb(more);
+            if !estimating && Some(&section.date) == schedule.dates.last() {
+                findings.warnings.extend(suspect_volatility(quantile(&risk.variances(), 0.5).sqrt()));
+            }
             ready.push((section, risk));
         }
     }

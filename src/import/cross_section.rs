@@ -95,7 +95,7 @@ impl<'a> Sections<'a> {
         known(&self.latest).or(known(&self.undated)).unwrap_or(f64::NAN)
     }
 
-    fn universe(&self, date: Date) -> Vec<u32> {
+    fn universe(&self, date: Date, findings: &mut Findings) -> Vec<u32> {
         let panel = self.panel;
         let listing = ["alpha", "benchmark_weight", "forward_return"].into_iter().filter_map(|name| panel.field(name));
         let mut members: BTreeSet<u32> = match self.series.filter(|_| self.schedule.from_history) {
@@ -109,6 +109,21 @@ impl<'a> Sections<'a> {
             let all = self.latest.iter().chain(&self.undated).filter(|_| !self.schedule.from_history);
             members = all.flat_map(|values| values.keys().copied()).collect();
         }
+        // A price file often has the index's later members too, and holding them early would look ahead.
+        let index =
+            panel.field("benchmark_weight").filter(|_| self.schedule.from_history && self.options.benchmark.is_none());
+        if let Some(listed) =
+            index.map(|field| if self.since[field] == UNDATED { &self.undated[field] } else { &self.latest[field] })
+        {
+            for asset in members.clone().into_iter().filter(|asset| !listed.is_empty() && !listed.contains_key(asset)) {
+                members.remove(&asset);
+                let example = || format!("{} on {date}", panel.assets.names[asset as usize]);
+                findings.count(
+                    "asset-date(s) have a price but no row in the index, and are left out; a weight of 0 keeps one",
+                    example,
+                );
+            }
+        }
         let mut members: Vec<u32> = members.into_iter().collect();
         members.sort_by_key(|&asset| &panel.assets.names[asset as usize]);
         members
@@ -117,7 +132,7 @@ impl<'a> Sections<'a> {
     pub fn build(&mut self, index: usize, findings: &mut Findings) -> Result<CrossSection> {
         let (panel, date) = (self.panel, self.schedule.dates[index]);
         self.advance(date)?;
-        let numbers = self.universe(date);
+        let numbers = self.universe(date, findings);
         if numbers.is_empty() {
             bail!("{date}: no asset has data on this date; check that the files' dates match");
         }

@@ -21,8 +21,7 @@ use serde_json::json;
 
 use crate::data::dataset;
 use crate::data::estimate::RiskEstimate;
-use crate::data::files::write_failed;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::Date;
 use crate::sheet::Dialect;
 use crate::sheet::roles::Role;
@@ -125,7 +124,7 @@ pub(crate) fn import(paths: &[PathBuf], out: &Path, options: &ImportOptions) -> 
     findings.close();
     let record = json!({ "format_version": 1, "notes": findings.notes, "warnings": findings.warnings });
     std::fs::write(draft.path().join("import.json"), format!("{record:#}\n"))
-        .map_err(|cause| write_failed(out, cause))?;
+        .map_err(|cause| Error::unwritable(out, cause))?;
     draft.replace(&dataset::own_files())?;
     Ok(findings)
 }

@@ -8,7 +8,6 @@ use super::covariance::Covariances;
 use super::panel::{Panel, UNDATED};
 use crate::error::{Error, Result};
 use crate::model::risk::MOST_DENSE_ASSETS;
-use crate::sheet::mandate_file::read_text;
 use crate::sheet::numbers::{Decimal, parse};
 
 fn numbers(line: &str) -> Option<Vec<f64>> {
@@ -30,7 +29,7 @@ pub(super) fn recognise(path: &Path) -> bool {
 
 /// Assets are named by their numbers, from 1.
 pub(super) fn read(path: &Path, panel: &mut Panel, risk: &mut Covariances, findings: &mut Findings) -> Result<()> {
-    let (text, label) = (read_text(path)?, path.display().to_string());
+    let (text, label) = (crate::text::read(path)?, path.display().to_string());
     let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     let fault = |line: usize, wanted: &str| {
         Error::file(path, format_args!("line {line}: expected {wanted}; get the OR-Library file again"))

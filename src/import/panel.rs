@@ -25,6 +25,8 @@ pub(super) struct Field {
     pub name: String,
     pub text: bool,
     pub dates: BTreeSet<Date>,
+    /// The numbers of the labels that it uses, if it is text.
+    pub labels: BTreeSet<u32>,
     /// The first table that gave it.
     pub source: String,
     /// Whether the table settles that its values are fractions.
@@ -62,6 +64,7 @@ impl Panel {
                 name: name.into(),
                 text,
                 dates: BTreeSet::new(),
+                labels: BTreeSet::new(),
                 source: source.into(),
                 unit_known: false,
             });
@@ -201,7 +204,11 @@ impl Panel {
     fn take(&mut self, reader: &Reader, row: Row, feed: &Feed, date: Date, asset: &str) -> Result<()> {
         let value = match (self.fields[feed.field].text, row.cell(feed.column)) {
             (true, Cell::Empty) => f64::NAN,
-            (true, cell) => self.labels.number(&cell.text()).into(),
+            (true, cell) => {
+                let label = self.labels.number(&crate::text::composed(&cell.text()));
+                self.fields[feed.field].labels.insert(label);
+                label.into()
+            }
             (false, _) if feed.in_per_cent => hundredth(reader.number(row, feed.column)?),
             (false, _) => reader.number(row, feed.column)?,
         };
@@ -218,6 +225,13 @@ impl Panel {
         findings: &mut Findings,
     ) -> Result<Vec<Feed>> {
         let (table, role) = (&shaped.table, timed(role, options));
+        let is_remark = |&column: &usize| {
+            role != Role::Sector && survey.columns[column].numbers == 0 && survey.columns[column].words > 0
+        };
+        let (remarks, columns): (Vec<usize>, Vec<usize>) = columns.into_iter().partition(is_remark);
+        for column in remarks {
+            findings.warn(format!("{}: `{}` holds no numbers, and is not used", table.label, table.header[column]));
+        }
         let from = table.quote_field.as_ref().map(|field| format!(", from `{field}`")).unwrap_or_default();
         findings.note(format!("{}: a wide table of `{}` in {} columns{from}", table.label, role.name(), columns.len()));
         let mut seen = Evidence::default();

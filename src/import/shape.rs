@@ -55,16 +55,17 @@ pub(super) struct Shaped {
 }
 
 impl Shaped {
-    pub fn new(table: Table, options: &ImportOptions) -> Result<Self> {
+    pub fn new(mut table: Table, options: &ImportOptions) -> Result<Self> {
         let (dialect, sample) = (&options.dialect, table.sample(20)?);
         if sample.is_empty() {
             bail!("{}: the table has a header but no rows; save it again", table.label);
         }
         let date_column = table.date_column(dialect, &sample);
         let role = |role| table.column(role, dialect);
-        let names: BTreeSet<&String> = table.header.iter().filter(|name| !name.is_empty()).collect();
-        let labels_in =
-            |column: usize| Some(column) != date_column && sample.iter().all(|row| names.contains(&row[column]));
+        let names: BTreeSet<String> =
+            table.header.iter().filter(|name| !name.is_empty()).map(|name| name.to_lowercase()).collect();
+        let labelled = |column: usize| sample.iter().filter(|row| names.contains(&row[column].to_lowercase())).count();
+        let labels_in = |column: usize| Some(column) != date_column && 2 * labelled(column) > sample.len();
         let is_key =
             |column: &usize| *column < 2 || table.header[*column].is_empty() || Some(*column) == role(Role::Asset);
         let dated_headers = table.header.iter().filter(|name| dates::is_date(Cell::Text(name))).count();
@@ -101,6 +102,11 @@ impl Shaped {
                 table.label
             );
         };
+        if let Shape::Square { labels } = shape
+            && !sample.iter().all(|row| table.header.contains(&row[labels]))
+        {
+            respell_header(&mut table, labels)?;
+        }
         table.require_distinct_names(!matches!(shape, Shape::Long { .. } | Shape::Triples { .. }))?;
         let labels = match shape {
             Shape::Triples { row, column, .. } => {
@@ -115,6 +121,20 @@ impl Shaped {
     pub fn is_covariance(&self) -> bool {
         matches!(self.shape, Shape::Triples { .. } | Shape::Square { .. })
     }
+}
+
+/// Gives a matrix's header the letter case of the labels in its rows.
+fn respell_header(table: &mut Table, labels: usize) -> Result<()> {
+    let mut spellings = std::collections::BTreeMap::new();
+    table.scan(|row| {
+        let label = row.cell(labels).text();
+        spellings.insert(label.to_lowercase(), label.into_owned());
+        Ok(true)
+    })?;
+    for name in &mut table.header {
+        *name = spellings.get(&name.to_lowercase()).unwrap_or(name).clone();
+    }
+    Ok(())
 }
 
 /// A column that pandas or R wrote for the rows' numbers, in a table that is not a numbered matrix.
@@ -145,7 +165,7 @@ fn is_numeric_grid(table: &Table, sample: &[Vec<String>], date: usize) -> bool {
     };
     let is_word = |cell: &&String| number(cell).is_none() && !crate::sheet::numbers::is_missing(cell);
     let repeats_dates = sample.windows(2).filter(|two| two[0][date] == two[1][date]).count() > 1;
-    table.quote_field.is_some() || (cells().filter(is_word).count() < sample.len().div_ceil(2) && !repeats_dates)
+    table.quote_field.is_some() || (4 * cells().filter(is_word).count() <= cells().count() && !repeats_dates)
 }
 
 fn wide_role(table: &Table, sample: &[Vec<String>], key: usize, options: &ImportOptions) -> Result<Role> {

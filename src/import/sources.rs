@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
+
 use super::covariance::Covariances;
 use super::formats::{Reader, Survey};
 use super::panel::{EXPOSURE, Panel};
 use super::shape::{Shape, Shaped};
 use super::{Findings, ImportOptions, orlib};
-use crate::data::files::read_failed;
 use crate::error::{Error, Result, bail, unknown};
 use crate::sheet::roles::normal;
 use crate::sheet::table::Table;
@@ -21,7 +22,7 @@ const DEEPEST: usize = 6;
 pub(super) fn list(paths: &[PathBuf], out: &Path, findings: &mut Findings) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     for path in paths {
-        path.metadata().map_err(|cause| read_failed(path, cause))?;
+        path.metadata().map_err(|cause| Error::unreadable(path, cause))?;
         collect(path, 0, out.canonicalize().ok().as_deref(), &mut files, findings)?;
     }
     let mut seen = BTreeSet::new();
@@ -52,7 +53,7 @@ fn collect(
     }
     if path.is_dir() && !name.ends_with(".parquet") {
         let listing = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let entries: BTreeSet<PathBuf> = listing.map_err(|cause| read_failed(path, cause))?;
+        let entries: BTreeSet<PathBuf> = listing.map_err(|cause| Error::unreadable(path, cause))?;
         return entries.iter().try_for_each(|entry| collect(entry, depth + 1, out, files, findings));
     }
     let is_prose = ["readme", "licen", "notes", "synthetic.txt"].iter().any(|word| name.starts_with(word));
@@ -73,19 +74,24 @@ pub(super) fn read(
     let (mut panel, mut risk, mut tables) = (Panel::default(), Covariances::default(), Vec::new());
     let (mut headers, mut dated_files) = (BTreeSet::new(), Vec::new());
     let bar = crate::terminal::progress(files.len(), "files examined");
-    for path in bar.wrap_iter(files.iter()) {
-        if orlib::recognise(path) {
-            if files.len() > 1 {
-                return Err(Error::file(path, "an OR-Library file is a whole data set; import it by itself"));
-            }
-            orlib::read(path, &mut panel, &mut risk, findings)?;
-            continue;
+    let examine = |path: &PathBuf| -> Result<Vec<Shaped>> {
+        bar.inc(1);
+        Table::open(path, &options.dialect)?.into_iter().map(|table| Shaped::new(table, options)).collect()
+    };
+    if let Some(path) = files.iter().find(|path| orlib::recognise(path)) {
+        if files.len() > 1 {
+            return Err(Error::file(path, "an OR-Library file is a whole data set; import it by itself"));
         }
-        let found = Table::open(path, &options.dialect)?;
+        orlib::read(path, &mut panel, &mut risk, findings)?;
+        return Ok((panel, risk));
+    }
+    for (path, found) in
+        files.chunks(32).flat_map(|chunk| chunk.iter().zip(chunk.par_iter().map(examine).collect::<Vec<_>>()))
+    {
+        let found = found?;
         let alone = found.len() == 1;
-        for table in found {
-            findings.notes.extend(table.notes.iter().cloned());
-            let shaped = Shaped::new(table, options)?;
+        for shaped in found {
+            findings.notes.extend(shaped.table.notes.iter().cloned());
             if matches!(shaped.shape, Shape::Long { .. } | Shape::Triples { .. })
                 || options.dialect.columns.iter().any(|c| shaped.table.header.contains(&c.1))
             {
@@ -167,5 +173,30 @@ pub(super) fn read(
             files[0].display()
         );
     }
+    count_twins(&panel.assets.names, findings);
+    if let Some(field) = panel.field("sector") {
+        count_twins(
+            &panel.fields[field]
+                .labels
+                .iter()
+                .map(|&label| panel.labels.names[label as usize].clone())
+                .collect::<Vec<_>>(),
+            findings,
+        );
+    }
     Ok((panel, risk))
+}
+
+/// Two spellings of one sector or ticker would silently split it in two.
+fn count_twins(labels: &[String], findings: &mut Findings) {
+    let mut seen = std::collections::BTreeMap::new();
+    for label in labels {
+        if let Some(twin) = seen.insert(crate::text::skeleton(label), label) {
+            let example = || format!("`{twin}` and `{label}`");
+            findings.count(
+                "identifier(s) or sector(s) differ from another only by case or punctuation, and are kept apart",
+                example,
+            );
+        }
+    }
 }

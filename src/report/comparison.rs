@@ -94,9 +94,15 @@ pub(crate) struct Comparison {
     pub variants: Vec<Variant>,
     /// Each failed job's name and error.
     pub failures: Vec<(String, String)>,
+    /// Each other variant's annualised mean net return minus the baseline's; none where the two cannot be paired.
+    pub intervals: Vec<(String, Option<Interval>)>,
 }
 
 impl Comparison {
+    pub fn new(variants: Vec<Variant>, failures: Vec<(String, String)>) -> Self {
+        Self { intervals: Self::intervals(&variants), variants, failures }
+    }
+
     pub fn overview(&self) -> TextTable {
         let header = [
             "Strategy",
@@ -124,9 +130,8 @@ impl Comparison {
         TextTable::new(1, header).with(self.variants.iter().map(row))
     }
 
-    /// Each other variant's annualised mean net return minus the baseline's; none where the two cannot be paired.
-    pub fn intervals(&self) -> Vec<(&str, Option<Interval>)> {
-        let Some((baseline, others)) = self.variants.split_first() else { return Vec::new() };
+    fn intervals(variants: &[Variant]) -> Vec<(String, Option<Interval>)> {
+        let Some((baseline, others)) = variants.split_first() else { return Vec::new() };
         let per_year = number(&baseline.runs[0].summary["periods_per_year"]);
         let series = |variant: &Variant| {
             variant.runs.iter().map(|run| run.net.iter().map(|r| r * per_year).collect()).collect::<Vec<_>>()
@@ -136,13 +141,13 @@ impl Comparison {
                 .is_paired_with(&baseline.runs[0])
                 .then(|| paired_interval(&series(other), &series(baseline)))?
         };
-        others.iter().map(|other| (other.label.as_str(), interval(other))).collect()
+        others.iter().map(|other| (other.label.clone(), interval(other))).collect()
     }
 
     /// The table of intervals, with the words that explain it.
     pub fn differences(&self) -> Option<(String, TextTable)> {
-        let intervals = self.intervals();
-        let row = |(label, interval): &(&str, Option<Interval>)| match interval {
+        let intervals = &self.intervals;
+        let row = |(label, interval): &(String, Option<Interval>)| match interval {
             Some(Interval { mean, low, high }) => {
                 let verdict = if *low > 0.0 {
                     "ahead"
@@ -241,7 +246,7 @@ impl Comparison {
                 kpi(number(&first.summary["benchmark_kpis"][key]), in_per_cent),
             );
         }
-        add("Feasible dates, by its own mandate", &Variant::feasible, "–".into());
+        add("Feasible (own mandate)", &Variant::feasible, "–".into());
         add("Median proven gap", &|variant| gap(mean(&variant.values("proven_gap", "median"))), "–".into());
         let each = |values: &dyn Fn(&Variant) -> Vec<f64>| -> Vec<Series> {
             shown.iter().zip(PALETTE).map(|(v, colour)| Series::new(&v.label, colour, values(v))).collect()
@@ -342,7 +347,8 @@ impl Comparison {
                 false,
             ),
             chart("Mean turnover", &|variant| mean(&variant.values("kpis", "mean_turnover")), true),
-            chart("Feasible dates", &Variant::feasible_share, true),
+            chart("Feasible dates", &Variant::feasible_share, true)
+                .filter(|_| self.variants.iter().any(|v| v.feasible_share() < 1.0)),
         ];
         charts.into_iter().flatten().collect()
     }

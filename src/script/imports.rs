@@ -8,10 +8,8 @@ use rhai::{Engine, EvalAltResult, Module, ModuleResolver, Position, Scope, Share
 
 use super::session::lock;
 use super::{Outcome, bundled, engine};
-use crate::data::files::read_failed;
-use crate::error::{Error, Result, bail, unknown};
+use crate::error::{Result, bail, unknown};
 
-const LARGEST_SCRIPT: u64 = 4 << 20;
 const DEEPEST_IMPORT: usize = 32;
 
 /// A file's text, and its path unless it is bundled.
@@ -31,15 +29,6 @@ pub(super) struct Sources {
     modules: Arc<Mutex<BTreeMap<String, Shared<Module>>>>,
     /// The imports under way, outermost first.
     chain: Arc<Mutex<Vec<String>>>,
-}
-
-pub(super) fn read_script(path: &Path) -> Result<String> {
-    let details = path.metadata().map_err(|cause| read_failed(path, cause))?;
-    if !details.is_file() || details.len() > LARGEST_SCRIPT {
-        return Err(Error::file(path, "is not a script file of at most 4 MB; give the path of a .rhai file"));
-    }
-    let bytes = std::fs::read(path).map_err(|cause| read_failed(path, cause))?;
-    Ok(crate::text::decode(&bytes).map_err(|error| Error::file(path, error))?.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 impl Sources {
@@ -71,7 +60,7 @@ impl Sources {
                 );
             }
             let file = SourceFile {
-                text: read_script(&path)?.into(),
+                text: crate::text::read(&path)?.into(),
                 import: relative.display().to_string(),
                 path: Some(path.clone()),
             };

@@ -9,7 +9,7 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::diagnostics::Diagnostics;
-use super::imports::{SourceFile, Sources, read_script};
+use super::imports::{SourceFile, Sources};
 use super::session::{Declarations, Journey, Laboratory, Parameter, Phase, Place, ScriptOptions, lock};
 use super::{Outcome, bundled, convert, engine};
 use crate::backtest::Strategy;
@@ -44,7 +44,7 @@ impl Script {
                     unknown("bundled script", &name, bundled::STRATEGIES.iter().map(|s| s.0))
                 )
             }
-            _ => Ok(Self { text: read_script(path)?.into(), path: Some(path.to_owned()), name }),
+            _ => Ok(Self { text: crate::text::read(path)?.into(), path: Some(path.to_owned()), name }),
         }
     }
 
@@ -237,6 +237,9 @@ impl ScriptStrategy {
 
 impl Strategy for ScriptStrategy {
     fn rebalance(&mut self, problem: &Problem) -> Result<Decision> {
+        if !self.defines("rebalance", 1) {
+            bail!("{}: an experiment has no `fn rebalance(problem)`; start it with `graspfolio run`", self.script.name);
+        }
         let call = || self.call("rebalance", vec![Dynamic::from(problem.clone())]);
         self.journey.decide(&self.options, problem, call).map_err(|error| self.explain(error, "rebalance", 1))
     }

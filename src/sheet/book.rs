@@ -40,6 +40,9 @@ impl Book {
         };
         let mut book = Self { notes: table.notes.clone(), ..Self::default() };
         let positions = read_positions(table, dialect, &mut book.notes)?;
+        if positions.is_empty() {
+            bail!("{}: the table has a header but no rows; to start from cash, leave --holdings out", table.label);
+        }
         let is_cash =
             |asset: &str| CASH.contains(&asset.to_lowercase().as_str()) && market.universe.place(asset).is_none();
         let listed = |asset: &str| {

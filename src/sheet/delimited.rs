@@ -8,7 +8,6 @@ use std::path::{Path, PathBuf};
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::rows::{Content, MOST_COLUMNS, Row};
-use crate::data::files::read_failed;
 use crate::error::{Error, Result};
 use crate::text::marked_encoding;
 
@@ -95,7 +94,7 @@ fn reader<R: Read>(input: R, delimiter: u8) -> csv::Reader<R> {
 
 impl Delimited {
     pub fn open(path: &Path, encoding: Option<&'static Encoding>) -> Result<Self> {
-        let encoding = detect_encoding(path, encoding).map_err(|cause| read_failed(path, cause))?;
+        let encoding = detect_encoding(path, encoding).map_err(|cause| Error::unreadable(path, cause))?;
         let file = Self { path: path.to_owned(), encoding, delimiter: b' ' };
         let (mut text, mut sample) = (BufReader::new(file.text()?), Vec::new());
         for _ in 0..SAMPLE_LINES {
@@ -128,7 +127,7 @@ impl Delimited {
     }
 
     fn text(&self) -> Result<impl Read + use<>> {
-        let file = File::open(&self.path).map_err(|cause| read_failed(&self.path, cause))?;
+        let file = File::open(&self.path).map_err(|cause| Error::unreadable(&self.path, cause))?;
         let mut decoder = encoding_rs_io::DecodeReaderBytesBuilder::new();
         decoder.encoding(Some(self.encoding).filter(|&encoding| encoding != UTF_8)).utf8_passthru(true).strip_bom(true);
         Ok(Lines { inner: decoder.build(file), after_return: false, open_bytes: 0 })

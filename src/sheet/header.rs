@@ -122,13 +122,22 @@ fn quote_download(rows: &[OwnedRow]) -> Option<Header> {
             first.iter().map(|name| pair(name).unwrap_or_else(|| (name.clone(), String::new()))).unzip();
         (upper, lower, 0)
     } else {
-        let is_fields = |row: &OwnedRow| row.row().filled().count() > 1 && texts(row.row())[1..].iter().all(is_field);
+        let is_fields = |row: &OwnedRow| {
+            row.row().filled().count() > 1 && texts(row.row())[1..].iter().all(|name| name.is_empty() || is_field(name))
+        };
         let is_tickers =
             |row: &OwnedRow| ["", "ticker", "symbols"].contains(&normal(&row.row().cell(0).text()).as_str());
         let place = rows.windows(2).position(|two| {
             (is_fields(&two[0]) && is_tickers(&two[1])) || (is_tickers(&two[0]) && is_fields(&two[1]))
         })?;
         let [mut upper, mut lower] = [place, place + 1].map(|place| texts(rows[place].row()));
+        // A workbook merges the cells of the upper row.
+        upper.resize(lower.len(), String::new());
+        for column in 2..upper.len() {
+            if upper[column].is_empty() && !lower[column].is_empty() {
+                upper[column] = upper[column - 1].clone();
+            }
+        }
         (upper[0], lower[0]) = ("date".into(), "date".into());
         (upper, lower, place + 1)
     };
@@ -152,16 +161,26 @@ fn quote_download(rows: &[OwnedRow]) -> Option<Header> {
     })
 }
 
+fn is_total(text: &str) -> bool {
+    text.starts_with(['t', 'T', 's', 'S', 'g', 'G'])
+        && ["total", "totals", "sum", "grand total", "total:"].iter().any(|word| text.eq_ignore_ascii_case(word))
+}
+
+/// A quick test that most rows of a large table pass: full width, ending in a digit, and neither header nor total.
+#[inline(always)]
+pub(super) fn is_plainly_data(row: Row, header: &[String]) -> bool {
+    let last = header.len() - 1;
+    let (Cell::Text(start), Cell::Text(end)) = (row.cell(0), row.cell(last)) else { return false };
+    last > 1
+        && row.width() == header.len()
+        && end.as_bytes()[end.len() - 1].is_ascii_digit()
+        && end != header[last]
+        && !is_total(start)
+}
+
 /// Whether a row, if no data follows it, is a footer. `apart` says that a blank row or a footer comes before it.
-#[inline]
 pub(super) fn is_footer(row: Row, width: usize, apart: bool) -> bool {
     let Some(Cell::Text(first)) = row.filled().next() else { return false };
-    let total = first.len() <= 12
-        && ["total", "totals", "sum", "grand total", "total:"].iter().any(|word| first.eq_ignore_ascii_case(word));
-    let ends_in_digit = matches!(row.cell(width - 1), Cell::Text(last) if last.ends_with(|c: char| c.is_ascii_digit()));
-    if !total && width > 2 && row.width() == width && ends_in_digit && !apart {
-        return false;
-    }
     if row.filled().take(3).any(is_date) && !first.contains([' ', ':']) || is_date(Cell::Text(first)) {
         return false;
     }
@@ -171,9 +190,10 @@ pub(super) fn is_footer(row: Row, width: usize, apart: bool) -> bool {
     let prose = first.contains(": ")
         || first.ends_with(':')
         || first.starts_with(['#', '*', '(', '©', '\u{1a}'])
-        || first.starts_with("--");
+        || first.starts_with("--")
+        || first.starts_with("```");
     let sparse = row.filled().count() < width.min(3);
-    total
+    is_total(first)
         || worded
         || prose
         || (!has_number

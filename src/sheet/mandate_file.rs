@@ -5,26 +5,13 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::numbers::{Decimal, parse};
-use crate::data::files::read_failed;
 use crate::error::{Error, Result, nearest};
 use crate::model::mandate::{Mandate, from_toml};
 
 pub(crate) type FileSettings = Vec<(String, Value)>;
 
-const LARGEST_FILE: u64 = 16 << 20;
-
 /// The keys of a named limit that hold numbers.
 const BOUNDS: [&str; 2] = ["min", "max"];
-
-/// Reads a small text file in any encoding, with `\n` for every line end.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
-    let details = path.metadata().map_err(|cause| read_failed(path, cause))?;
-    if !details.is_file() || details.len() > LARGEST_FILE {
-        return Err(Error::file(path, "is not a text file of at most 16 MB; check the path"));
-    }
-    let bytes = std::fs::read(path).map_err(|cause| read_failed(path, cause))?;
-    Ok(crate::text::decode(&bytes).map_err(|error| Error::file(path, error))?.replace("\r\n", "\n").replace('\r', "\n"))
-}
 
 /// A value as people write it: `0.05`, `5%`, `0,05` or `none`. Anything else stays text.
 pub(crate) fn loose_value(text: &str) -> Value {
@@ -87,7 +74,7 @@ fn tidy_limit(limit: &Value) -> Value {
 
 /// A file's settings in the form that [`Mandate::apply`] takes, and notes on what was passed over.
 pub(crate) fn read(path: &Path) -> Result<(FileSettings, Vec<String>)> {
-    let (text, mut passed_over) = (read_text(path)?, Vec::new());
+    let (text, mut passed_over) = (crate::text::read(path)?, Vec::new());
     let table: toml::Table =
         text.parse().or_else(|_| tidy(&text, &mut passed_over).parse()).map_err(|cause: toml::de::Error| {
             Error::file(

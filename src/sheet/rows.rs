@@ -8,7 +8,6 @@ use std::sync::Arc;
 use calamine::{DataRef, Reader, Xlsx};
 
 use super::delimited::Delimited;
-use crate::data::files::read_failed;
 use crate::data::frame::Cells;
 use crate::data::source::{PANDAS_INDEX, Source, cells_of, guarded};
 use crate::error::{Error, Result};
@@ -29,17 +28,24 @@ pub(crate) enum Cell<'a> {
 }
 
 impl<'a> Cell<'a> {
-    #[inline]
+    #[inline(always)]
     fn of(text: &'a str) -> Self {
-        let plain = text.as_bytes().first().is_some_and(u8::is_ascii_alphanumeric)
-            && text.as_bytes()[text.len() - 1].is_ascii_graphic();
-        let text = if plain { text } else { text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}') };
+        let is_plain = |byte: Option<&u8>| byte.is_some_and(|byte| (b'-'..=b'z').contains(byte) && *byte != b'=');
+        if is_plain(text.as_bytes().first()) && is_plain(text.as_bytes().last()) {
+            Self::Text(text)
+        } else {
+            Self::trimmed(text)
+        }
+    }
+
+    fn trimmed(text: &'a str) -> Self {
+        let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
         // Exporters write ="0012" to make a spreadsheet keep the zeros.
         let text = text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(text);
         if text.is_empty() { Self::Empty } else { Self::Text(text) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn text(self) -> Cow<'a, str> {
         match self {
             Self::Empty => "".into(),
@@ -101,10 +107,17 @@ impl<'a> Row<'a> {
     }
 
     /// Empty beyond the end of the row.
-    #[inline]
+    #[inline(always)]
     pub fn cell(self, column: usize) -> Cell<'a> {
+        match self.content {
+            Content::Record(record) => record.get(column).map_or(Cell::Empty, Cell::of),
+            _ => self.typed_cell(column),
+        }
+    }
+
+    fn typed_cell(self, column: usize) -> Cell<'a> {
         let cell = match self.content {
-            Content::Record(record) => record.get(column).map(Cell::of),
+            Content::Record(_) => None,
             Content::Owned(cells) => cells.get(column).map(|cell| match cell {
                 OwnedCell::Text(text) => Cell::of(text),
                 OwnedCell::Number(number) => Cell::Number(*number),
@@ -186,7 +199,7 @@ fn scan_parquet(path: &Path, visit: &mut dyn FnMut(Row) -> Result<bool>) -> Resu
 
 /// The sheets of an xlsx file that have cells, with their names.
 pub(super) fn workbook(path: &Path) -> Result<Vec<(String, Origin)>> {
-    let file = std::fs::File::open(path).map_err(|cause| read_failed(path, cause))?;
+    let file = std::fs::File::open(path).map_err(|cause| Error::unreadable(path, cause))?;
     guarded(path, || {
         let mut book = Xlsx::new(std::io::BufReader::new(file)).map_err(|cause| cause.to_string())?;
         let (mut sheets, mut count) = (Vec::new(), 0);

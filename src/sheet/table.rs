@@ -7,7 +7,6 @@ use super::delimited::Delimited;
 use super::roles::{Role, normal};
 use super::rows::{self, Cell, Origin, OwnedRow, Row};
 use super::{Dialect, dates, header};
-use crate::data::files::read_failed;
 use crate::error::{Error, Result, bail};
 
 /// The header lies within this many rows that are not blank.
@@ -45,7 +44,7 @@ impl Table {
         let mut magic = Vec::new();
         std::fs::File::open(path)
             .and_then(|file| file.take(4).read_to_end(&mut magic))
-            .map_err(|cause| read_failed(path, cause))?;
+            .map_err(|cause| Error::unreadable(path, cause))?;
         match &magic[..] {
             [] => Err(Error::file(path, "is empty; save it again")),
             b"PAR1" => single(Origin::Parquet(path.to_owned())),
@@ -181,6 +180,14 @@ impl Table {
             visit(row)
         };
         self.origin.scan(&mut |row| {
+            if row.line == previous + 1
+                && row.line > self.header_line + 1
+                && waiting.is_empty()
+                && header::is_plainly_data(row, &self.header)
+            {
+                previous += 1;
+                return deliver(row);
+            }
             if row.line <= self.header_line || row.filled().next().is_none() {
                 return Ok(true);
             }

@@ -56,7 +56,7 @@ fn triples_squares_and_factor_models_give_one_covariance() {
     let alphas = "ticker,alpha,specific_variance\nA,0.1,0.01\nB,0.2,0.02\n";
     let layouts: [&[(&str, &str)]; 6] = [
         &[("cov.txt", "A A 0.05\nA B 0.08\nB B 0.18\n")],
-        &[("cov.csv", ",A,B\nA,0.05,0.08\nB,0.08,0.18\n")],
+        &[("cov.csv", ",a,b\nA,0.05,0.08\nB,0.08,0.18\n")],
         &[("cov.csv", "ticker,B,A\nB,0.18\nA,0.08,0.05\n")],
         &[("loadings.csv", "ticker,beta\nA,1\nB,2\n"), ("factors.csv", "row,column,value\nbeta,beta,0.04\n")],
         &[("loadings.csv", "ticker,factor,exposure\nA,m,1\nB,m,2\n"), ("factors.csv", ",m\nm,0.04\n")],
@@ -209,4 +209,13 @@ fn what_is_ambiguous_or_broken_stops_the_import_and_names_the_way_out() {
     }
     scratch.write("port.txt", "999999999\n.1 .2\n");
     scratch.run("import port.txt --out huge").has(1, &["10000 assets"]);
+}
+
+#[test]
+fn two_spellings_of_one_sector_are_pointed_out() {
+    let scratch = Scratch::new();
+    scratch.write("cov.csv", "A,A,0.04\nB,B,0.04\nC,C,0.04\n");
+    scratch.write("a.csv", "asset,alpha,sector\nA,0,Sant\u{e9}\nB,0,Sante\u{301}\nC,0,SANT\u{c9}.\n");
+    scratch.ok("import a.csv cov.csv --out data").has(0, &["1 identifier(s) or sector(s) differ"]);
+    assert_eq!(scratch.table("data/assets.parquet").text("sector")[..2], ["Santé", "Santé"]);
 }

@@ -92,14 +92,17 @@ fn main() -> Result<()> {
         rate(|| Ok(walk()?.run(Acceptance::KeepBands, 3_000_000, Deadline::default(), &mut Rng::new(1))?.accepted))?;
     println!("accepted moves a second: tuned {fast:.3e}, plain {slow:.3e}, ratio {:.1} (target 20)", fast / slow);
 
-    let mut backtest = Backtest::default();
-    backtest.to = data.dates().get(9).copied();
-    let dates_a_second = |threads| {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
-        let run = || backtest.run(&data, &mut Script::open("fast_grasp")?.start(&Default::default())?);
-        rate(|| Ok(pool.install(run)?.periods.len() as u64))
-    };
-    let (one, two) = (dates_a_second(1)?, dates_a_second(2)?);
-    println!("Fast GRASP dates a second: two threads {two:.2}, one {one:.2}, ratio {:.2} (target 1.7)", two / one);
+    // Each date also has a QP, which runs on one thread, so the ratio grows with the work in the trials.
+    for (script, dates) in [("fast_grasp", 10), ("turnover_grasp", 3)] {
+        let mut backtest = Backtest::default();
+        backtest.to = data.dates().get(dates - 1).copied();
+        let dates_a_second = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
+            let run = || backtest.run(&data, &mut Script::open(script)?.start(&Default::default())?);
+            rate(|| Ok(pool.install(run)?.periods.len() as u64))
+        };
+        let (one, two) = (dates_a_second(1)?, dates_a_second(2)?);
+        println!("{script} dates a second: two threads {two:.2}, one {one:.2}, ratio {:.2} (target 1.7)", two / one);
+    }
     Ok(())
 }

@@ -86,7 +86,8 @@ def add_bands(model: Model, mandate: Mandate, assets: pd.DataFrame, active: list
         rows = assets[["beta"]] if column == "beta" else pd.get_dummies(assets[column])
         for coefficients in rows.to_numpy(float).T:
             level = quicksum(a * d for a, d in zip(coefficients, active, strict=True) if a)
-            model.addCons((-100 * mandate[key] <= level) <= 100 * mandate[key])
+            model.addCons(level <= 100 * mandate[key])
+            model.addCons(level >= -100 * mandate[key])
 
 
 def solve(market: Market, mandate: Mandate, book: "pd.Series[float] | None", seconds: float) -> dict[str, Any]:

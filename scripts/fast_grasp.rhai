@@ -6,7 +6,7 @@ const TRIALS = param("trials", 5, "walks for each number of names");
 const EXTRA_NAMES = param("extra_names", 10, "how far above min_names to try");
 const RCL_SIZE = param("rcl_size", 250, "length of the restricted candidate list");
 const PICKS = param("picks", 200, "desired assets drawn from it");
-const BUDGET = param("budget", 30000, "proposals in one walk");
+const BUDGET = param("budget", 40000, "proposals in one walk");
 const SECONDS = param("seconds", (), "wall-clock limit of one walk; results then vary between runs");
 const FALLBACK_FLOOR = param("fallback_floor", 0.04, "tracking-error floor to try when no walk is feasible");
 

@@ -104,7 +104,8 @@ impl Batch<'_> {
         let (folder, scratch) = (self.folder(planned), self.out.join(".work").join(&planned.name));
         let _lock = lock(self.out, &planned.name)?;
         let _ = fs::remove_dir_all(&scratch);
-        let swept: Value = planned.swept.iter().map(|(key, value)| (key, loose_value(value))).collect();
+        let typed = |text: &str| text.parse::<i64>().map_or_else(|_| loose_value(text), Value::from);
+        let swept: Value = planned.swept.iter().map(|(key, text)| (key, typed(text))).collect();
         let files = self.job(planned).and_then(|mut job| {
             if self.is_finished(planned, &job) {
                 return Ok(None);

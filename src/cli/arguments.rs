@@ -213,3 +213,28 @@ impl Formats {
         }
     }
 }
+
+/// What `run` and `batch` share.
+#[derive(Args)]
+pub(super) struct Backtesting {
+    /// Exit with 1 if any date is not feasible
+    #[arg(long)]
+    pub strict: bool,
+    /// Compute a lower bound on dates where a script gives none
+    #[arg(long)]
+    bound: bool,
+    #[command(flatten)]
+    pub dates: Dates,
+    #[command(flatten)]
+    pub formats: Formats,
+    #[command(flatten)]
+    pub inputs: Inputs,
+    #[command(flatten)]
+    pub scripting: Scripting,
+}
+
+impl Backtesting {
+    pub fn request(&self) -> Result<Request> {
+        Ok(Request { bound: self.bound, ..self.inputs.request(self.dates.span(), &self.scripting)? })
+    }
+}

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 
-use super::arguments::{Dates, Formats, Inputs, Scripting, pair};
+use super::arguments::{Backtesting, Dates, Formats, pair};
 use super::{Verdict, tell};
 use crate::batch::experiment_file::ExperimentFile;
 use crate::batch::gather::{self, Entry};
@@ -29,20 +29,8 @@ pub(super) struct Batch {
     /// The folder for the runs, results.parquet and the report
     #[arg(long, value_name = "DIR", default_value = "batch")]
     out: PathBuf,
-    /// Exit with 1 if any date of any job is not feasible
-    #[arg(long)]
-    strict: bool,
-    /// Compute a lower bound on dates where a script gives none
-    #[arg(long)]
-    bound: bool,
     #[command(flatten)]
-    dates: Dates,
-    #[command(flatten)]
-    formats: Formats,
-    #[command(flatten)]
-    inputs: Inputs,
-    #[command(flatten)]
-    scripting: Scripting,
+    shared: Backtesting,
 }
 
 fn sweep(text: &str) -> Result<(String, Vec<String>), String> {
@@ -63,13 +51,13 @@ fn shard(text: &str) -> Result<(usize, usize), String> {
 impl Batch {
     /// Takes from an experiment file whatever the command line does not say.
     fn absorb(&mut self, file: ExperimentFile) {
-        let inputs = &mut self.inputs;
+        let inputs = &mut self.shared.inputs;
         self.scripts = file.scripts;
         inputs.data.extend(file.data.filter(|_| inputs.data.is_empty()));
         (inputs.holdings, inputs.mandate) =
             (inputs.holdings.take().or(file.holdings), inputs.mandate.take().or(file.mandate));
-        self.dates = Dates { from: self.dates.from.or(file.from), to: self.dates.to.or(file.to) };
-        self.scripting.seed = self.scripting.seed.or(file.seed);
+        self.shared.dates = Dates { from: self.shared.dates.from.or(file.from), to: self.shared.dates.to.or(file.to) };
+        self.shared.scripting.seed = self.shared.scripting.seed.or(file.seed);
         let given = |key: &String| {
             self.sweeps.iter().any(|own| own.0 == *key) || inputs.settings.iter().any(|own| own.0 == *key)
         };
@@ -79,7 +67,7 @@ impl Batch {
     }
 
     pub fn execute(mut self) -> Result<Verdict> {
-        self.formats.begin();
+        self.shared.formats.begin();
         if let Some(path) =
             self.scripts.iter().find(|path| path.extension().is_some_and(|extension| extension == "toml"))
         {
@@ -88,13 +76,14 @@ impl Batch {
             }
             self.absorb(ExperimentFile::read(path)?);
         }
-        let mut request = self.inputs.request(self.dates.span(), &self.scripting)?;
-        request.bound = self.bound;
-        let jobs =
-            self.scripting.install(|| plan::plan(&plan::open_scripts(&self.scripts)?, &request, &self.sweeps))?;
-        let data = self.inputs.dataset(request.span)?.shared();
-        let holdings = self.inputs.book(&data, data.dates()[0])?.holdings;
-        let csv = self.formats.wants_csv(&self.out.join("results"));
+        let request = self.shared.request()?;
+        let jobs = self
+            .shared
+            .scripting
+            .install(|| plan::plan(&plan::open_scripts(&self.scripts)?, &request, &self.sweeps))?;
+        let data = self.shared.inputs.dataset(request.span)?.shared();
+        let holdings = self.shared.inputs.book(&data, data.dates()[0])?.holdings;
+        let csv = self.shared.formats.wants_csv(&self.out.join("results"));
         let batch = runner::Batch {
             jobs: &jobs,
             request: &request,
@@ -103,29 +92,29 @@ impl Batch {
             out: &self.out,
             csv,
         };
-        if let Ok(first) = self.scripting.install(|| batch.job(&jobs[0])) {
+        if let Ok(first) = self.shared.scripting.install(|| batch.job(&jobs[0])) {
             tell(data.notes(&first.backtest.mandate)?);
         }
-        let fates = batch.run(self.shard, self.scripting.threads())?;
+        let fates = batch.run(self.shard, self.shared.scripting.threads())?;
 
         let _lock = runner::lock(&self.out, ".results")?;
-        let entries = self.scripting.install(|| batch.entries(&fates))?;
+        let entries = self.shared.scripting.install(|| batch.entries(&fates))?;
         let infeasible = ["violated_dates", "held_dates"]
             .iter()
             .any(|column| gather::results_table(&entries).numbers(column).iter().any(|&count| count > 0.0));
         let waiting = jobs.len() - entries.len();
         print(&format!("{} jobs on {}\n", jobs.len(), data.label()));
-        publish(entries, None, &self.out, self.formats)?;
+        publish(entries, None, &self.out, self.shared.formats)?;
         let [ran, kept, failed] =
             [Fate::Ran, Fate::Kept, Fate::Failed].map(|fate| fates.iter().filter(|(_, own)| *own == fate).count());
         print(&format!(
             "{ran} run, {kept} kept from before, {failed} failed{}",
             if waiting > 0 { format!(", {waiting} left to other shards") } else { String::new() }
         ));
-        if self.strict && infeasible {
+        if self.shared.strict && infeasible {
             note("error: --strict, and not every date is feasible");
         }
-        Ok(Verdict::failed_if(failed > 0 || (self.strict && infeasible)))
+        Ok(Verdict::failed_if(failed > 0 || (self.shared.strict && infeasible)))
     }
 }
 

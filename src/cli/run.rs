@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::arguments::{Dates, Formats, Inputs, Scripting};
+use super::arguments::Backtesting;
 use super::{Verdict, tell};
 use crate::backtest::period::{Period, Status};
 use crate::batch::job::Job;
@@ -27,61 +27,48 @@ pub(super) struct Run {
     /// The folder for the weights, periods, summary and report
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Exit with 1 if any date is not feasible
-    #[arg(long)]
-    strict: bool,
-    /// Compute a lower bound on dates where the script gives none
-    #[arg(long)]
-    bound: bool,
     /// Run again whenever the script, its imports, the mandate or the holdings are saved
     #[arg(long)]
     watch: bool,
     #[command(flatten)]
-    dates: Dates,
-    #[command(flatten)]
-    formats: Formats,
-    #[command(flatten)]
-    inputs: Inputs,
-    #[command(flatten)]
-    scripting: Scripting,
+    shared: Backtesting,
 }
 
 impl Run {
     pub fn execute(self) -> Result<Verdict> {
-        self.formats.begin();
-        self.scripting.install(|| if self.watch { self.watch() } else { self.once(&mut None) })
+        self.shared.formats.begin();
+        self.shared.scripting.install(|| if self.watch { self.watch() } else { self.once(&mut None) })
     }
 
     fn once(&self, loaded: &mut Option<Dataset>) -> Result<Verdict> {
-        let mut request = self.inputs.request(self.dates.span(), &self.scripting)?;
-        request.bound = self.bound;
+        let request = self.shared.request()?;
         let mut job = Job::new(&Script::open(&self.script)?, &request)?;
         if job.strategy.is_experiment() {
             return self.experiment(job);
         }
         let data = match loaded {
             Some(data) => data,
-            None => loaded.insert(self.inputs.dataset(request.span)?),
+            None => loaded.insert(self.shared.inputs.dataset(request.span)?),
         };
-        job.backtest.holdings = self.inputs.book(data, data.dates()[0])?.holdings;
+        job.backtest.holdings = self.shared.inputs.book(data, data.dates()[0])?.holdings;
         tell(data.notes(&job.backtest.mandate)?);
         self.out.as_deref().map(files::prepare).transpose()?;
         let bar = terminal::progress(data.dates().len(), "dates");
         let (run, results) = job.run(data, &mut |_| bar.inc(1))?;
         drop(bar);
         if let Some(out) = &self.out {
-            files::write_all(out, &job.files(&results, data, self.formats.wants_csv(&out.join("periods")))?)?;
+            files::write_all(out, &job.files(&results, data, self.shared.formats.wants_csv(&out.join("periods")))?)?;
         }
         tell_notes(&run.periods);
-        let synthetic = if data.is_synthetic() && !self.inputs.data.is_empty() { " (synthetic)" } else { "" };
+        let synthetic = if data.is_synthetic() && !self.shared.inputs.data.is_empty() { " (synthetic)" } else { "" };
         let (first, last) = (data.dates()[0], data.dates()[data.dates().len() - 1]);
         print(&format!("{} on {}{synthetic}, {first} to {last}\n", job.strategy.script.name(), data.label()));
         print(&format!("{}\n\n{}", kpi_table(&results.summary), outcome_lines(&results).join("\n")));
         if let Some(out) = &self.out {
             print(&format!("Report: {}", out.join("report.html").display()));
         }
-        self.formats.finish(|| results.summary.clone());
-        let failed = self.strict && run.periods.iter().any(|period| period.status != Status::Feasible);
+        self.shared.formats.finish(|| results.summary.clone());
+        let failed = self.shared.strict && run.periods.iter().any(|period| period.status != Status::Feasible);
         if failed {
             terminal::note("error: --strict, and not every date is feasible");
         }
@@ -89,13 +76,13 @@ impl Run {
     }
 
     fn experiment(&self, mut job: Job) -> Result<Verdict> {
-        let (folders, span) = (self.inputs.data.clone(), self.dates.span());
+        let (folders, span) = (self.shared.inputs.data.clone(), self.shared.dates.span());
         if folders.is_empty() {
             tell(["the experiment runs on the built-in synthetic sample".into()]);
         }
-        if self.inputs.holdings.is_some() {
-            let data = self.inputs.dataset(span)?;
-            job.backtest.holdings = self.inputs.book(&data, data.dates()[0])?.holdings;
+        if self.shared.inputs.holdings.is_some() {
+            let data = self.shared.inputs.dataset(span)?;
+            job.backtest.holdings = self.shared.inputs.book(&data, data.dates()[0])?.holdings;
         }
         self.out.as_deref().map(files::prepare).transpose()?;
         let text = format!("{:#}", job.strategy.experiment(Laboratory { folders, span, backtest: job.backtest })?);
@@ -109,7 +96,7 @@ impl Run {
     /// The content of everything that a run reads, apart from the data.
     fn watched(&self) -> Vec<Option<Vec<u8>>> {
         let mut paths: Vec<PathBuf> =
-            [Some(self.script.clone()), self.inputs.mandate.clone(), self.inputs.holdings.clone()]
+            [Some(self.script.clone()), self.shared.inputs.mandate.clone(), self.shared.inputs.holdings.clone()]
                 .into_iter()
                 .flatten()
                 .collect();

@@ -125,3 +125,15 @@ fn names_from_data_and_scripts_stay_text_in_a_report() {
         ["<b>A", "<i>x", "<u>", "<script"].iter().all(|markup| !page.contains(markup)) && page.contains("&lt;b&gt;A")
     );
 }
+
+/// The folder was written by format version 1, on the synthetic sample, and must never be written again.
+#[test]
+fn a_run_stored_in_format_version_1_opens_whole() {
+    let scratch = Scratch::new();
+    scratch.ok("compare @/tests/stored/version-1 --out old");
+    scratch.ok("run optimal --to 2010-02-01 --out new");
+    let (old, new) =
+        (scratch.table("old/results.parquet").numbers("cumulative_return"), scratch.json("new/summary.json"));
+    crate::common::assert_near(old[0], new["kpis"]["cumulative_return"].as_f64().unwrap(), 1e-5);
+    assert!(scratch.read("old/report.html").contains("Technology"));
+}

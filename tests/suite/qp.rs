@@ -115,9 +115,9 @@ fn scenarios_have_the_stated_mean_and_errors() {
     let drawn = Scenarios::from_errors(&problem, errors, 4000, &mut Rng::new(1)).unwrap();
     let resampled = Scenarios::bootstrap(&problem, 100, 4, 4000, &mut Rng::new(1)).unwrap();
     let weekly = problem.market().history().unwrap().window(100).unwrap();
-    for i in 0..10 {
+    for (i, error) in errors.iter().enumerate().take(10) {
         assert_near(drawn.alphas().column(i).mean().unwrap(), problem.market().alpha()[i], 1e-14);
-        assert_near(drawn.alphas().column(i).std(1.0) / errors[i], 1.0, 0.05);
+        assert_near(drawn.alphas().column(i).std(1.0) / error, 1.0, 0.05);
         assert_near(resampled.alphas().column(i).std(1.0) / weekly.column(i).std(0.0), 2.0, 0.1);
     }
 }

@@ -70,8 +70,9 @@ impl Batch<'_> {
         let bar = terminal::progress(share.len() * self.data.dates().len(), "dates");
         let (next, finished, workers) = (AtomicUsize::new(0), AtomicUsize::new(0), threads.min(share.len()));
         // Each worker has its own pool, so that a job waiting for its trials never starts another on its clock.
+        // It has twice its share of threads, so that the last jobs can use the cores that others have left.
         let work = |worker: usize| {
-            let (pool, mut fates) = (pool((threads + worker) / workers)?, Vec::new());
+            let (pool, mut fates) = (pool(threads.min(2 * ((threads + worker) / workers)))?, Vec::new());
             while let Some(&planned) = share.get(next.fetch_add(1, Ordering::Relaxed)) {
                 let mut done = 0;
                 let mut tick = || {

@@ -149,7 +149,7 @@ pub(super) struct Scripting {
     /// Threads to use; results never depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Rhai operations for one date or trial [default: 100000000]
+    /// Rhai operations for one date or trial [default: 50000000]
     #[arg(long, value_name = "N", value_parser = positive)]
     max_operations: Option<f64>,
     /// Seconds for one date [default: 30]

@@ -18,7 +18,7 @@ use super::source::{Batch, PANDAS_INDEX, Source};
 use crate::error::{Error, Result, bail, nearest};
 use crate::model::Date;
 
-const MEMORY_BUDGET: usize = 32 << 20;
+const MEMORY_BUDGET: usize = 12 << 20;
 
 /// Records of bytes, kept by date in memory or, beyond the budget, on disk.
 #[derive(Debug, Default)]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Date32Array, Float64Array, Int64Array, RecordBatch, StringArray};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
-use parquet::file::properties::WriterProperties;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use serde_json::Value;
 
 use super::source::{Source, cells_of};
@@ -221,10 +221,13 @@ impl TableWriter {
         Self { path: folder.join(format!("{table}.parquet")), properties, writer: None }
     }
 
-    /// For a large table whose `column` seldom repeats, where a dictionary and compression only cost time.
+    /// For a large table whose `column` seldom repeats, where a dictionary, compression and statistics only cost time.
     pub fn plain(self, column: &str) -> Self {
         let builder = WriterProperties::builder().set_compression(Compression::SNAPPY);
-        let builder = builder.set_column_dictionary_enabled(column.into(), false);
+        let builder =
+            builder.set_column_dictionary_enabled(column.into(), false).set_statistics_enabled(EnabledStatistics::None);
+        let builder =
+            builder.set_column_statistics_enabled("date".into(), EnabledStatistics::Chunk).set_write_batch_size(8192);
         Self { properties: builder.set_column_compression(column.into(), Compression::UNCOMPRESSED).build(), ..self }
     }
 

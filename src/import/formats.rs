@@ -69,7 +69,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The row's date, or the one in the file's name.
-    #[inline]
+    #[inline(always)]
     pub fn date(&mut self, row: Row) -> Result<Option<Date>> {
         let Some(column) = self.shaped.date_column else { return Ok(self.shaped.named_date) };
         match (row.cell(column), &self.last_date) {
@@ -83,13 +83,13 @@ impl<'a> Reader<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&self, row: Row, column: usize) -> Result<f64> {
         numbers::read(row.cell(column), self.decimal)
             .map_err(|error| self.shaped.table.blame(row.line, Some(column), error))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn identifier<'r>(&self, row: Row<'r>, column: usize) -> Result<std::borrow::Cow<'r, str>> {
         match row.cell(column) {
             Cell::Empty => Err(self.shaped.table.blame(

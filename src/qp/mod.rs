@@ -35,7 +35,7 @@ pub struct QpOptions {
     /// Hold each of `names` at the mandate's minimum weight or more.
     pub min_weight: bool,
     /// Stay in a convex neighbourhood of this feasible portfolio, in which the whole mandate holds. It implies all
-    /// the options above.
+    /// the options above. Where the solver cannot move within the tolerance, the portfolio itself comes back.
     pub around: Option<Vec<f64>>,
     /// Replace `α'd` by a blend of its mean and its tail over these scenarios.
     pub scenarios: Option<(Arc<Scenarios>, MeanCvar)>,

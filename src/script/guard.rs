@@ -28,7 +28,7 @@ pub struct ScriptLimits {
 
 impl Default for ScriptLimits {
     fn default() -> Self {
-        Self { operations: 100_000_000, seconds: 30.0, megabytes: 512, depth: 128 }
+        Self { operations: 50_000_000, seconds: 30.0, megabytes: 512, depth: 128 }
     }
 }
 

@@ -42,7 +42,9 @@ impl<R: Read> Read for Lines<R> {
                 let unfinished = std::mem::take(&mut self.open_bytes) > 0;
                 return if unfinished { (&b"\n"[..]).read(buffer) } else { Ok(0) };
             }
-            if self.after_return || buffer[..count].contains(&b'\r') {
+            // A fold without an early exit compiles to vector code.
+            let has = |bytes: &[u8], wanted: u8| bytes.iter().fold(false, |found, &byte| found | (byte == wanted));
+            if self.after_return || has(&buffer[..count], b'\r') {
                 let read = std::mem::take(&mut count);
                 for place in 0..read {
                     let byte = buffer[place];
@@ -52,7 +54,7 @@ impl<R: Read> Read for Lines<R> {
             }
             self.open_bytes =
                 buffer[..count].iter().rev().position(|&byte| byte == b'\n').unwrap_or(self.open_bytes + count);
-            if self.open_bytes > LONGEST_LINE || buffer[..count].contains(&0) {
+            if self.open_bytes > LONGEST_LINE || has(&buffer[..count], 0) {
                 return Err(io::Error::other("it is not text, or has a line of more than 4 MB"));
             }
             if count > 0 {
@@ -73,7 +75,7 @@ fn detect_encoding(path: &Path, given: Option<&'static Encoding>) -> io::Result<
         let valid = match std::str::from_utf8(&buffer) {
             Err(fault) if fault.error_len().is_some() => return Ok(WINDOWS_1252),
             Err(cut) => cut.valid_up_to(),
-            Ok(text) if text.contains('\0') => return Ok(UTF_8),
+            Ok(text) if text.starts_with('\0') => return Ok(UTF_8),
             Ok(text) => text.len(),
         };
         buffer.drain(..valid);

@@ -64,7 +64,7 @@ pub(crate) fn hundredth(value: f64) -> f64 {
 }
 
 /// A numeric cell; NaN if it is missing.
-#[inline]
+#[inline(always)]
 pub(crate) fn read(cell: Cell, decimal: Decimal) -> Result<f64> {
     match cell {
         Cell::Number(value) if !value.is_infinite() => Ok(value),

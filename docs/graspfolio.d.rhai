@@ -4,9 +4,9 @@ module static;
 
 fn backtest(data: Data, rebalance: Fn) -> map;
 
-/// Back-tests a function from a problem to a portfolio, under the run's mandate with `settings` applied. Gives a map:
-/// `kpis`, `benchmark_kpis`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts `feasible`,
-/// `violated` and `held`.
+/// Back-tests a function from a problem to a portfolio, under the run's mandate with `settings` applied. Gives a
+/// map: `kpis`, `benchmark_kpis`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts
+/// `feasible`, `violated` and `held`.
 ///
 /// ```rhai
 /// fn experiment() {
@@ -240,7 +240,8 @@ fn dual_exchange(problem: Problem, start: ?, rng: Rng) -> Vector;
 /// feasible portfolio seen. Where none is seen, the last one is given, so check it.
 ///
 /// ```rhai
-/// let better = problem.dual_exchange(w, rng, #{ budget: 2000, accept: |m| m.violation == 0 && m.objective_change < 0 });
+/// let downhill = |m| m.violation == 0 && m.objective_change < 0;
+/// let better = problem.dual_exchange(w, rng, #{ budget: 2000, accept: downhill });
 /// ```
 fn dual_exchange(problem: Problem, start: ?, rng: Rng, options: map) -> Vector;
 
@@ -489,8 +490,8 @@ fn optimize(problem: Problem, options: map) -> Solution;
 
 fn polish(problem: Problem, weights: ?) -> Solution;
 
-/// Improves a portfolio to the nearest local optimum, or repairs an infeasible one. A feasible one never gets worse.
-/// It takes the options of `optimize` but `start`.
+/// Improves a portfolio to the nearest local optimum, or repairs an infeasible one. A feasible one never gets
+/// worse. It takes the options of `optimize` but `start`.
 ///
 /// ```rhai
 /// let repaired = problem.polish(problem.solve_qp());
@@ -556,8 +557,8 @@ fn drift(weights: Vector, returns: ?) -> Vector;
 /// Whether every limit holds within 1e-7.
 fn get feasible(check: Check) -> bool;
 
-/// A map for each limit, and each group of a band: `key`, `subject` (the group or asset), `value`, `lower`, `upper`,
-/// `slack` and `holds`.
+/// A map for each limit, and each group of a band: `key`, `subject` (the group or asset), `value`, `lower`,
+/// `upper`, `slack` and `holds`.
 fn get limits(check: Check) -> array;
 
 /// The sum of the distances beyond the limits, with a name counted as 0.01.
@@ -834,8 +835,9 @@ fn remember(name: string, value: ?) -> ();
 
 fn trials(values: ?, trial: Fn) -> array;
 
-/// Calls `trial(value, rng)` `repeats` times for each value of a range or array, on all cores, and gives the results in
-/// order. Each trial has its own stream and its own copy of what it captures, so threads never change a result.
+/// Calls `trial(value, rng)` `repeats` times for each value of a range or array, on all cores, and gives the
+/// results in order. Each trial has its own stream and its own copy of what it captures, so threads never
+/// change a result.
 ///
 /// ```rhai
 /// let draws = trials(50..=52, 2, |names, rng| names + rng.uniform());

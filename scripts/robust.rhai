@@ -20,7 +20,10 @@ fn robust_objective(problem) {
     let scenarios = switch global::DOUBT {
         "box" => { return #{ alpha_box: errors(problem) }; }
         "errors" => problem.sample_scenarios(new_rng(), #{ count: count, errors: errors(problem) }),
-        "bootstrap" => problem.bootstrap_scenarios(new_rng(), #{ count: count, horizon: (problem.returns_per_year / 13).ceiling() }),
+        "bootstrap" => {
+            let four_weeks = (problem.returns_per_year / 13).ceiling();
+            problem.bootstrap_scenarios(new_rng(), #{ count: count, horizon: four_weeks })
+        }
         _ => { throw `doubt is "${global::DOUBT}"; give errors, bootstrap or box`; }
     };
     #{ scenarios: scenarios, level: global::LEVEL, weight: global::WEIGHT }

@@ -106,7 +106,8 @@ impl Backtest {
                 Some(Some(drifted)) => drifted,
                 Some(None) if Some(&date) != dates.last() => {
                     bail!(
-                        "{date}: the portfolio lost everything, so the back-test cannot go on; check the weights and returns"
+                        "{date}: the portfolio lost everything, so the back-test cannot go on; check the weights and \
+                         returns"
                     )
                 }
                 _ => weights,

@@ -42,7 +42,12 @@ impl Results {
             "periods_per_year": run.periods_per_year,
             "first_date": periods.first().map(|period| period.date.to_string()),
             "last_date": periods.last().map(|period| period.date.to_string()),
-            "dates": { "all": periods.len(), "feasible": count(Status::Feasible), "violated": count(Status::Violated), "held": count(Status::Held) },
+            "dates": {
+                "all": periods.len(),
+                "feasible": count(Status::Feasible),
+                "violated": count(Status::Violated),
+                "held": count(Status::Held),
+            },
             "proven_gap": { "dates": gaps.len(), "median": quantile(&gaps, 0.5), "worst": quantile(&gaps, 1.0) },
             "seconds": { "median": quantile(&seconds, 0.5), "total": seconds.iter().sum::<f64>() },
             "kpis": run.kpis.to_json(),

@@ -117,10 +117,11 @@ impl Job {
     pub fn origin(&self, data: &Dataset) -> Result<Value> {
         let (script, backtest) = (&self.strategy.script, &self.backtest);
         let book = |holdings: &Holdings| hash(&json!(holdings.iter().collect::<Vec<_>>()).to_string());
+        let parameters = self.strategy.parameters.iter().map(|parameter| (&parameter.name, parameter.value.clone()));
         let mut origin = json!({
             "script": script.name(),
             "script_hash": hash(&script.text),
-            "parameters": self.strategy.parameters.iter().map(|parameter| (&parameter.name, parameter.value.clone())).collect::<Value>(),
+            "parameters": parameters.collect::<Value>(),
             "seed": self.seed,
             "data_hash": data.hash()?,
             "holdings_hash": backtest.holdings.as_ref().map(book),

@@ -129,7 +129,8 @@ impl Batch<'_> {
             }
             Err(error) => {
                 terminal::note(&format!("job {} failed: {error}", planned.name));
-                let failure = json!({ "format_version": 1, "script": planned.script.name(), "swept": swept, "error": error.to_string() });
+                let (script, error) = (planned.script.name(), error.to_string());
+                let failure = json!({ "format_version": 1, "script": script, "swept": swept, "error": error });
                 write_all(
                     &folder,
                     &[

@@ -141,8 +141,10 @@ fn publish(entries: Vec<Entry>, baseline: Option<&str>, out: &Path, formats: For
     }
     print(&format!("Report: {}", out.join("report.html").display()));
     formats.finish(|| {
-        let differences: Vec<_> = comparison.intervals.iter().map(|(label, interval)| json!({ "strategy": label, "interval": interval })).collect();
-        json!({ "runs": table.to_json(), "baseline": comparison.variants.first().map(|variant| &variant.label), "differences": differences })
+        let difference = |(label, interval): &(String, _)| json!({ "strategy": label, "interval": interval });
+        let differences: Vec<_> = comparison.intervals.iter().map(difference).collect();
+        let baseline = comparison.variants.first().map(|variant| &variant.label);
+        json!({ "runs": table.to_json(), "baseline": baseline, "differences": differences })
     });
     Ok(())
 }

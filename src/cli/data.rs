@@ -21,6 +21,8 @@ use crate::terminal::{self, note, print};
 /// The notes and warnings shown; `import.json` has them all.
 const MOST_SHOWN: usize = 30;
 
+const ESTIMATORS: [&str; 5] = ["pca", "sample", "ewma", "ledoit_wolf", "none"];
+
 #[derive(Args)]
 pub(super) struct Import {
     /// Files, or folders of them
@@ -47,7 +49,8 @@ pub(super) struct Import {
     /// The date of files that have none
     #[arg(long, value_parser = date)]
     date: Option<Date>,
-    /// The period of the files' variances: daily, weekly, four-weekly, monthly, annual, or a count a year [default: annual]
+    /// The period of the files' variances: daily, weekly, four-weekly, monthly, annual, or a count a year [default:
+    /// annual]
     #[arg(long, value_name = "PERIOD", value_parser = periods, help_heading = "Risk in the files")]
     risk_period: Option<f64>,
     /// The unit of the returns behind the files' variances [default: fraction]
@@ -69,7 +72,7 @@ pub(super) struct Import {
     #[arg(long, value_name = "ROWS", help_heading = "From prices or returns")]
     warm_up: Option<usize>,
     /// The risk estimator; `none` stores only the returns
-    #[arg(long, value_parser = ["pca", "sample", "ewma", "ledoit_wolf", "none"], default_value = "pca", help_heading = "From prices or returns")]
+    #[arg(long, value_parser = ESTIMATORS, default_value = "pca", help_heading = "From prices or returns")]
     risk: String,
     /// Rows of history behind each estimate [default: two years', at least 60]
     #[arg(long, value_name = "ROWS", help_heading = "From prices or returns")]

@@ -150,7 +150,11 @@ impl Rebalance {
         tell(data.notes(&job.backtest.mandate)?);
         let book = inputs.book(&data, date)?;
         if let (Some(given), Some(own)) = (self.value, book.value) {
-            return Err(Error::new(format!("--value is {given}, but the holdings give their own value, {own}; drop it, and put new money in a CASH row")).usage());
+            return Err(Error::new(format!(
+                "--value is {given}, but the holdings give their own value, {own}; drop it, and put new money in a \
+                 CASH row"
+            ))
+            .usage());
         }
         let value = self.value.or(book.value.filter(|_| data.has_column("price")));
         if self.lot.is_some() && value.is_none() {
@@ -172,7 +176,8 @@ impl Rebalance {
             .find(|key| value.is_some() && ["budget", "long_only"].contains(key))
         {
             bail!(
-                "{date}: the script's weights break `{key}`, so they cannot become orders; return weights of 0 or more that sum to 1"
+                "{date}: the script's weights break `{key}`, so they cannot become orders; return weights of 0 or \
+                 more that sum to 1"
             );
         }
         let orders = value
@@ -211,9 +216,15 @@ impl Rebalance {
         }
         lines.push(verdict_line(&explanation));
         let summary = json!({
-            "format_version": 1, "origin": job.origin(&data)?, "mandate": problem.mandate().to_json(), "estimated_cost": cost,
-            "value": value, "cash": orders.as_ref().map(Orders::cash), "broken_by_rounding": orders.as_ref().map(|orders| &orders.broken),
-            "trades": trades.to_json(), "portfolio": explanation,
+            "format_version": 1,
+            "origin": job.origin(&data)?,
+            "mandate": problem.mandate().to_json(),
+            "estimated_cost": cost,
+            "value": value,
+            "cash": orders.as_ref().map(Orders::cash),
+            "broken_by_rounding": orders.as_ref().map(|orders| &orders.broken),
+            "trades": trades.to_json(),
+            "portfolio": explanation,
         });
         let (held, list) = (positions(&problem, &target, &weights, orders.as_ref()), desk::trades(&trades));
         files::write_all(

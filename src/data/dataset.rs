@@ -102,7 +102,8 @@ impl Dataset {
             },
             (None, None, None) if source("returns").is_some() => RiskTables::Estimated,
             (None, None, None) => bail!(
-                "{label}: there is no risk; add covariance.parquet, exposures.parquet with factor_covariance.parquet, or returns.parquet"
+                "{label}: there is no risk; add covariance.parquet, exposures.parquet with factor_covariance.parquet, \
+                 or returns.parquet"
             ),
             (None, ..) => bail!(
                 "{label}: a factor model needs both exposures.parquet and factor_covariance.parquet; add the other"

@@ -91,7 +91,8 @@ impl RiskEstimate {
         let (rows, n) = returns.dim();
         if rows < 3 || n != assets.len() {
             bail!(
-                "estimating risk needs at least 3 past returns of the assets, and there are {rows}; start at a later date with --from"
+                "estimating risk needs at least 3 past returns of the assets, and there are {rows}; start at a later \
+                 date with --from"
             );
         }
         if n > MOST_DENSE_ASSETS && self.method != Estimator::PrincipalComponents {
@@ -171,7 +172,8 @@ impl Centred {
         let seasoned = variances.iter().filter(|variance| !variance.is_nan()).count();
         if seasoned == 0 {
             bail!(
-                "no asset has enough past returns to estimate risk; check that returns.parquet uses the same identifiers"
+                "no asset has enough past returns to estimate risk; check that returns.parquet uses the same \
+                 identifiers"
             );
         }
         let average = series.sum_axis(Axis(1)) / seasoned as f64;

@@ -102,10 +102,16 @@ fn suspicions(seen: &Inspection, typical_move: f64) -> Vec<String> {
         );
     } else if balance.is_finite() && !(0.002..=20.0).contains(&balance) {
         let winner = if balance > 1.0 { "risk swamps alpha" } else { "alpha swamps risk" };
-        warnings.push(format!("alpha has a standard deviation of {alpha:.2e}, so at lambda = 1 {winner}; they balance near lambda = {balance:.1e}"));
+        warnings.push(format!(
+            "alpha has a standard deviation of {alpha:.2e}, so at lambda = 1 {winner}; they balance near lambda = \
+             {balance:.1e}"
+        ));
     }
     if typical_move > 0.5 {
-        warnings.push(format!("the typical forward return is {typical_move:.2}, which looks like per cent; import with --return-unit percent"));
+        warnings.push(format!(
+            "the typical forward return is {typical_move:.2}, which looks like per cent; import with --return-unit \
+             percent"
+        ));
     }
     if seen.fewest_assets < 50 {
         warnings.push(format!(

@@ -239,8 +239,8 @@ impl Synthetic {
         [assets, exposures, covariance, returns].into_iter().try_for_each(TableWriter::finish)?;
         let Self { assets, dates, factors, seed } = self;
         let label = format!(
-            "Synthetic data: no real firm, price or return.\n\
-             Made by: graspfolio generate --assets {assets} --dates {dates} --factors {factors} --seed {seed}\n"
+            "Synthetic data: no real firm, price or return.\nMade by: graspfolio generate --assets {assets} --dates \
+             {dates} --factors {factors} --seed {seed}\n"
         );
         std::fs::write(draft.path().join(LABEL_FILE), label).map_err(|cause| Error::unwritable(folder, cause))?;
         draft.replace(&dataset::own_files())

@@ -51,7 +51,8 @@ impl Orders {
             let needed = target[i] != 0.0 || terms[i].held != 0.0;
             if needed && (price.is_none() || !(lot >= 1.0 && lot.fract() == 0.0)) {
                 bail!(
-                    "{}: asset {asset} needs a `price` above 0 and a whole lot size, for orders in shares; add them to the data",
+                    "{}: asset {asset} needs a `price` above 0 and a whole lot size, for orders in shares; add them \
+                     to the data",
                     market.date()
                 );
             }

@@ -16,7 +16,8 @@ const CRUMB: usize = 64;
 /// The temperature and the deadline are looked at once in this many proposals.
 const BLOCK: u64 = 256;
 
-/// The first pause, in proposals, before a swept portfolio is examined again. It doubles, because each look costs O(assets).
+/// The first pause, in proposals, before a swept portfolio is examined again. It doubles, because each look costs
+/// O(assets).
 const PAUSE: u64 = 32;
 
 /// Who gives, who receives, and how much.
@@ -299,9 +300,16 @@ impl Record {
     }
 }
 
-vectorised! {
+vectorised!(
     /// The hot loop: proposals up to number `end`.
-    fn run_block(walk: &mut Walk, acceptance: &mut Acceptance, heat: f64, end: u64, record: &mut Record, rng: &mut Rng) -> Result<()> {
+    fn run_block(
+        walk: &mut Walk,
+        acceptance: &mut Acceptance,
+        heat: f64,
+        end: u64,
+        record: &mut Record,
+        rng: &mut Rng,
+    ) -> Result<()> {
         let mut shortfall = walk.shortfall(walk.state.measures());
         while record.proposed < end && !record.done() {
             record.proposed += 1;
@@ -312,7 +320,8 @@ vectorised! {
                 Acceptance::Rule(rule) => rule(&walk.state, &change)?,
                 Acceptance::Anneal { temperature, penalty } => {
                     let after = walk.shortfall(&change.after);
-                    let rise = change.after.objective - walk.state.measures().objective + *penalty * (after - shortfall);
+                    let rise =
+                        change.after.objective - walk.state.measures().objective + *penalty * (after - shortfall);
                     let warmth = *temperature * heat;
                     // Beyond 20 temperatures the chance is below 1e-8: not worth a draw and an exponential.
                     let accepted = rise < 0.0 || (rise < 20.0 * warmth && rng.coarse() < (-rise / warmth).exp());
@@ -332,4 +341,4 @@ vectorised! {
         }
         Ok(())
     }
-}
+);

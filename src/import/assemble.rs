@@ -154,7 +154,8 @@ fn risk_of(
                 None => Result::<_>::Ok(values),
             },
             _ => bail!(
-                "a factor model needs each asset's `specific_variance`; add it, or name it with --column specific_variance=HEADER"
+                "a factor model needs each asset's `specific_variance`; add it, or name it with --column \
+                 specific_variance=HEADER"
             ),
         };
         let names = given.labels();
@@ -174,7 +175,11 @@ fn risk_of(
         series.window(&section.numbers, date, estimate.rows(&series.dates[..series.rows_until(date)]));
     for (asset, column) in assets.iter().zip(returns.columns()) {
         if column.iter().filter(|r| !r.is_nan()).count() < fewest_returns(dates.len()) {
-            findings.count("asset-date(s) have too short a history, and move with the average asset at the 90th percentile of variance", || format!("{asset} on {date}"));
+            findings.count(
+                "asset-date(s) have too short a history, and move with the average asset at the 90th percentile of \
+                 variance",
+                || format!("{asset} on {date}"),
+            );
         }
     }
     let risk = estimate
@@ -291,8 +296,9 @@ impl TimingCheck {
         let (next, previous) = (mean(&known(&self.with_next)), mean(&known(&self.with_previous)));
         if previous > 0.3 && previous > next + 0.2 {
             findings.warn(format!(
-                "the forward returns track the benchmark weights' previous changes (rank correlation {previous:.2}) rather than their \
-                 next ({next:.2}), so they seem to end on their row's date and would flatter any back-test; pass --return-timing trailing"
+                "the forward returns track the benchmark weights' previous changes (rank correlation {previous:.2}) \
+                 rather than their next ({next:.2}), so they seem to end on their row's date and would flatter any \
+                 back-test; pass --return-timing trailing"
             ));
         }
     }

@@ -83,7 +83,8 @@ impl Covariances {
             Some(other) if other != source => {
                 let on = if date == UNDATED { "without a date".into() } else { format!("for {date}") };
                 bail!(
-                    "{source} and {other} both give a covariance {on}; keep one, or put each one's date in its name as 2020-01-31"
+                    "{source} and {other} both give a covariance {on}; keep one, or put each one's date in its name \
+                     as 2020-01-31"
                 )
             }
             Some(_) => {}
@@ -232,8 +233,8 @@ impl Covariances {
         for &i in &missing {
             matrix[[i, i]] = cautious;
             findings.count(
-                "asset-date(s) have no variance in the covariance, and get the 90th percentile of that date's variances with no \
-                 correlation; --require-risk makes this an error",
+                "asset-date(s) have no variance in the covariance, and get the 90th percentile of that date's \
+                 variances with no correlation; --require-risk makes this an error",
                 || format!("{} on {date}, variance {:.6}", names[i], cautious * risk_scale(options)),
             );
         }
@@ -245,7 +246,11 @@ impl Covariances {
             Err(error) if !options.repair => bail!("{error}, or pass --repair"),
             Err(_) => {
                 let (repaired, change) = repair(&matrix)?;
-                findings.warn(format!("{date}: the covariance was not positive semi-definite; the repair changed it by {:.4}% of its Frobenius norm", 100.0 * change));
+                findings.warn(format!(
+                    "{date}: the covariance was not positive semi-definite; the repair changed it by {:.4}% of its \
+                     Frobenius norm",
+                    100.0 * change
+                ));
                 Ok(repaired)
             }
         }

@@ -48,14 +48,20 @@ impl<'a> Sections<'a> {
         let sized = panel.field("benchmark_weight").or(panel.field("market_cap")).map(|field| &panel.fields[field]);
         match (sized, options.benchmark) {
             (None, None) if deriving => bail!(
-                "{}: there are no index weights or market caps; add them, or choose --benchmark equal or --benchmark none",
+                "{}: there are no index weights or market caps; add them, or choose --benchmark equal or --benchmark \
+                 none",
                 panel.fields[0].source
             ),
-            (None, None) => findings.note("there are no benchmark weights, so there is no benchmark (--benchmark equal gives one)"),
-            (Some(field), None) if field.dates.contains(&UNDATED) && schedule.dates.len() > 1 => findings.warn(format!(
-                "{}: `{}` has no dates, so it serves every date unchanged; if it is today's, the back-test looks ahead",
-                field.source, field.name
-            )),
+            (None, None) => {
+                findings.note("there are no benchmark weights, so there is no benchmark (--benchmark equal gives one)")
+            }
+            (Some(field), None) if field.dates.contains(&UNDATED) && schedule.dates.len() > 1 => {
+                findings.warn(format!(
+                    "{}: `{}` has no dates, so it serves every date unchanged; if it is today's, the back-test looks \
+                     ahead",
+                    field.source, field.name
+                ))
+            }
             _ => {}
         }
         if panel.field("alpha").is_none() {
@@ -218,7 +224,8 @@ impl<'a> Sections<'a> {
         let total: f64 = weights.iter().sum();
         if total <= 0.0 {
             bail!(
-                "{source}: {date}: no asset of the benchmark is in the other files; check that they use the same identifiers"
+                "{source}: {date}: no asset of the benchmark is in the other files; check that they use the same \
+                 identifiers"
             );
         }
         if (total - 1.0).abs() > 1e-6 {

@@ -113,7 +113,8 @@ impl Panel {
                 let on = if date == UNDATED { String::new() } else { format!(" on {date}") };
                 let [here, there] = [table, first_table].map(|table| &self.tables[table as usize]);
                 bail!(
-                    "{here}, line {line}: asset {asset} has a duplicate `{field}`{on}, also at {there}, line {first_line}; keep one"
+                    "{here}, line {line}: asset {asset} has a duplicate `{field}`{on}, also at {there}, line \
+                     {first_line}; keep one"
                 );
             }
             if value.is_nan() {

@@ -74,7 +74,8 @@ impl Schedule {
         };
         if options.rebalance.is_some() && (series.is_none() || !risk_dates.is_empty()) {
             bail!(
-                "--rebalance needs prices or returns, and no dated covariance, which sets the dates itself; leave it out"
+                "--rebalance needs prices or returns, and no dated covariance, which sets the dates itself; leave it \
+                 out"
             );
         }
         let from_history = listed.is_empty() && series.is_some();
@@ -106,11 +107,16 @@ impl Schedule {
             dates.retain(|&date| series.rows_until(date) > warm_up);
             if dates.is_empty() {
                 bail!(
-                    "the history has {} dates, and no rebalance date has {warm_up} returns before it; give a longer history, a lower --warm-up, or --latest",
+                    "the history has {} dates, and no rebalance date has {warm_up} returns before it; give a longer \
+                     history, a lower --warm-up, or --latest",
                     series.dates.len()
                 );
             }
-            findings.note(format!("the first {} rebalance date(s) are left out, to have {warm_up} returns for risk (--warm-up changes that)", before - dates.len()));
+            findings.note(format!(
+                "the first {} rebalance date(s) are left out, to have {warm_up} returns for risk (--warm-up changes \
+                 that)",
+                before - dates.len()
+            ));
         }
         Ok(Self { dates, from_history })
     }

@@ -93,7 +93,8 @@ impl Series {
             let place = || format!("{} on {}: {value}", panel.assets.names[asset], dates[row]);
             if value < -1.0 || value.is_infinite() {
                 bail!(
-                    "{source}: a return must be a finite fraction of -1 or more, but is not for {}; correct it, or pass --return-unit",
+                    "{source}: a return must be a finite fraction of -1 or more, but is not for {}; correct it, or \
+                     pass --return-unit",
                     place()
                 );
             } else if value > 4.0 {

@@ -35,7 +35,8 @@ pub(super) enum Shape {
     Triples { row: usize, column: usize, value: usize },
     /// A covariance with its labels down one column and across the header.
     Square { labels: usize },
-    /// A row per asset, and per date if there is a date column. Without an asset column, the file is named after its asset.
+    /// A row per asset, and per date if there is a date column. Without an asset column, the file is named after its
+    /// asset.
     Long { asset: Option<usize> },
     /// A row per date and a column per asset.
     Wide { role: Role },
@@ -69,39 +70,39 @@ impl Shaped {
         let is_key =
             |column: &usize| *column < 2 || table.header[*column].is_empty() || Some(*column) == role(Role::Asset);
         let dated_headers = table.header.iter().filter(|name| dates::is_date(Cell::Text(name))).count();
-        let shape = if let (Some(row), Some(column), Some(value)) =
-            (role(Role::Row), role(Role::Column), role(Role::Value))
-        {
-            Shape::Triples { row, column, value }
-        } else if let Some(labels) = (0..table.header.len())
-            .filter(is_key)
-            .find(|&column| labels_in(column) && !is_row_number(&sample, column, &table))
-        {
-            Shape::Square { labels }
-        } else if dated_headers + 1 == table.header.len() && dated_headers > 1 {
-            let asset = table.header.iter().position(|name| !dates::is_date(Cell::Text(name))).unwrap_or(0);
-            Shape::Transposed { asset, role: wide_role(&table, &sample, asset, options)? }
-        } else if let Some(asset) =
-            role(Role::Asset).filter(|&column| date_column.is_none() || !holds_decimals(&sample, column))
-        {
-            Shape::Long { asset: Some(asset) }
-        } else if table.quote_field.is_none() && date_column.is_some() && is_one_asset(&table) {
-            Shape::Long { asset: None }
-        } else if let Some(date) =
-            date_column.filter(|&date| options.wide.len() + usize::from(is_numeric_grid(&table, &sample, date)) > 0)
-        {
-            Shape::Wide { role: wide_role(&table, &sample, date, options)? }
-        } else if let Some(asset) =
-            table.header.iter().position(String::is_empty).filter(|&column| !is_row_number(&sample, column, &table))
-        {
-            Shape::Long { asset: Some(asset) }
-        } else {
-            let shown = table.header[..table.header.len().min(12)].join(", ");
-            bail!(
-                "{}: no column names the asset among {shown}; say which with --column asset=HEADER (or row=, column= and value= for a covariance)",
-                table.label
-            );
-        };
+        let shape =
+            if let (Some(row), Some(column), Some(value)) = (role(Role::Row), role(Role::Column), role(Role::Value)) {
+                Shape::Triples { row, column, value }
+            } else if let Some(labels) = (0..table.header.len())
+                .filter(is_key)
+                .find(|&column| labels_in(column) && !is_row_number(&sample, column, &table))
+            {
+                Shape::Square { labels }
+            } else if dated_headers + 1 == table.header.len() && dated_headers > 1 {
+                let asset = table.header.iter().position(|name| !dates::is_date(Cell::Text(name))).unwrap_or(0);
+                Shape::Transposed { asset, role: wide_role(&table, &sample, asset, options)? }
+            } else if let Some(asset) =
+                role(Role::Asset).filter(|&column| date_column.is_none() || !holds_decimals(&sample, column))
+            {
+                Shape::Long { asset: Some(asset) }
+            } else if table.quote_field.is_none() && date_column.is_some() && is_one_asset(&table) {
+                Shape::Long { asset: None }
+            } else if let Some(date) =
+                date_column.filter(|&date| options.wide.len() + usize::from(is_numeric_grid(&table, &sample, date)) > 0)
+            {
+                Shape::Wide { role: wide_role(&table, &sample, date, options)? }
+            } else if let Some(asset) =
+                table.header.iter().position(String::is_empty).filter(|&column| !is_row_number(&sample, column, &table))
+            {
+                Shape::Long { asset: Some(asset) }
+            } else {
+                let shown = table.header[..table.header.len().min(12)].join(", ");
+                bail!(
+                    "{}: no column names the asset among {shown}; say which with --column asset=HEADER (or row=, \
+                     column= and value= for a covariance)",
+                    table.label
+                );
+            };
         if let Shape::Square { labels } = shape
             && !sample.iter().all(|row| table.header.contains(&row[labels]))
         {

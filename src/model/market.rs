@@ -196,6 +196,11 @@ pub(crate) fn check_column(assets: &[String], name: &str, column: &Column) -> Re
     if let Some(i) = column.first_missing().filter(|_| numeric || ["sector", "size_quintile"].contains(&name)) {
         bail!("asset {}: `{name}` is missing, NaN or infinite; fill it in or drop the row", assets[i]);
     }
+    if let (true, Column::Numbers(values)) = (numeric, column)
+        && let Some(i) = values.iter().position(|value| value.abs() > super::LARGEST_INPUT)
+    {
+        bail!("asset {}: `{name}` is {:e}, which is absurdly large; correct it", assets[i], values[i]);
+    }
     if let ("benchmark_weight", Column::Numbers(weights)) = (name, column) {
         if let Some(i) = weights.iter().position(|&weight| weight < 0.0) {
             bail!("asset {}: `benchmark_weight` is {}; a benchmark holds no short positions", assets[i], weights[i]);
@@ -203,7 +208,8 @@ pub(crate) fn check_column(assets: &[String], name: &str, column: &Column) -> Re
         let total: f64 = weights.iter().sum();
         if (total - 1.0).abs() > WEIGHT_ROUNDING {
             bail!(
-                "`benchmark_weight` sums to {total:.6}, not 1; give fractions (not per cent) that cover the whole index"
+                "`benchmark_weight` sums to {total:.6}, not 1; give fractions (not per cent) that cover the whole \
+                 index"
             );
         }
     }

@@ -14,5 +14,8 @@ pub(crate) mod scenarios;
 /// A calendar day.
 pub type Date = chrono::NaiveDate;
 
+/// No alpha, exposure or variance is larger than this. Beyond it, their products could overflow.
+pub(crate) const LARGEST_INPUT: f64 = 1e30;
+
 /// A limit holds when it is met within this.
 pub const TOLERANCE: f64 = 1e-7;

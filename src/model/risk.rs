@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayView2};
 
+use super::LARGEST_INPUT;
 use crate::error::{Result, bail};
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::numeric::matrix;
@@ -36,7 +37,8 @@ pub(crate) struct Dense {
     pub split: OnceLock<Split>,
 }
 
-/// A dense Ω as a factor model that never overstates it: `d'Ωd ≥ d'(GG' + diag(specific))d − slack` for any active weights.
+/// A dense Ω as a factor model that never overstates it: `d'Ωd ≥ d'(GG' + diag(specific))d − slack` for any active
+/// weights.
 #[derive(Debug, Clone)]
 pub(crate) struct Split {
     pub model: FactorModel,
@@ -83,8 +85,8 @@ impl Risk {
         if exposures.dim() != (specific.len(), names.len()) {
             bail!("the exposures need a row per asset and a column per factor");
         }
-        if !exposures.iter().chain(&specific).all(|v| v.is_finite()) || specific.iter().any(|&v| v < 0.0) {
-            bail!("exposures must be finite, and specific variances finite and not negative");
+        if !exposures.iter().chain(&specific).all(|v| v.abs() <= LARGEST_INPUT) || specific.iter().any(|&v| v < 0.0) {
+            bail!("exposures and specific variances must be numbers of a sensible size, and no variance negative");
         }
         let model = FactorModel::new(exposures.dot(&matrix::root(covariance.view())?).view(), specific);
         Ok(Self { form: Form::Factor { named: NamedFactors { names, exposures, covariance }, model } })
@@ -182,7 +184,7 @@ impl FactorModel {
     }
 }
 
-vectorised! {
+vectorised!(
     /// `Σ x_i·row_i`
     fn combine_rows(rows: &[f64], width: usize, x: &[f64]) -> Vec<f64> {
         let mut sum = vec![0.0; width];
@@ -193,7 +195,7 @@ vectorised! {
         }
         sum
     }
-}
+);
 
 /// Checks that a matrix is a covariance, and returns a small shift of the diagonal that makes it positive definite.
 pub(crate) fn check_covariance(covariance: ArrayView2<f64>, labels: &[String]) -> Result<f64> {
@@ -202,9 +204,9 @@ pub(crate) fn check_covariance(covariance: ArrayView2<f64>, labels: &[String]) -
         bail!("the covariance must be {n} × {n}, not {} × {}", covariance.nrows(), covariance.ncols());
     }
     for ((i, j), &value) in covariance.indexed_iter() {
-        if !value.is_finite() || (i == j && value < 0.0) {
+        if value.is_nan() || value.abs() > LARGEST_INPUT || (i == j && value < 0.0) {
             bail!(
-                "the covariance of {} and {} is {value}; give a finite number, and no negative variance",
+                "the covariance of {} and {} is {value:e}; give a number of a sensible size, and no negative variance",
                 labels[i],
                 labels[j]
             );
@@ -223,8 +225,8 @@ pub(crate) fn check_covariance(covariance: ArrayView2<f64>, labels: &[String]) -
     }
     let smallest = matrix::eigen(covariance)?.0[n - 1];
     bail!(
-        "the covariance is not positive semi-definite: its smallest eigenvalue is {smallest:.3e} against a mean variance \
-         of {typical:.3e}, and it first fails at {}; correct those entries or estimate it again",
+        "the covariance is not positive semi-definite: its smallest eigenvalue is {smallest:.3e} against a mean \
+         variance of {typical:.3e}, and it first fails at {}; correct those entries or estimate it again",
         labels[culprit]
     )
 }
@@ -267,7 +269,8 @@ impl<'a> Triangles<'a> {
                 if (a - b).abs() > 1e-5 * (self.values[[i, i]] * self.values[[j, j]]).abs().sqrt() {
                     let (row, column) = (&self.labels[i], &self.labels[j]);
                     bail!(
-                        "the covariance of {row} and {column} is {a} in one triangle and {b} in the other; make it symmetric"
+                        "the covariance of {row} and {column} is {a} in one triangle and {b} in the other; make it \
+                         symmetric"
                     );
                 }
                 absent += usize::from(a.is_nan() && b.is_nan());

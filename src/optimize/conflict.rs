@@ -16,7 +16,8 @@ pub struct Remedy {
     pub key: String,
     /// The key's value now; none for a limit of the user's own.
     pub current: Option<f64>,
-    /// A move that is enough, and within about 1% of the least where the search is easy; infinite if it must go altogether.
+    /// A move that is enough, and within about 1% of the least where the search is easy; infinite if it must go
+    /// altogether.
     pub distance: f64,
 }
 
@@ -122,7 +123,8 @@ pub(super) fn explain(problem: &Problem, options: &OptimizeOptions, failure: &mu
     Ok(())
 }
 
-/// Gives way on the limits in `options.relax`, in order: a later one moves only if dropping all earlier ones is not enough.
+/// Gives way on the limits in `options.relax`, in order: a later one moves only if dropping all earlier ones is not
+/// enough.
 pub(super) fn relax(problem: &Problem, options: &OptimizeOptions) -> Result<Option<Optimum>> {
     let (prober, mut moved) = (Prober::new(problem, options), Vec::<Remedy>::new());
     let without = |mandate: &Mandate, keys: &[String]| {

@@ -95,7 +95,7 @@ impl Curvature {
     }
 }
 
-vectorised! {
+vectorised!(
     /// Four rows by eight columns at a time, which stay in registers while the vectors stream past.
     fn sum_outer_products(matrix: &mut Triangle, vectors: &[f64]) {
         let width = padded(matrix.size).max(1);
@@ -103,13 +103,18 @@ vectorised! {
             for left in (0..=top).step_by(8) {
                 let mut sums = [Lanes::of(0.0); 4];
                 for vector in vectors.chunks_exact(width) {
-                    let (Some(&across), Some(down)) = (vector[left..].first_chunk(), vector[top..].first_chunk::<4>()) else { continue };
+                    let (Some(&across), Some(down)) = (vector[left..].first_chunk(), vector[top..].first_chunk::<4>())
+                    else {
+                        continue;
+                    };
                     for (sum, &entry) in sums.iter_mut().zip(down) {
                         *sum = *sum + Lanes::of(entry) * Lanes(across);
                     }
                 }
-                (top..matrix.size).zip(sums).for_each(|(row, sum)| matrix.row_mut(row)[left..][..8].copy_from_slice(&sum.0));
+                (top..matrix.size)
+                    .zip(sums)
+                    .for_each(|(row, sum)| matrix.row_mut(row)[left..][..8].copy_from_slice(&sum.0));
             }
         }
     }
-}
+);

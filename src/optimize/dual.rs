@@ -281,14 +281,17 @@ struct Audit {
     entry_costs: Vec<f64>,
 }
 
-vectorised! {
+vectorised!(
     fn audit(task: &Task, rows: &[Row], state: &mut State) -> Audit {
         let (program, prices, terms) = (task.program, state.piece_prices(), task.program.problem.terms());
-        let (mut bound, mut gap, mut outside_gap) = (task.common_value(rows, &state.prices, &state.factor_prices), 0.0, 0.0);
-        let mut size = bound.abs() + rows.iter().zip(&state.prices).map(|(row, &price)| row.charge(price).abs()).sum::<f64>();
+        let (mut bound, mut gap, mut outside_gap) =
+            (task.common_value(rows, &state.prices, &state.factor_prices), 0.0, 0.0);
+        let mut size =
+            bound.abs() + rows.iter().zip(&state.prices).map(|(row, &price)| row.charge(price).abs()).sum::<f64>();
         let (mut entry_costs, mut exposed) = (Vec::with_capacity(state.slots.len()), 0.0);
         for slot in &mut state.slots {
-            slot.own.price = task.linear_price(slot.asset, &state.prices, &state.factor_prices) - terms[slot.asset].reward;
+            slot.own.price =
+                task.linear_price(slot.asset, &state.prices, &state.factor_prices) - terms[slot.asset].reward;
             let pieces = program.pieces(slot.asset);
             let (mut entry, mut out, mut paid) = (f64::INFINITY, f64::INFINITY, 0.0);
             for p in each(slot.allowed) {
@@ -309,11 +312,15 @@ vectorised! {
         }
         let scales = [1.0; FIRST_BAND].iter().chain(&program.band_scales);
         let leaning: f64 = state.prices.iter().zip(scales).skip(1).map(|(price, scale)| price.abs() / scale).sum();
-        let cap = if state.theta() > 1.0 { 2.1 * state.theta() * rows[VARIANCE].range.upper.sqrt().max(TOLERANCE) } else { 0.0 };
+        let cap = if state.theta() > 1.0 {
+            2.1 * state.theta() * rows[VARIANCE].range.upper.sqrt().max(TOLERANCE)
+        } else {
+            0.0
+        };
         let margin = 1e-13 * size + state.theta() * task.risk.slack + super::program::TOKEN_WEIGHT * exposed;
         Audit { bound: bound - margin, tolerated: TOLERANCE * (leaning + cap + exposed), gap, outside_gap, entry_costs }
     }
-}
+);
 
 /// The slots that Newton's method works on: all but those that are out and far from coming in.
 fn working_set(program: &Program, state: &State, entry_costs: &[f64], reach: f64) -> Vec<usize> {

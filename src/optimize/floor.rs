@@ -100,7 +100,8 @@ impl FloorSearch {
 
     /// A kept optimum with a promising trade added, and perhaps one of its own trades undone.
     ///
-    /// A cut sees only first-order gains in risk. A whole position `Δ` also adds `Ω_ii·Δ²`, which ranks the trades here.
+    /// A cut sees only first-order gains in risk. A whole position `Δ` also adds `Ω_ii·Δ²`, which ranks the trades
+    /// here.
     fn kick(&mut self, search: &Search) -> (State, Vec<f64>) {
         let place = self.early(self.elite.len(), 1.2);
         let Summit { state, mut weights, .. } = self.elite[place].clone();

@@ -209,19 +209,27 @@ impl Shortlist<'_> {
     }
 }
 
-vectorised! {
+vectorised!(
     /// The `count` cheapest moves from a settled support that `admits` lets through, cheapest first.
-    pub(super) fn cheapest(task: &Task, state: &State, outsiders: &[usize], count: usize, admits: &dyn Fn(&Estimate) -> bool) -> Vec<Estimate> {
+    pub(super) fn cheapest(
+        task: &Task,
+        state: &State,
+        outsiders: &[usize],
+        count: usize,
+        admits: &dyn Fn(&Estimate) -> bool,
+    ) -> Vec<Estimate> {
         let (program, prices) = (task.program, state.piece_prices());
         let least_curvature = 1e-3 * program.price_unit(state.theta()) / program.typical_weight;
         let prepared = |mut slot: Slot| {
             slot.load_risk(task.risk);
-            slot.own.price = task.linear_price(slot.asset, &state.prices, &state.factor_prices) - program.problem.terms()[slot.asset].reward;
+            slot.own.price = task.linear_price(slot.asset, &state.prices, &state.factor_prices)
+                - program.problem.terms()[slot.asset].reward;
             slot
         };
         let held: Vec<Slot> = state.slots.iter().cloned().map(prepared).collect();
         let geometry = Geometry::new(task, state, &held, least_curvature);
-        let (size, mut list) = (geometry.curvature.matrix.size, Shortlist { best: Vec::new(), count, bar: f64::INFINITY, admits });
+        let (size, mut list) =
+            (geometry.curvature.matrix.size, Shortlist { best: Vec::new(), count, bar: f64::INFINITY, admits });
         // The first of each kind changes nothing, which makes plain additions and drops pairs too.
         let (mut leaving, mut entering) = (vec![Leaving::default()], vec![(None, Half::default(), Vec::new())]);
         for slot in held.into_iter().chain(outsiders.iter().map(|&asset| prepared(Slot::new(program, asset, 1, 0.0)))) {
@@ -241,7 +249,9 @@ vectorised! {
                 if new.lower < new.upper {
                     let (half, direction) = geometry.half(&slot, old, new, guess, (new, guess));
                     match leaving.pop_if(|_| is_free) {
-                        Some(first) => list.offer(geometry.pair(&first, &half, dot(&first.direction, &direction)), [None, change]),
+                        Some(first) => {
+                            list.offer(geometry.pair(&first, &half, dot(&first.direction, &direction)), [None, change])
+                        }
                         None => entering.push((change, half, direction)),
                     }
                 }
@@ -256,7 +266,10 @@ vectorised! {
                 directions.iter_mut().zip(direction).for_each(|(lanes, &entry)| lanes.0[lane % LANES] = entry);
             }
             for first in &leaving {
-                let cross = directions.iter().zip(&first.direction).fold(Lanes::of(0.0), |sum, (&lanes, &entry)| sum + lanes * Lanes::of(entry));
+                let cross = directions
+                    .iter()
+                    .zip(&first.direction)
+                    .fold(Lanes::of(0.0), |sum, (&lanes, &entry)| sum + lanes * Lanes::of(entry));
                 let costs = geometry.pair(first, &halves, cross);
                 if Lanes::of(list.bar).exceeds(costs).sum() > 0.0 {
                     block.iter().zip(costs.0).for_each(|(second, cost)| list.offer(cost, [first.change, second.0]));
@@ -265,4 +278,4 @@ vectorised! {
         }
         list.best
     }
-}
+);

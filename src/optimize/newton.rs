@@ -73,7 +73,7 @@ impl Pass<'_> {
     }
 }
 
-vectorised! {
+vectorised!(
     fn iterate(newton: &mut Newton, pass: &Pass, state: &mut State, wanted: f64, radius: &mut f64) -> f64 {
         let task = pass.task;
         newton.begin(pass, state);
@@ -88,7 +88,8 @@ vectorised! {
                 break residual;
             }
             for (k, &place) in pass.live.iter().enumerate() {
-                newton.blocks[k / LANES].price_step.0[k % LANES] = task.linear_price(state.slots[place].asset, &newton.price_step, &newton.factor_step);
+                newton.blocks[k / LANES].price_step.0[k % LANES] =
+                    task.linear_price(state.slots[place].asset, &newton.price_step, &newton.factor_step);
             }
             let found = line_search(newton, pass, state, Probe { at: 0.0, value, slope });
             for block in &mut newton.blocks[..pass.live.len().div_ceil(LANES)] {
@@ -96,7 +97,8 @@ vectorised! {
             }
             std::mem::swap(&mut state.prices, &mut newton.trial_prices);
             std::mem::swap(&mut state.factor_prices, &mut newton.trial_factors);
-            *radius = (*radius * if found.at == 1.0 { 4.0 } else { (2.0 * found.at).clamp(0.1, 1.0) }).clamp(1e-8, 1e12);
+            *radius =
+                (*radius * if found.at == 1.0 { 4.0 } else { (2.0 * found.at).clamp(0.1, 1.0) }).clamp(1e-8, 1e12);
             (value, steps) = (found.value, steps + 1);
         };
         for (k, &place) in pass.live.iter().enumerate() {
@@ -104,7 +106,7 @@ vectorised! {
         }
         residual
     }
-}
+);
 
 impl Newton {
     #[inline(always)]
@@ -133,7 +135,10 @@ impl Newton {
         let (count, schur) =
             (self.movers.len(), |k: usize, l: usize| self.curvature.matrix.get(factors + k, factors + l));
         let (mut moved, mut more, mut free) = (vec![0.0; count], vec![0.0; count], (0..count).collect::<Vec<usize>>());
-        let room = |k: usize, up: bool| if up { self.movers[k].room.upper } else { self.movers[k].room.lower } - state.prices[self.movers[k].row];
+        let room = |k: usize, up: bool| {
+            let Mover { row, room, .. } = self.movers[k];
+            (if up { room.upper } else { room.lower }) - state.prices[row]
+        };
         while !free.is_empty() {
             self.reduced.reset(free.len());
             for (a, &k) in free.iter().enumerate() {
@@ -160,7 +165,7 @@ impl Newton {
     }
 }
 
-vectorised! {
+vectorised!(
     /// Lets every live asset respond at `at` along the step.
     fn probe(newton: &mut Newton, pass: &Pass, state: &State, at: f64) -> Probe {
         let Newton { trial_prices, trial_factors, price_step, factor_step, movers, .. } = newton;
@@ -181,33 +186,47 @@ vectorised! {
         let (mut activity, twice_theta) = (totals.activity.map(Lanes::sum), 2.0 * trial_prices[VARIANCE]);
         activity[VARIANCE] += task.risk.base + dot(trial_factors, trial_factors) / (twice_theta * twice_theta);
         newton.activity[..PIECE_ROWS].copy_from_slice(&activity);
-        let of_rows: f64 = movers.iter().map(|mover| price_step[mover.row] * (activity.get(mover.row).unwrap_or(&0.0) - mover.target)).sum();
+        let of_rows: f64 = movers
+            .iter()
+            .map(|mover| price_step[mover.row] * (activity.get(mover.row).unwrap_or(&0.0) - mover.target))
+            .sum();
         let of_factors = dot(factor_step, &task.risk.centre) + dot(factor_step, trial_factors) / twice_theta;
-        Probe { at, value: totals.cost.sum() + task.common_value(pass.rows, trial_prices, trial_factors), slope: totals.slope.sum() + of_rows - of_factors }
+        Probe {
+            at,
+            value: totals.cost.sum() + task.common_value(pass.rows, trial_prices, trial_factors),
+            slope: totals.slope.sum() + of_rows - of_factors,
+        }
     }
-}
+);
 
-vectorised! {
+vectorised!(
     /// Completes the activities, picks the rows whose price may move, and gives the largest scaled residual.
     fn survey(newton: &mut Newton, pass: &Pass, state: &State) -> f64 {
         let (task, theta) = (pass.task, state.theta());
         let Newton { activity, exposure, movers, blocks, .. } = newton;
         activity[PIECE_ROWS..].fill(0.0);
         exposure.clear();
-        exposure.extend(task.risk.centre.iter().zip(&state.factor_prices).map(|(centre, price)| -centre - price / (2.0 * theta)));
+        exposure.extend(
+            task.risk.centre.iter().zip(&state.factor_prices).map(|(centre, price)| -centre - price / (2.0 * theta)),
+        );
         let (model, mut cut_activity) = (&*task.risk.model, 0.0);
         for (block, places) in blocks.iter().zip(pass.live.chunks(LANES)) {
             for (&weight, &place) in block.weight.0.iter().zip(places).filter(|(weight, _)| **weight != 0.0) {
                 let asset = state.slots[place].asset;
                 add_scaled(exposure, weight, model.row(asset));
-                task.program.entries(asset).iter().for_each(|&(row, coefficient)| activity[row] += coefficient * weight);
+                task.program
+                    .entries(asset)
+                    .iter()
+                    .for_each(|&(row, coefficient)| activity[row] += coefficient * weight);
                 cut_activity += task.cut.map_or(0.0, |(cut, _)| cut.coefficients[asset] * weight);
             }
         }
         activity[CUT] = cut_activity;
         let mut residual = (dot(exposure, exposure) / pass.rows[VARIANCE].activity_unit).sqrt();
         movers.clear();
-        for (row, (Row { rest, limits, range, activity_unit, .. }, &price)) in pass.rows.iter().zip(&state.prices).enumerate() {
+        for (row, (Row { rest, limits, range, activity_unit, .. }, &price)) in
+            pass.rows.iter().zip(&state.prices).enumerate()
+        {
             let activity = activity[row];
             let (target, mut room) = if range.lower == range.upper {
                 (range.upper, *limits)
@@ -229,9 +248,9 @@ vectorised! {
         }
         residual
     }
-}
+);
 
-vectorised! {
+vectorised!(
     /// The step that maximises the quadratic model while each price stays on its side of rest. Gives its slope.
     fn direct(newton: &mut Newton, pass: &Pass, state: &mut State, damping: f64) -> f64 {
         let (task, factors, prices) = (pass.task, pass.task.risk.model.factors, state.piece_prices());
@@ -268,7 +287,7 @@ vectorised! {
         }
         slope
     }
-}
+);
 
 /// Finds a point near the maximum along the step, and leaves the assets' responses at it.
 fn line_search(newton: &mut Newton, pass: &Pass, state: &State, start: Probe) -> Probe {

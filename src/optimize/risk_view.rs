@@ -104,9 +104,16 @@ fn common_times(dense: &Dense, model: &FactorModel, x: &[f64]) -> Vec<f64> {
     dense.times(x).iter().zip(x).zip(&model.specific).map(|((total, x), specific)| total - specific * x).collect()
 }
 
-vectorised! {
+vectorised!(
     /// Cholesky columns of `Ω − diag(specific)`, pivoted on the benchmark and then on `support`.
-    fn local_factors(dense: &Dense, specific: &[f64], pull: &[f64], benchmark: &[f64], support: &[usize], others: &[usize]) -> FactorModel {
+    fn local_factors(
+        dense: &Dense,
+        specific: &[f64],
+        pull: &[f64],
+        benchmark: &[f64],
+        support: &[usize],
+        others: &[usize],
+    ) -> FactorModel {
         let (width, own) = (padded(support.len() + 1), dot(pull, benchmark));
         let mut loadings = vec![0.0; specific.len() * width];
         let (mut pivots, mut row): (Vec<usize>, _) = (Vec::new(), vec![0.0; width]);
@@ -126,4 +133,4 @@ vectorised! {
         }
         FactorModel { factors: pivots.len() + 1, width, loadings, specific: specific.to_vec() }
     }
-}
+);

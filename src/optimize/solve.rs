@@ -7,7 +7,7 @@ use super::risk_view::RiskView;
 use super::rounding::{dive, round, undecided, ways_in};
 use super::shadow::shadow_prices;
 use super::slot::each;
-use super::support::{Candidate, Search};
+use super::support::{Candidate, Incumbent, Search};
 use super::tabu::Tabu;
 use super::tree::Tree;
 use super::{OptimizeOptions, Optimum, Stop};
@@ -19,6 +19,9 @@ use crate::numeric::stats::ascending;
 const TABU_STEPS: usize = 25;
 const CLIMBS: usize = 8;
 const NODES: usize = 8;
+
+/// A gap this small is rounding, and counts as closed.
+const SMALLEST_GAP: f64 = 2e-8;
 
 /// A view of a dense covariance grows to at most this many factors.
 const MOST_FACTORS: usize = 96;
@@ -92,66 +95,30 @@ pub(super) fn solve(problem: &Problem, options: &OptimizeOptions, goal: Goal) ->
         return Optimum::without_portfolio(Stop::Impossible, f64::INFINITY);
     };
     let mut search = Search { program: &program, risk: &root.risk, deadline: options.deadline, best: None };
-    let mut tree = Tree::new(&root.state, root.solved.last_bound, root.solved.bound);
-    let mut bound = root.solved.bound;
     let reached = |search: &Search, bound: f64| {
-        search
-            .best
-            .as_ref()
-            .is_some_and(|best| goal == Goal::Any || problem.gap(&best.weights, bound) <= options.gap.max(2e-8))
+        let within = |best: &Incumbent| problem.gap(&best.weights, bound) <= options.gap.max(SMALLEST_GAP);
+        search.best.as_ref().is_some_and(|best| goal == Goal::Any || within(best))
     };
-    let start = first_candidate(&mut search, &root, options.start.as_deref(), goal, &|search| reached(search, bound));
-
-    let ranking = ascending(&root.reduced_costs(&program))
-        .into_iter()
-        .filter(|&i| program.may_be_out(i) && program.pieces(i).len() > 1);
-    let ranking: Vec<usize> = ranking.collect();
-    let mut tabu = Tabu::new(start, ranking.clone(), &root.state, problem.size(), 0);
-    let (under_floor, mut floor) = (root.is_under_floor(&search), None);
-    // A dense matrix without factor structure makes each step dearer.
-    let share = if root.risk.is_exact() || program.typical_weight > 0.04 { 1 } else { 4 };
+    let start = first_candidate(&mut search, &root, options.start.as_deref(), goal, &|search| {
+        reached(search, root.solved.bound)
+    });
+    let mut rounds = Rounds::new(&search, &root, start);
     for round in 0..options.effort {
-        if reached(&search, bound) || options.deadline.passed() || bound > program.ceiling {
+        if reached(&search, rounds.bound) || options.deadline.passed() || rounds.bound > program.ceiling {
             break;
         }
-        let lifted = search.best.as_ref().map_or(program.floor > 0.0 && round > 0, |best| best.cut.is_some());
-        let mut on_floor = false;
-        if under_floor || lifted {
-            let floor = floor.get_or_insert_with(|| FloorSearch::new(&search, &root.state));
-            match search.best.as_ref().filter(|_| goal == Goal::Nearby).map(|best| best.weights.clone()) {
-                Some(weights) => floor.climb_from(&mut search, &weights),
-                None => floor.explore(&mut search, CLIMBS),
-            }
-            on_floor = floor.rounds_badly(&search);
-        }
-        if on_floor {
-            let mut tabu = Tabu::new(tabu.best_candidate(), ranking.clone(), &root.state, problem.size(), round);
-            tabu.restart_on_floor(&search);
-            tabu.walk(&mut search, TABU_STEPS / share, goal == Goal::Nearby);
-        }
-        if goal == Goal::Nearby && search.best.is_some() {
-            tabu.walk(&mut search, if under_floor { 0 } else { TABU_STEPS * options.effort }, true);
+        let descent = goal == Goal::Nearby;
+        rounds.search_floor(&mut search, round, descent);
+        if descent && search.best.is_some() {
+            rounds.descend(&mut search, options.effort);
             break;
         }
-        // With few undecided assets the tree closes the gap sooner than any local search. Under the floor it barely
-        // raises the bound.
-        let nearly_decided = undecided(&program, &root.state).len() <= 12 && !under_floor;
-        let nodes = match () {
-            _ if under_floor && search.best.is_some() => 1,
-            _ if nearly_decided => 4 * NODES / share,
-            _ => NODES / share,
-        };
-        tree.grow(&mut search, nodes, options.gap);
-        bound = bound.max(tree.bound());
-        if !reached(&search, bound) && (!under_floor || search.best.is_none()) {
-            if let Some(best) =
-                search.best.as_ref().filter(|best| best.objective < tabu.best_merit() - 1e-7 * best.scale)
-            {
-                tabu.adopt(search.settle(&search.support_of(&best.weights), &best.state, true));
-            }
-            tabu.walk(&mut search, TABU_STEPS / share / if nearly_decided { 3 } else { 1 }, false);
+        rounds.branch(&mut search, options.gap);
+        if !reached(&search, rounds.bound) {
+            rounds.swap_names(&mut search);
         }
     }
+    let bound = rounds.bound;
     let stop = match &search.best {
         None if bound > program.ceiling => return Optimum::without_portfolio(Stop::Impossible, f64::INFINITY),
         _ if reached(&search, bound) => Stop::GapReached,
@@ -166,6 +133,87 @@ pub(super) fn solve(problem: &Problem, options: &OptimizeOptions, goal: Goal) ->
         shadow_prices: if goal == Goal::Any { Vec::new() } else { shadow_prices(&search, best, &root.state) },
         weights: Some(best.weights.clone()),
         ..Optimum::without_portfolio(stop, bound.min(best.objective))
+    }
+}
+
+/// The searches, each of which goes on in a round from where it stopped in the last.
+struct Rounds<'a> {
+    root: &'a State,
+    bound: f64,
+    tree: Tree,
+    tabu: Tabu,
+    floor: Option<FloorSearch>,
+    /// The assets that may come in, by their reduced costs.
+    ranking: Vec<usize>,
+    under_floor: bool,
+    /// With few undecided assets the tree closes the gap sooner than any local search.
+    nearly_decided: bool,
+    /// A dense matrix without factor structure makes each step this many times dearer.
+    dearness: usize,
+}
+
+impl<'a> Rounds<'a> {
+    fn new(search: &Search, root: &'a Root, start: Candidate) -> Self {
+        let (program, under_floor) = (search.program, root.is_under_floor(search));
+        let mut ranking = ascending(&root.reduced_costs(program));
+        ranking.retain(|&i| program.may_be_out(i) && program.pieces(i).len() > 1);
+        Self {
+            root: &root.state,
+            bound: root.solved.bound,
+            tree: Tree::new(&root.state, root.solved.last_bound, root.solved.bound),
+            tabu: Tabu::new(start, ranking.clone(), &root.state, search.size(), 0),
+            floor: None,
+            nearly_decided: undecided(program, &root.state).len() <= 12 && !under_floor,
+            dearness: if root.risk.is_exact() || program.typical_weight > 0.04 { 1 } else { 4 },
+            ranking,
+            under_floor,
+        }
+    }
+
+    /// Climbs, where the floor holds the best portfolio up or may be why there is none.
+    fn search_floor(&mut self, search: &mut Search, round: usize, descent: bool) {
+        let lifted = search.best.as_ref().map_or(search.program.floor > 0.0 && round > 0, |best| best.cut.is_some());
+        if !self.under_floor && !lifted {
+            return;
+        }
+        let floor = self.floor.get_or_insert_with(|| FloorSearch::new(search, self.root));
+        match search.best.as_ref().filter(|_| descent).map(|best| best.weights.clone()) {
+            Some(weights) => floor.climb_from(search, &weights),
+            None => floor.explore(search, CLIMBS),
+        }
+        if floor.rounds_badly(search) {
+            let mut tabu = Tabu::new(self.tabu.best_candidate(), self.ranking.clone(), self.root, search.size(), round);
+            tabu.restart_on_floor(search);
+            tabu.walk(search, TABU_STEPS / self.dearness, descent);
+        }
+    }
+
+    fn descend(&mut self, search: &mut Search, effort: usize) {
+        if !self.under_floor {
+            self.tabu.walk(search, TABU_STEPS.saturating_mul(effort), true);
+        }
+    }
+
+    fn branch(&mut self, search: &mut Search, gap: f64) {
+        // Under the floor, branching barely raises the bound.
+        let nodes = if self.under_floor && search.best.is_some() {
+            1
+        } else {
+            NODES * if self.nearly_decided { 4 } else { 1 } / self.dearness
+        };
+        self.tree.grow(search, nodes, gap);
+        self.bound = self.bound.max(self.tree.bound());
+    }
+
+    fn swap_names(&mut self, search: &mut Search) {
+        match &search.best {
+            Some(_) if self.under_floor => return,
+            Some(best) if best.objective < self.tabu.best_merit() - 1e-7 * best.scale => {
+                self.tabu.adopt(search.settle(&search.support_of(&best.weights), &best.state, true));
+            }
+            _ => {}
+        }
+        self.tabu.walk(search, TABU_STEPS / self.dearness / if self.nearly_decided { 3 } else { 1 }, false);
     }
 }
 

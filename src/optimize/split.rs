@@ -45,10 +45,12 @@ fn hidden_factors(dense: &Dense) -> Option<Split> {
     (error <= noise).then_some(Split { model, slack: 4.1 * error, exact: true })
 }
 
-vectorised! {
-    /// Gaussian elimination with full pivoting on the block between alternate `assets`. None if its rank exceeds `most`.
+vectorised!(
+    /// Gaussian elimination with full pivoting on the block between alternate `assets`. None if its rank exceeds
+    /// `most`.
     fn cross_pivots(dense: &Dense, assets: &[usize], most: usize, noise: f64) -> Option<Vec<(usize, usize)>> {
-        let (rows, columns): (Vec<usize>, Vec<usize>) = assets.as_chunks::<2>().0.iter().map(|pair| (pair[0], pair[1])).unzip();
+        let (rows, columns): (Vec<usize>, Vec<usize>) =
+            assets.as_chunks::<2>().0.iter().map(|pair| (pair[0], pair[1])).unzip();
         let width = padded(columns.len().max(1));
         let mut block = vec![0.0; rows.len() * width];
         for (line, &i) in block.chunks_exact_mut(width).zip(&rows) {
@@ -56,7 +58,8 @@ vectorised! {
         }
         let mut pivots = Vec::new();
         loop {
-            let (place, _) = block.chunks_exact(width).map(|line| dot(line, line)).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+            let (place, _) =
+                block.chunks_exact(width).map(|line| dot(line, line)).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
             let line = block[place * width..][..width].to_vec();
             let (column, &pivot) = line.iter().enumerate().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
             if pivot.abs() <= 2.0 * noise || pivots.len() == most {
@@ -68,7 +71,7 @@ vectorised! {
             }
         }
     }
-}
+);
 
 /// `Ω_xJ·Ω_IJ⁻¹·Ω_Ix` for every asset x, with pivot rows I and columns J. It is right wherever x is no pivot.
 fn common_variances(dense: &Dense, pivots: &[(usize, usize)]) -> Vec<f64> {
@@ -105,11 +108,13 @@ fn leading_factors(dense: &Dense, specific: &[f64], most: usize, noise: f64) -> 
     Array2::from_shape_fn((specific.len(), columns.len()), |(i, k)| columns[k][i])
 }
 
-vectorised! {
+vectorised!(
     /// Makes the model's variances exact where it can, and gives the largest error that is left in any entry.
     fn fit_diagonal(dense: &Dense, model: &mut FactorModel) -> f64 {
         let n = model.specific.len();
-        let columns: Vec<Vec<f64>> = (0..model.factors).map(|k| (0..padded(n)).map(|i| if i < n { model.row(i)[k] } else { 0.0 }).collect()).collect();
+        let columns: Vec<Vec<f64>> = (0..model.factors)
+            .map(|k| (0..padded(n)).map(|i| if i < n { model.row(i)[k] } else { 0.0 }).collect())
+            .collect();
         let (mut residual, mut errors) = (vec![0.0; padded(n)], vec![0.0; padded(n)]);
         for i in 0..n {
             let line = &mut residual[..padded(i + 1)];
@@ -120,11 +125,13 @@ vectorised! {
             model.specific[i] = line[i].max(0.0);
             line[i] -= model.specific[i];
             // Written so that NaN counts as an error.
-            errors.iter_mut().zip(&*line).for_each(|(worst, entry)| *worst = if entry.abs() <= *worst { *worst } else { entry.abs().min(f64::MAX) });
+            errors.iter_mut().zip(&*line).for_each(|(worst, entry)| {
+                *worst = if entry.abs() <= *worst { *worst } else { entry.abs().min(f64::MAX) }
+            });
         }
         errors.into_iter().fold(0.0, f64::max)
     }
-}
+);
 
 /// Any covariance: as much diagonal as leaves the rest positive semi-definite, and that rest's leading part.
 fn minorant(dense: &Dense) -> Split {

@@ -110,7 +110,8 @@ impl Tabu {
             } else {
                 self.current = next;
             }
-            // Active share makes a knapsack of the names. Swinging across its limit finds better fillings than staying inside.
+            // Active share makes a knapsack of the names. Swinging across its limit finds better fillings than
+            // staying inside it.
             let charge = (self.overlap_charge * if overlaps { 1.5 } else { 0.7 })
                 .clamp(1.05 * self.overlap_price, 1e3 * self.overlap_price);
             let stale = self.current.state.prices[OVERLAP] >= charge.min(self.overlap_charge);

@@ -35,10 +35,10 @@ impl Page {
     pub fn new(title: &str) -> Self {
         let title = escape(title);
         Self(format!(
-            "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
-             <title>{title}</title><style>\n{}</style></head><body>\n<h1>{title}</h1>\n",
+            "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta \
+             http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\"><meta \
+             name=\"viewport\" content=\"width=device-width, \
+             initial-scale=1\"><title>{title}</title><style>\n{}</style></head><body>\n<h1>{title}</h1>\n",
             include_str!("style.css")
         ))
     }

@@ -44,7 +44,8 @@ impl Sources {
     pub fn find(&self, importer: Option<&str>, import: &str) -> Result<(String, SourceFile)> {
         if !Path::new(import).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
             bail!(
-                "cannot import `{import}`: a script imports only from its own folder and the bundled library; move the file there"
+                "cannot import `{import}`: a script imports only from its own folder and the bundled library; move \
+                 the file there"
             );
         }
         let import = import.trim_start_matches("./").trim_end_matches(".rhai");

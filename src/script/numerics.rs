@@ -28,7 +28,8 @@ pub(super) fn register(engine: &mut Engine) {
         )*};
     }
     for op in ["<", "<=", ">", ">="] {
-        unordered!(op: (), f64; f64, (); (), i64; i64, (); ImmutableString, f64; f64, ImmutableString; ImmutableString, i64; i64, ImmutableString;);
+        unordered!(op: (), f64; f64, (); (), i64; i64, (););
+        unordered!(op: ImmutableString, f64; f64, ImmutableString; ImmutableString, i64; i64, ImmutableString;);
     }
     engine.register_fn("/", divide);
     engine.register_fn("/=", |a: &mut i64, b: i64| -> Outcome<()> {

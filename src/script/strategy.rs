@@ -111,7 +111,8 @@ impl Script {
         };
         if !strategy.defines("rebalance", 1) && !strategy.is_experiment() {
             bail!(
-                "{}: the script defines no `fn rebalance(problem)`; add one that returns the weights, as `graspfolio new` shows",
+                "{}: the script defines no `fn rebalance(problem)`; add one that returns the weights, as `graspfolio \
+                 new` shows",
                 self.name
             );
         }

@@ -73,7 +73,8 @@ impl Book {
         let in_per_cent = by_weight && (total / 100.0 - 1.0).abs() <= WEIGHT_ROUNDING;
         if !(total > 0.0 && total.is_finite()) || (by_weight && !in_per_cent && (total - 1.0).abs() > WEIGHT_ROUNDING) {
             bail!(
-                "{}: the holdings sum to {total:.6}, where weights sum to 1 or 100; add a row named CASH for what is not invested",
+                "{}: the holdings sum to {total:.6}, where weights sum to 1 or 100; add a row named CASH for what is \
+                 not invested",
                 table.label
             );
         }
@@ -114,7 +115,8 @@ fn read_positions(table: &Table, dialect: &Dialect, notes: &mut Vec<String>) -> 
     let columns = [Role::Benchmark, Role::Value, Role::Shares, Role::Price].map(|role| table.column(role, dialect));
     let (Some(asset), true) = (table.column(Role::Asset, dialect), columns[..3].iter().any(Option::is_some)) else {
         bail!(
-            "{}: holdings need a column `asset` and one of `weight`, `value` or `shares`, but the header is {}; rename them",
+            "{}: holdings need a column `asset` and one of `weight`, `value` or `shares`, but the header is {}; \
+             rename them",
             table.label,
             table.header.join(", ")
         );

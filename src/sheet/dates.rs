@@ -172,7 +172,8 @@ mod tests {
     #[test]
     fn every_spelling_of_a_date_reads_as_the_same_day() {
         let mut rng = Rng::new(4);
-        let day_first = "%F|%Y/%m/%d|%Y%m%d|%d.%m.%Y|%-d/%-m/%y|%d-%b-%Y|%d%b%y|%B %-d, %Y|%a, %d %b %Y|%FT00:00:00Z|%F 16:00:00-05:00";
+        let day_first = "%F|%Y/%m/%d|%Y%m%d|%d.%m.%Y|%-d/%-m/%y|%d-%b-%Y|%d%b%y|%B %-d, %Y|%a, %d %b \
+                         %Y|%FT00:00:00Z|%F 16:00:00-05:00";
         for _ in 0..2000 {
             let date = Date::from_epoch_days(rng.below(30_000) as i32).unwrap();
             let spellings = day_first.split('|').map(|format| (format, DateOrder::Dmy));

@@ -16,13 +16,14 @@ macro_rules! roles {
 
 roles! {
     Date "date": "date rebalancedate asofdate asof tradedate datadate datetime timestamp day month period time",
-    Asset "asset": "asset assetid ticker symbol sedol isin cusip figi ric permno securityid identifier id code tickersymbol \
-        negcode security stock instrument",
+    Asset "asset": "asset assetid ticker symbol sedol isin cusip figi ric permno securityid identifier id code \
+        tickersymbol negcode security stock instrument",
     Alpha "alpha": "alpha alphascore expectedreturn forecast signal",
     Benchmark "benchmark_weight": "benchmarkweight benchweight indexweight bmweight benchmark weight weights wgt",
     Forward "forward_return": "forwardreturn forwardreturns fwdreturn fwdret forwardret nextreturn",
     Return "return": "return returns totalreturn ret fourweeklyreturn dailyreturn weeklyreturn monthlyreturn",
-    Price "price": "price adjclose adjustedclose closeadj adjustedprice close closeprice closingprice pxlast lastprice last prc",
+    Price "price": "price adjclose adjustedclose closeadj adjustedprice close closeprice closingprice \
+        pxlast lastprice last prc",
     MarketCap "market_cap": "marketcap mktcap mcap marketcapitalization marketcapitalisation cap",
     Name "name": "name companyname company securityname",
     Sector "sector": "sector gicssector gicssectorname sectorname",

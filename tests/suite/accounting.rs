@@ -37,8 +37,8 @@ fn the_papers_information_ratio_is_on_its_scale() {
 #[test]
 fn drift_departures_and_costs_match_a_case_worked_by_hand() {
     let scratch = Scratch::new();
-    let assets = "date,asset,alpha,benchmark_weight,forward_return,cost\n2020-01-31,A,0,0.5,0.2,0.01\n2020-01-31,B,0,0.5,-0.2,0.02\n\
-                  2020-02-28,A,0,0.5,0.1,0.01\n2020-02-28,C,0,0.5,0,0.03\n2020-03-27,A,0,1,,0.01\n";
+    let assets = "date,asset,alpha,benchmark_weight,forward_return,cost\n2020-01-31,A,0,0.5,0.2,0.01\n2020-01-31,B,0,\
+                  0.5,-0.2,0.02\n2020-02-28,A,0,0.5,0.1,0.01\n2020-02-28,C,0,0.5,0,0.03\n2020-03-27,A,0,1,,0.01\n";
     scratch.write("in/assets.csv", assets);
     scratch.write("in/cov.csv", "row,column,value\nA,A,0.04\nB,B,0.04\nC,C,0.04\n");
     scratch.ok("import in --out data");
@@ -149,7 +149,8 @@ fn nothing_after_a_date_changes_its_weights() {
             _ => table.map("return", later),
         }
     });
-    let script = "fn rebalance(p) { p.with_alpha(p.alpha + 0.01 * p.past_return(9).fill_missing(0)).with_risk(#{}).optimize(#{ effort: 1 }) }";
+    let script = "fn rebalance(p) { p.with_alpha(p.alpha + 0.01 * \
+                  p.past_return(9).fill_missing(0)).with_risk(#{}).optimize(#{ effort: 1 }) }";
     scratch.write("s.rhai", script);
     let weights = |data: &str, past: bool| {
         scratch.ok(&format!("run s.rhai --data {data} --set turnover_penalty=0.002 --out out"));

@@ -6,7 +6,8 @@ use graspfolio::{optimize, polish, relaxation, solve_qp};
 use crate::common::{assert_near, densified, sample_problem};
 
 const TRACKER: &str = "lambda = 0.02\nmin_tracking_error = 0";
-const CONVEX: &str = "min_names = 'none'\nmax_names = 'none'\nmin_weight = 'none'\nmin_active_share = 'none'\nmin_tracking_error = 'none'\n";
+const CONVEX: &str = "min_names = 'none'\nmax_names = 'none'\nmin_weight = 'none'\nmin_active_share = \
+                      'none'\nmin_tracking_error = 'none'\n";
 
 fn with_effort(problem: &Problem, effort: usize) -> Optimum {
     let mut options = OptimizeOptions::default();
@@ -87,7 +88,8 @@ fn a_covariance_without_factor_structure_gets_a_tight_valid_bound() {
 
 #[test]
 fn shadow_prices_match_the_effect_of_a_small_change() {
-    let limits = "lambda = 3\nsector_band = 0.02\nbeta_band = 0.005\nmax_turnover = 0.5\nmax_tracking_error = 0.05\nmax_active_weight = 0.03";
+    let limits = "lambda = 3\nsector_band = 0.02\nbeta_band = 0.005\nmax_turnover = 0.5\nmax_tracking_error = \
+                  0.05\nmax_active_weight = 0.03";
     let problem = sample_problem(60, &format!("{CONVEX}{limits}"));
     let (base, step) = (with_effort(&problem, 8), 1e-5);
     let mut binding = 0;
@@ -142,5 +144,42 @@ fn polish_repairs_the_benchmark_and_a_concentrated_book() {
     for start in [problem.market().benchmark(), &single] {
         let found = polish(&problem, start, &Default::default()).unwrap();
         assert!(problem.check(&found.weights.unwrap()).feasible() && found.gap < 0.01);
+    }
+}
+
+#[test]
+fn extreme_inputs_give_an_answer_and_never_a_false_bound() {
+    let mandates = [
+        "",
+        "max_names = 1",
+        "min_names = 2\nmin_weight = 0.5",
+        "min_tracking_error = 0.15",
+        "max_tracking_error = 0",
+        "lambda = 1e12",
+    ];
+    for (n, variance, alpha) in [1, 2, 45]
+        .into_iter()
+        .flat_map(|n| [0.0, 1e-25, 0.04, 1e25].into_iter().flat_map(move |v| [0.0, 1e-25, 1e25].map(|a| (n, v, a))))
+    {
+        let covariance = graspfolio::ndarray::Array2::from_shape_fn((n, n), |(i, j)| {
+            variance * (1.0 + f64::from(i == j && i % 2 == 0))
+        });
+        let market = std::sync::Arc::new(crate::common::plain_market(
+            covariance,
+            (0..n).map(|i| alpha * (i % 3) as f64).collect(),
+        ));
+        for toml in mandates {
+            let mut mandate = graspfolio::Mandate::unlimited();
+            mandate.apply_toml(toml).unwrap();
+            let problem = Problem::new(market.clone(), mandate, None).unwrap();
+            let (found, case) = (with_effort(&problem, 1), format!("{n} {variance} {alpha} {toml}"));
+            for weights in (0..n).map(|i| (0..n).map(|j| f64::from(i == j)).collect::<Vec<_>>()) {
+                if problem.check(&weights).readings().iter().all(|reading| reading.slack >= 0.0) {
+                    let objective = problem.objective(&weights);
+                    assert!(found.lower_bound <= objective + 1e-9 * objective.abs() + 1e-11, "{case}: {found:?}");
+                }
+            }
+            assert!(!toml.is_empty() || found.weights.is_some(), "{case}");
+        }
     }
 }

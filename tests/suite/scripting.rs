@@ -94,7 +94,11 @@ fn imports_stay_inside_the_scripts_folder() {
 #[test]
 fn state_lasts_between_dates_and_records_become_columns() {
     let scratch = Scratch::new();
-    scratch.write("s.rhai", "fn rebalance(p) { let n = recall(\"n\", 0) + 1; remember(\"n\", n); record(\"seen\", n); record(\"word\", \"=1+1\"); }");
+    scratch.write(
+        "s.rhai",
+        "fn rebalance(p) { let n = recall(\"n\", 0) + 1; remember(\"n\", n); record(\"seen\", n); record(\"word\", \
+         \"=1+1\"); }",
+    );
     scratch.ok(&format!("run s.rhai {SHORT} --out out --csv"));
     assert_eq!(scratch.table("out/periods.parquet").numbers("seen"), [1.0, 2.0, 3.0, 4.0]);
     assert!(scratch.read("out/periods.csv").contains(",'=1+1"));
@@ -140,7 +144,11 @@ fn a_strategy_cannot_reach_the_data_set() {
 #[test]
 fn lint_finds_mistakes_in_branches_that_never_run() {
     let scratch = Scratch::new();
-    scratch.write("s.rhai", "fn rebalance(problem) {\n if false {\n problem.optimise();\n problem.solve_qp(#{ nams: [] });\n problem.alhpa;\n probem;\n }\n}");
+    scratch.write(
+        "s.rhai",
+        "fn rebalance(problem) {\n if false {\n problem.optimise();\n problem.solve_qp(#{ nams: [] });\n \
+         problem.alhpa;\n probem;\n }\n}",
+    );
     scratch
         .run("lint s.rhai")
         .has(1, &["s.rhai:3", "`optimize`", "s.rhai:4", "`names`", "s.rhai:5", "`alpha`", "s.rhai:6", "4 mistake"]);
@@ -159,7 +167,8 @@ fn the_repl_keeps_variables_and_functions_and_survives_errors() {
         .stderr(Stdio::null())
         .spawn()
         .unwrap();
-    let input = "fn twice(x) {\n 2 * x\n}\nlet w = problem.optimize().weights;\nnonsense\ntwice(w).sum().round()\nproblem.check(w)\n";
+    let input = "fn twice(x) {\n 2 * x\n}\nlet w = \
+                 problem.optimize().weights;\nnonsense\ntwice(w).sum().round()\nproblem.check(w)\n";
     repl.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     let output = String::from_utf8(repl.wait_with_output().unwrap().stdout).unwrap();
     assert!(output.contains("2.0\n") && output.contains("min_active_share"), "{output}");

@@ -135,7 +135,8 @@ pub(super) mod api {
                 || default.is_object()
             {
                 bail!(
-                    "a parameter has a name of letters, digits and _, and a default that is a number, text, true, false or ()"
+                    "a parameter has a name of letters, digits and _, and a default that is a number, text, true, \
+                     false or ()"
                 );
             }
             let value = given.map_or(Ok(default.clone()), |text| parse_like(&default, name, &text));
@@ -199,8 +200,9 @@ pub(super) mod api {
         Ok(())
     }
 
-    /// Calls `trial(value, rng)` `repeats` times for each value of a range or array, on all cores, and gives the results in
-    /// order. Each trial has its own stream and its own copy of what it captures, so threads never change a result.
+    /// Calls `trial(value, rng)` `repeats` times for each value of a range or array, on all cores, and gives the
+    /// results in order. Each trial has its own stream and its own copy of what it captures, so threads never
+    /// change a result.
     ///
     /// ```rhai
     /// let draws = trials(50..=52, 2, |names, rng| names + rng.uniform());

@@ -95,7 +95,8 @@ pub(super) mod api {
     /// feasible portfolio seen. Where none is seen, the last one is given, so check it.
     ///
     /// ```rhai
-    /// let better = problem.dual_exchange(w, rng, #{ budget: 2000, accept: |m| m.violation == 0 && m.objective_change < 0 });
+    /// let downhill = |m| m.violation == 0 && m.objective_change < 0;
+    /// let better = problem.dual_exchange(w, rng, #{ budget: 2000, accept: downhill });
     /// ```
     #[rhai_fn(return_raw, volatile)]
     pub fn dual_exchange(

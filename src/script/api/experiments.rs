@@ -36,7 +36,8 @@ fn laboratory(function: &str) -> Result<(Arc<Laboratory>, Arc<ScriptOptions>)> {
     match &place()?.phase {
         Phase::Experiment(laboratory, options) => Ok((laboratory.clone(), options.clone())),
         _ => bail!(
-            "`{function}` works only in `fn experiment()`, and not while a date is decided, which must not see later dates"
+            "`{function}` works only in `fn experiment()`, and not while a date is decided, which must not see later \
+             dates"
         ),
     }
 }
@@ -98,9 +99,9 @@ pub(super) mod api {
         })
     }
 
-    /// Back-tests a function from a problem to a portfolio, under the run's mandate with `settings` applied. Gives a map:
-    /// `kpis`, `benchmark_kpis`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts `feasible`,
-    /// `violated` and `held`.
+    /// Back-tests a function from a problem to a portfolio, under the run's mandate with `settings` applied. Gives a
+    /// map: `kpis`, `benchmark_kpis`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts
+    /// `feasible`, `violated` and `held`.
     ///
     /// ```rhai
     /// fn experiment() {

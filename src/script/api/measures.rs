@@ -135,8 +135,8 @@ pub(super) mod api {
         check.violation()
     }
 
-    /// A map for each limit, and each group of a band: `key`, `subject` (the group or asset), `value`, `lower`, `upper`,
-    /// `slack` and `holds`.
+    /// A map for each limit, and each group of a band: `key`, `subject` (the group or asset), `value`, `lower`,
+    /// `upper`, `slack` and `holds`.
     #[rhai_fn(get = "limits", pure)]
     pub fn limits(check: &mut Check) -> Array {
         check.readings().iter().map(|reading| reading_map(reading).into()).collect()

@@ -205,8 +205,8 @@ pub(super) mod api {
         optimize(problem, Map::new())
     }
 
-    /// Improves a portfolio to the nearest local optimum, or repairs an infeasible one. A feasible one never gets worse.
-    /// It takes the options of `optimize` but `start`.
+    /// Improves a portfolio to the nearest local optimum, or repairs an infeasible one. A feasible one never gets
+    /// worse. It takes the options of `optimize` but `start`.
     ///
     /// ```rhai
     /// let repaired = problem.polish(problem.solve_qp());

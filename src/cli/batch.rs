@@ -99,9 +99,10 @@ impl Batch {
 
         let _lock = runner::lock(&self.out, ".results")?;
         let entries = self.shared.scripting.install(|| batch.entries(&fates))?;
-        let infeasible = ["violated_dates", "held_dates"]
-            .iter()
-            .any(|column| gather::results_table(&entries).numbers(column).iter().any(|&count| count > 0.0));
+        let fails_strict = self.shared.strict && {
+            let table = gather::results_table(&entries);
+            ["violated_dates", "held_dates"].iter().any(|column| table.numbers(column).iter().any(|&count| count > 0.0))
+        };
         let waiting = jobs.len() - entries.len();
         print(&format!("{} jobs on {}\n", jobs.len(), data.label()));
         publish(entries, None, &self.out, self.shared.formats)?;
@@ -111,10 +112,10 @@ impl Batch {
             "{ran} run, {kept} kept from before, {failed} failed{}",
             if waiting > 0 { format!(", {waiting} left to other shards") } else { String::new() }
         ));
-        if self.shared.strict && infeasible {
+        if fails_strict {
             note("error: --strict, and not every date is feasible");
         }
-        Ok(Verdict::failed_if(failed > 0 || (self.shared.strict && infeasible)))
+        Ok(Verdict::failed_if(failed > 0 || fails_strict))
     }
 }
 

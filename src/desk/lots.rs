@@ -83,8 +83,9 @@ impl Orders {
         let traded: Vec<usize> = (0..target.len()).filter(|&i| terms[i].trades(target[i])).collect();
         orders.round(problem, &traded, target)?;
         let (judge, weights) = orders.judged(problem)?;
-        if problem.check(target).feasible() && !judge.check(&weights).feasible() {
-            orders.broken = judge.check(&weights).violations().into_iter().map(String::from).collect();
+        let check = judge.check(&weights);
+        if problem.check(target).feasible() && !check.feasible() {
+            orders.broken = check.violations().into_iter().map(String::from).collect();
             let mut repaired = orders.rounded_inside(problem, &traded, target)?;
             if repaired.repair(problem, target, most_cash)? {
                 return Ok(repaired);
@@ -108,11 +109,15 @@ impl Orders {
             .collect();
         let mut best = (self.violation(problem)?, self.clone());
         for room in [0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.5, 4.0] {
-            let Some(inside) = cushioned(&judge, &centre, room * lot_weight).filter(|_| best.0 > 0.0) else { break };
+            if best.0 == 0.0 {
+                break;
+            }
+            let Some(inside) = cushioned(&judge, &centre, room * lot_weight) else { break };
             let mut orders = self.clone();
             orders.round(problem, traded, &inside)?;
-            if orders.violation(problem)? < best.0 {
-                best = (orders.violation(problem)?, orders);
+            let violation = orders.violation(problem)?;
+            if violation < best.0 {
+                best = (violation, orders);
             }
         }
         Ok(best.1)
@@ -217,7 +222,7 @@ impl Orders {
         };
         let names: Vec<usize> = (0..target.len()).filter(|&i| target[i] != 0.0).collect();
         for _ in 0..MOST_REPAIRS {
-            let now = measure(self, &[])?.0;
+            let now = self.violation(problem)?;
             if now == 0.0 {
                 return Ok(true);
             }

@@ -431,13 +431,16 @@ fn get feasible(solution: Solution) -> bool;
 /// `(objective − lower_bound)/scale`
 fn get gap(solution: Solution) -> float;
 
+/// Whether `solve_qp` could not move from the portfolio of `around`, and handed it back. The run then says so too.
+fn get kept_start(solution: Solution) -> bool;
+
 /// Its optimal value.
 fn get lower_bound(relaxation: Relaxation) -> float;
 
 /// The proven bound.
 fn get lower_bound(solution: Solution) -> float;
 
-/// Equation (14) of the weights; NaN if there are none.
+/// The objective with turnover; NaN if there are no weights.
 fn get objective(solution: Solution) -> float;
 
 /// What holding each asset adds to the bound, against leaving it out. Lower is better, as with desirability.
@@ -471,8 +474,8 @@ fn lower_bound(problem: Problem) -> float;
 
 fn optimize(problem: Problem) -> Solution;
 
-/// The best portfolio under the whole mandate, with a proven bound. On the run's own problem, the bound goes into
-/// `periods.parquet`.
+/// The best portfolio under the whole mandate, with a proven bound. On the problem that judges the date, the bound
+/// goes into `periods.parquet`.
 ///
 /// | Option | Default | Meaning |
 /// |---|---|---|
@@ -514,7 +517,7 @@ fn solve_qp(problem: Problem) -> Solution;
 /// | `turnover_limit`, `turnover_penalty`, `tracking_error_cap` | if true, bring in that part of the mandate |
 /// | `names` | hold only these assets: an array or a mask |
 /// | `min_weight` | if true, hold each of `names` at the minimum or more |
-/// | `around` | a feasible portfolio: keep its names, and with them the whole mandate |
+/// | `around` | a feasible portfolio: keep its names, and with them the whole mandate; see `kept_start` |
 /// | `scenarios`, `level`, `weight` | replace alpha by the mean-CVaR of `tail_alpha` |
 /// | `alpha_box` | a vector of widths: take the worst alpha within `alpha ± widths` |
 ///
@@ -639,6 +642,15 @@ fn column(problem: Problem, name: string) -> ?;
 /// ```
 fn covariance_times(problem: Problem, x: ?) -> Vector;
 
+/// Has this date judged, bounded and explained by the alpha and risk of this copy of its problem, and gives the copy
+/// back. The results say so. The mandate stays the run's.
+///
+/// ```rhai
+/// let own = problem.with_alpha(2 * problem.alpha).with_risk(#{ method: "ewma" }).declare_model();
+/// let best = own.optimize(#{ effort: 1 });
+/// ```
+fn declare_model(problem: Problem) -> Problem;
+
 /// Each asset's exposure to a factor of the risk model.
 ///
 /// ```rhai
@@ -679,7 +691,7 @@ fn get returns_per_year(problem: Problem) -> float;
 /// The number of assets.
 fn get size(problem: Problem) -> int;
 
-/// The weights if nothing is decided: the book with departed assets spread pro rata, or from cash the benchmark.
+/// The weights if nothing is decided: the book with departed assets spread pro rata, or with no book the benchmark.
 fn get unchanged(problem: Problem) -> Vector;
 
 /// Each asset's annual variance.

@@ -8,5 +8,12 @@
 #SBATCH --cpus-per-task=1
 set -euo pipefail
 
-shard=$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN + 1))
+step=${SLURM_ARRAY_TASK_STEP:-1}
+last=${SLURM_ARRAY_TASK_MAX:-$SLURM_ARRAY_TASK_ID}
+shard=$(((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN) / step + 1))
+# A task knows only its own number, so it cannot tell its place in a list with holes, such as 1,2,4.
+if (((last - SLURM_ARRAY_TASK_MIN) / step >= SLURM_ARRAY_TASK_COUNT)); then
+    echo "error: the array's task numbers are not evenly spaced, so some jobs would never run; use --array=1-$SLURM_ARRAY_TASK_COUNT" >&2
+    exit 2
+fi
 exec graspfolio batch "$@" --shard "$shard/$SLURM_ARRAY_TASK_COUNT" --threads "${SLURM_CPUS_PER_TASK:-1}"

@@ -7,7 +7,25 @@ use std::path::Path;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error {
     message: String,
-    usage: bool,
+    kind: ErrorKind,
+}
+
+/// What an [`Error`] is about, for a caller that treats some differently.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An option or a setting is unknown, or has a value that cannot be read.
+    Usage,
+    /// A file or folder cannot be read or written.
+    Io,
+    /// The data, a book or an argument is not valid. This is the kind of [`Error::new`].
+    Input,
+    /// The mandate contradicts itself, or does not fit the data.
+    Mandate,
+    /// A script has a mistake, or passed one of its limits.
+    Script,
+    /// A solver failed numerically, or ran out of time.
+    Solver,
 }
 
 /// The result of anything that can fail with an [`Error`].
@@ -16,7 +34,16 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     /// An error with this message.
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), usage: false }
+        Self { message: message.into(), kind: ErrorKind::Input }
+    }
+
+    /// What it is about.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn of_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
     }
 
     pub(crate) fn file(path: &Path, cause: impl fmt::Display) -> Self {
@@ -25,19 +52,21 @@ impl Error {
 
     pub(crate) fn unreadable(path: &Path, cause: impl fmt::Display) -> Self {
         Self::file(path, format_args!("cannot be read: {cause}; check the path and the permissions"))
+            .of_kind(ErrorKind::Io)
     }
 
     pub(crate) fn unwritable(path: &Path, cause: impl fmt::Display) -> Self {
         Self::file(path, format_args!("cannot be written: {cause}; check the free space and the permissions"))
+            .of_kind(ErrorKind::Io)
     }
 
     /// Blames the command line rather than the data or the script.
     pub(crate) fn usage(self) -> Self {
-        Self { usage: true, ..self }
+        self.of_kind(ErrorKind::Usage)
     }
 
     pub(crate) fn is_usage(&self) -> bool {
-        self.usage
+        self.kind == ErrorKind::Usage
     }
 
     /// Puts the place (a file, a date) in front of the message.

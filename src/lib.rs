@@ -15,41 +15,53 @@
 //! ```
 
 #![warn(missing_docs)]
+// Helpers that only the program calls are compiled in a smaller build too.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-// Each module uses only those above it.
+// Each group of modules uses only those above it.
 mod error;
 mod numeric;
+#[cfg(any(feature = "import", feature = "script"))]
 mod terminal;
+#[cfg(any(feature = "import", feature = "script"))]
 mod text;
 
 mod model;
 
+mod estimate;
 mod grasp;
 mod optimize;
 mod qp;
 
-mod data;
-mod sheet;
-
 mod backtest;
-mod import;
 
-mod desk;
+pub mod desk;
+#[cfg(feature = "store")]
+mod store;
+
+#[cfg(feature = "import")]
+mod tabular;
+
+#[cfg(feature = "import")]
+pub mod import;
+#[cfg(feature = "report")]
 mod report;
+#[cfg(feature = "script")]
 mod script;
 
+#[cfg(feature = "cli")]
 mod batch;
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 
 pub use backtest::kpis::Kpis;
 pub use backtest::period::{Decision, Period, Status};
+pub use backtest::source::{Day, MarketSource, Markets};
 pub use backtest::{Backtest, Run, Strategy};
-pub use data::dataset::Dataset;
-pub use data::estimate::{Estimator, RiskEstimate};
-pub use data::synthetic::Synthetic;
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
+pub use estimate::{Estimator, RiskEstimate};
 pub use grasp::exchange::{Exchange, Measures, Move};
 pub use grasp::selection::{DesirabilityForm, desirability, ranking, sample_rcl};
 pub use grasp::sweep::sweep_dust;
@@ -63,13 +75,17 @@ pub use model::problem::Problem;
 pub use model::risk::Risk;
 pub use model::scenarios::{MeanCvar, Scenarios, worst_case_alpha};
 pub use model::{Date, TOLERANCE};
+pub use ndarray;
 pub use numeric::deadline::Deadline;
 pub use numeric::random::Rng;
 pub use numeric::stats::{ranks, z_scores};
 pub use optimize::{OptimizeOptions, Optimum, Relaxation, Remedy, ShadowPrice, Stop, optimize, polish, relaxation};
-pub use qp::{QpOptions, QpSolution, solve_qp};
-pub use script::guard::ScriptLimits;
-pub use script::session::ScriptOptions;
-pub use script::strategy::{Script, ScriptStrategy};
-pub use script::vector::Vector;
-pub use {ndarray, rhai};
+pub use qp::{QpAnswer, QpOptions, QpSolution, answer as answer_qp, solve_qp};
+#[cfg(feature = "script")]
+pub use rhai;
+#[cfg(feature = "script")]
+pub use script::{
+    guard::ScriptLimits, session::ScriptOptions, strategy::Script, strategy::ScriptStrategy, vector::Vector,
+};
+#[cfg(feature = "store")]
+pub use store::{dataset::Dataset, synthetic::Synthetic};

@@ -1,13 +1,18 @@
 //! Standard output and error, shared between progress bars and whatever scripts print.
 
 use std::io::Write;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{LazyLock, OnceLock};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 static OUTPUT_IS_DATA: AtomicBool = AtomicBool::new(false);
+
+/// The first reason why standard output could not be written.
+static OUTPUT_FAILURE: OnceLock<String> = OnceLock::new();
+/// Where a worker process sends what it would print, and whether that is meant for standard error.
+pub(crate) static RELAY: OnceLock<fn(&str, bool)> = OnceLock::new();
 
 /// Control characters in a user's text could move the cursor or change the terminal's state.
 fn inert(text: &str) -> String {
@@ -21,7 +26,18 @@ pub(crate) fn reserve_output() {
 
 /// A closed pipe is no failure: the reader has what it wanted.
 pub(crate) fn print_data(text: &str) {
-    BARS.suspend(|| drop(writeln!(std::io::stdout(), "{}", inert(text))));
+    if let Some(relay) = RELAY.get() {
+        return relay(text, false);
+    }
+    let written = BARS.suspend(|| writeln!(std::io::stdout(), "{}", inert(text)));
+    if let Some(cause) = written.err().filter(|cause| cause.kind() != std::io::ErrorKind::BrokenPipe) {
+        let _ = OUTPUT_FAILURE.set(cause.to_string());
+    }
+}
+
+/// Why some output was lost, if any was.
+pub(crate) fn output_failure() -> Option<&'static str> {
+    OUTPUT_FAILURE.get().map(String::as_str)
 }
 
 pub(crate) fn print(text: &str) {
@@ -29,7 +45,10 @@ pub(crate) fn print(text: &str) {
 }
 
 pub(crate) fn note(text: &str) {
-    BARS.suspend(|| drop(writeln!(std::io::stderr(), "{}", inert(text))));
+    match RELAY.get() {
+        Some(relay) => relay(text, true),
+        None => BARS.suspend(|| drop(writeln!(std::io::stderr(), "{}", inert(text)))),
+    }
 }
 
 /// A bar with the time left. It shows only on a terminal, and goes when it is dropped.

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+#[cfg(feature = "import")]
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Error, Result, bail};
@@ -44,11 +45,13 @@ pub(crate) fn read(path: &Path) -> Result<String> {
 }
 
 /// One spelling for text that looks the same: accents composed, and no-break spaces plain.
+#[cfg(feature = "import")]
 pub(crate) fn composed(text: &str) -> String {
     text.nfc().map(|c| if c == '\u{a0}' { ' ' } else { c }).collect()
 }
 
 /// What is left of a label without its case, width, spacing and punctuation.
+#[cfg(feature = "import")]
 pub(crate) fn skeleton(label: &str) -> String {
     label.nfkc().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

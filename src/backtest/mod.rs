@@ -3,16 +3,16 @@
 pub(crate) mod attribution;
 pub(crate) mod kpis;
 pub(crate) mod period;
-pub(crate) mod results;
+pub(crate) mod source;
 
 use std::time::Instant;
 
 use self::kpis::Kpis;
 use self::period::{Decision, Period};
-use crate::data::calendar::Span;
-use crate::data::dataset::Dataset;
-use crate::error::{Result, bail};
+use self::source::{Day, MarketSource};
+use crate::error::{Error, Result, bail};
 use crate::model::Date;
+use crate::model::calendar::Span;
 use crate::model::holdings::{Holdings, drift};
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
@@ -68,19 +68,19 @@ impl Backtest {
         Self { mandate, ..Self::default() }
     }
 
-    pub(crate) fn dates(&self, data: &Dataset) -> Vec<Date> {
+    pub(crate) fn dates(&self, data: &dyn MarketSource) -> Vec<Date> {
         data.dates().iter().copied().filter(|&date| Span { from: self.from, to: self.to }.contains(date)).collect()
     }
 
-    /// Walks the dates.
-    pub fn run(&self, data: &Dataset, strategy: &mut dyn Strategy) -> Result<Run> {
+    /// Walks the dates of a data set, or of any other source of markets.
+    pub fn run(&self, data: &dyn MarketSource, strategy: &mut dyn Strategy) -> Result<Run> {
         self.run_observed(data, strategy, &mut |_| {})
     }
 
     /// Walks the dates, and shows each to `observe` as it is done.
     pub fn run_observed(
         &self,
-        data: &Dataset,
+        data: &dyn MarketSource,
         strategy: &mut dyn Strategy,
         observe: &mut dyn FnMut(&Period),
     ) -> Result<Run> {
@@ -92,28 +92,8 @@ impl Backtest {
         let (mut book, mut periods) = (self.holdings.clone(), Vec::new());
         for &date in &dates {
             let day = data.day(date)?;
-            let dated = |error: crate::error::Error| error.at(date);
-            let problem = Problem::new(day.market.clone(), self.mandate.clone(), book.as_ref()).map_err(dated)?;
-            let clock = Instant::now();
-            let mut decision = strategy.rebalance(&problem).map_err(dated)?;
-            let seconds = clock.elapsed().as_secs_f64();
-            if self.bound && decision.lower_bound.is_none() {
-                decision.lower_bound = relaxation(&problem, Default::default()).map(|relaxed| relaxed.lower_bound);
-            }
-            let returns = day.forward_returns.as_deref();
-            let (period, weights) = Period::settle(&problem, decision, returns, seconds).map_err(dated)?;
-            let drifted = match returns.map(|returns| drift(&weights, returns)) {
-                Some(Some(drifted)) => drifted,
-                Some(None) if Some(&date) != dates.last() => {
-                    bail!(
-                        "{date}: the portfolio lost everything, so the back-test cannot go on; check the weights and \
-                         returns"
-                    )
-                }
-                _ => weights,
-            };
-            let invested = drifted.iter().any(|&weight| weight != 0.0);
-            book = invested.then(|| Holdings::new(day.market.assets().iter().cloned().zip(drifted))).transpose()?;
+            let (period, drifted) = self.step(&day, book.as_ref(), strategy).map_err(|error| error.at(date))?;
+            book = Some(drifted);
             observe(&period);
             periods.push(period);
         }
@@ -125,5 +105,31 @@ impl Backtest {
         let kpis =
             Kpis::new(&scored(|period| period.net_return), &benchmark, &scored(|period| period.turnover), per_year);
         Ok(Run { kpis, benchmark_kpis: Kpis::new(&benchmark, &benchmark, &[], per_year), periods, periods_per_year })
+    }
+
+    /// Decides and settles one date, and gives the book that the next one starts from.
+    fn step(&self, day: &Day, book: Option<&Holdings>, strategy: &mut dyn Strategy) -> Result<(Period, Holdings)> {
+        let problem = Problem::new(day.market.clone(), self.mandate.clone(), book)?;
+        let clock = Instant::now();
+        let mut decision = strategy.rebalance(&problem)?;
+        let seconds = clock.elapsed().as_secs_f64();
+        if self.bound && decision.lower_bound.is_none() {
+            let relaxed = relaxation(&decision.judge(&problem)?, Default::default());
+            decision.lower_bound = relaxed.map(|relaxed| relaxed.lower_bound);
+        }
+        let returns = day.forward_returns.as_deref();
+        let (period, weights) = Period::settle(&problem, decision, returns, seconds)?;
+        let ruin = || {
+            Error::new(format!(
+                "the portfolio lost everything, with a return of {:.4} and costs of {:.4}, so no figure after it would \
+                 mean anything; check the weights, the returns and the costs",
+                period.gross_return, period.trading_costs
+            ))
+        };
+        let drifted = match returns {
+            Some(returns) => drift(&weights, returns).filter(|_| period.net_return > -1.0).ok_or_else(ruin)?,
+            None => weights,
+        };
+        Ok((period, Holdings::new(day.market.assets().iter().cloned().zip(drifted))?))
     }
 }

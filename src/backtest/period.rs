@@ -39,9 +39,35 @@ pub struct Decision {
     pub(crate) records: BTreeMap<String, Value>,
     /// Words for the user, such as why no portfolio was found.
     pub(crate) notes: Vec<String>,
+    /// The problem whose alpha and risk the date is judged by, if they are not the data's.
+    pub(crate) model: Option<Problem>,
+    /// The problem that the weights solve, with their proven gap there. It may differ from the one that judges them.
+    pub(crate) solved: Option<(Problem, f64)>,
 }
 
 impl Decision {
+    /// Has the date judged, bounded and explained by the alpha and risk of `model`, a changed copy of its problem.
+    /// The mandate stays the run's.
+    pub fn judged_by(self, model: &Problem) -> Self {
+        Self { model: Some(model.clone()), ..self }
+    }
+
+    /// The run's problem under the model that was declared, if any.
+    pub(crate) fn judge(&self, problem: &Problem) -> Result<Problem> {
+        self.model.as_ref().map_or_else(|| Ok(problem.clone()), |model| problem.with_model_of(model))
+    }
+
+    /// The weights that are really held after this decision. Orders that cannot be filled leave a note.
+    pub(crate) fn execute(&mut self, problem: &Problem) -> Result<Vec<f64>> {
+        let Some(wanted) = self.weights.clone() else { return Ok(problem.unchanged()) };
+        problem.require_finite("the returned portfolio", &wanted)?;
+        let (weights, refusal) = problem.executed(wanted);
+        if refusal.is_some() {
+            self.solved = None;
+        }
+        self.notes.extend(refusal);
+        Ok(weights)
+    }
     /// Trade to these weights, one per asset.
     pub fn weights(weights: Vec<f64>) -> Self {
         Self { weights: Some(weights), ..Self::default() }
@@ -86,11 +112,12 @@ pub struct Period {
     pub violations: Vec<String>,
     /// The assets held, with their weights.
     pub weights: Vec<(String, f64)>,
-    /// Equation (14).
+    /// The objective with turnover.
     pub objective: f64,
     /// A proven bound on the objective of any feasible portfolio.
     pub lower_bound: Option<f64>,
-    /// `(objective − lower_bound)/scale` for a feasible portfolio; see [`Problem::scale`].
+    /// `(objective − lower_bound)/scale` for a feasible portfolio; see [`Problem::scale`]. Without a bound, it is the
+    /// gap that the script's solver proved on the script's own problem.
     pub proven_gap: Option<f64>,
     /// Ex ante.
     pub tracking_error: f64,
@@ -110,6 +137,9 @@ pub struct Period {
     pub seconds: f64,
     pub(crate) records: BTreeMap<String, Value>,
     pub(crate) notes: Vec<String>,
+    pub(crate) gap_is_the_scripts: bool,
+    /// Which of `alpha` and `risk` are the strategy's own in every figure here.
+    pub(crate) declared: Vec<&'static str>,
     pub(crate) readings: Vec<Reading>,
     pub(crate) groups: Vec<GroupRow>,
 }
@@ -117,15 +147,25 @@ pub struct Period {
 impl Period {
     /// Judges a decision and accounts for it. Also gives the weights in the market's order.
     pub(crate) fn settle(
-        problem: &Problem,
-        decision: Decision,
+        original: &Problem,
+        mut decision: Decision,
         returns: Option<&[f64]>,
         seconds: f64,
     ) -> Result<(Self, Vec<f64>)> {
         let held = decision.weights.is_none();
-        let weights = decision.weights.unwrap_or_else(|| problem.unchanged());
-        problem.require_finite("the returned portfolio", &weights)?;
+        let problem = &decision.judge(original)?;
+        let weights = decision.execute(problem)?;
         let (market, check) = (problem.market(), problem.check(&weights));
+        let gap = decision.lower_bound.filter(|_| check.feasible()).map(|bound| problem.gap(&weights, bound));
+        let scripts_gap = decision.solved.as_ref().filter(|(solved, _)| gap.is_none() && !solved.is_same(problem));
+        let misjudged = |(solved, _): &&(Problem, f64)| solved.market().changes_from(market).contains(&"risk");
+        if !check.feasible() && decision.solved.as_ref().filter(misjudged).is_some() {
+            decision.notes.push(
+                "the portfolio was solved with the script's risk but is judged by the data's; to be judged by your \
+                 own, call `problem.with_risk(…).declare_model()`"
+                    .into(),
+            );
+        }
         let realised = |weights: &[f64]| returns.map_or(f64::NAN, |returns| dot(weights, returns));
         let (objective, trading_costs) = (problem.objective(&weights), problem.trading_costs(&weights));
         let period = Self {
@@ -145,7 +185,9 @@ impl Period {
                 .collect(),
             objective,
             lower_bound: decision.lower_bound,
-            proven_gap: decision.lower_bound.filter(|_| check.feasible()).map(|bound| problem.gap(&weights, bound)),
+            proven_gap: gap.or(scripts_gap.map(|(_, gap)| *gap)),
+            gap_is_the_scripts: scripts_gap.is_some(),
+            declared: market.changes_from(original.market()),
             tracking_error: problem.tracking_error(&weights),
             active_share: problem.active_share(&weights),
             turnover: problem.turnover(&weights),

@@ -5,15 +5,15 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
+use super::folder::FAILURE_FILE;
 use crate::backtest::kpis::KPI_LABELS;
-use crate::backtest::results::Results;
-use crate::data::frame::{Cells, Frame};
 use crate::error::{Error, Result, unknown};
 use crate::report::comparison::{Comparison, Digest, Variant};
 use crate::report::table::{number, setting};
-
-/// Marks a job as failed, whatever an earlier attempt left in its folder.
-pub(super) const FAILURE_FILE: &str = "failure.json";
+use crate::store::files;
+use crate::store::frame::{Cells, Frame};
+use crate::store::outputs::Output;
+use crate::store::results::Results;
 
 /// One job's folder.
 pub(crate) struct Entry {
@@ -47,15 +47,16 @@ pub(crate) fn find(folders: &[PathBuf]) -> Result<Vec<Entry>> {
     let is_job = |folder: &Path| folder.join("summary.json").is_file() || folder.join(FAILURE_FILE).is_file();
     let (mut entries, mut seen) = (Vec::new(), BTreeSet::new());
     for folder in folders {
+        if let [_, _, ..] = Output::found_in(folder)?[..] {
+            return Err(Error::file(
+                folder,
+                "holds the files of two commands, which may be mixed; run it again into a new folder",
+            ));
+        }
         let parent = Some(folder.join("runs")).filter(|runs| runs.is_dir()).unwrap_or(folder.clone());
-        let listing = std::fs::read_dir(&parent).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let mut jobs: Vec<PathBuf> = if is_job(folder) {
-            vec![folder.clone()]
-        } else {
-            listing.map_err(|cause| Error::unreadable(folder, cause))?
-        };
+        let mut jobs = if is_job(folder) { vec![folder.clone()] } else { files::list(&parent)? };
+        jobs.iter().try_for_each(|job| files::recover(job))?;
         jobs.retain(|job| is_job(job));
-        jobs.sort();
         if jobs.is_empty() {
             return Err(Error::file(folder, "holds no finished run; give the --out folder of `run` or `batch`"));
         }
@@ -115,9 +116,32 @@ fn settings(summary: &Value) -> BTreeMap<String, Value> {
         ("to", summary["last_date"].clone()),
         ("periods_per_year", summary["periods_per_year"].clone()),
     ];
-    own.map(|(key, value)| (key.clone(), value.clone()))
-        .chain(context.map(|(key, value)| (key.into(), value)))
-        .collect()
+    let mut settings: BTreeMap<String, Value> = context.into_iter().map(|(key, value)| (key.into(), value)).collect();
+    for (key, value) in own {
+        match (key.as_str(), value) {
+            ("limits", Value::Object(limits)) => {
+                limits.iter().for_each(|(name, limit)| flatten(name, limit, &mut settings))
+            }
+            _ => flatten(key, value, &mut settings),
+        }
+    }
+    settings
+}
+
+/// Adds a value under its key, and the parts of a table under keys such as `carbon.max`, as `--set` spells them.
+fn flatten(key: &str, value: &Value, settings: &mut BTreeMap<String, Value>) {
+    match value {
+        Value::Object(parts) => {
+            parts.iter().for_each(|(part, value)| flatten(&format!("{key}.{part}"), value, settings))
+        }
+        _ => drop(settings.insert(key.into(), value.clone())),
+    }
+}
+
+const LABELLED_CHARACTERS: usize = 24;
+
+fn label(script: &str, settings: &[(String, Value)], characters: usize) -> String {
+    settings.iter().fold(script.into(), |label, (key, value)| format!("{label} {key}={:.characters$}", setting(value)))
 }
 
 /// Groups the runs that differ only by seed, and labels each group by what sets it apart from its script's others.
@@ -157,11 +181,17 @@ pub(crate) fn compare(entries: Vec<Entry>, baseline: Option<&str>) -> Result<Com
     };
     let differences: Vec<_> = groups.iter().map(distinct).collect();
     let variant = |((script, _, runs), settings): ((String, _, _), Vec<(String, Value)>)| {
-        let label =
-            settings.iter().fold(script.clone(), |label, (key, value)| format!("{label} {key}={:.24}", setting(value)));
+        let label = label(&script, &settings, LABELLED_CHARACTERS);
         Variant { label, script, settings, runs }
     };
     let mut variants: Vec<Variant> = groups.into_iter().zip(differences).map(variant).collect();
+    // Long values may differ only beyond what a label shows.
+    let short: Vec<String> = variants.iter().map(|variant| variant.label.clone()).collect();
+    for variant in
+        variants.iter_mut().filter(|variant| short.iter().filter(|other| **other == variant.label).count() > 1)
+    {
+        variant.label = label(&variant.script, &variant.settings, u16::MAX.into());
+    }
     if let Some(label) = baseline {
         let place = variants.iter().position(|variant| variant.label == label);
         let place = place.ok_or_else(|| {

@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::backtest::period::Period;
-use crate::backtest::results::Results;
 use crate::backtest::{Backtest, Run};
-use crate::data::calendar::Span;
-use crate::data::dataset::Dataset;
 use crate::error::{Error, Result, unknown};
+use crate::import::mandate_file::{self, loose_value};
+use crate::model::calendar::Span;
 use crate::model::holdings::Holdings;
 use crate::model::mandate::Mandate;
 use crate::script::guard::ScriptLimits;
 use crate::script::session::ScriptOptions;
 use crate::script::strategy::{Script, ScriptStrategy, hash};
-use crate::sheet::mandate_file::{self, loose_value};
+use crate::store::dataset::Dataset;
+use crate::store::results::Results;
 
 /// Keys of `--set` that belong to neither the mandate nor the script.
 pub(crate) const RUN_KEYS: [&str; 2] = ["seed", "periods_per_year"];

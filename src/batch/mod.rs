@@ -1,7 +1,10 @@
 //! One job, many jobs, and their comparison.
 
 pub(crate) mod experiment_file;
+pub(crate) mod folder;
 pub(crate) mod gather;
 pub(crate) mod job;
 pub(crate) mod plan;
 pub(crate) mod runner;
+pub(crate) mod worker;
+pub(crate) mod workshop;

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::job::{Job, RUN_KEYS, Request, Settings};
-use crate::error::{Error, Result, unknown};
+use super::job::{RUN_KEYS, Request, Settings};
+use super::worker::{Action, Order, Worker};
+use crate::error::{Error, ErrorKind, Result, unknown};
 use crate::model::mandate::Mandate;
 use crate::script::strategy::{Script, hash};
 
@@ -21,19 +22,20 @@ pub(crate) struct PlannedJob {
     pub fixed: Settings,
 }
 
+impl PlannedJob {
+    pub fn order(&self, action: Action) -> Order {
+        Order { action, script: (&self.script).into(), settings: [&self.fixed[..], &self.swept].concat() }
+    }
+}
+
 /// Scripts by path or bundled name. A folder stands for the scripts directly in it.
 pub(crate) fn open_scripts(paths: &[PathBuf]) -> Result<Vec<Script>> {
     let (mut files, mut seen) = (Vec::new(), BTreeSet::new());
     for path in paths {
         let bundled =
             crate::script::bundled::find(crate::script::bundled::STRATEGIES, &path.to_string_lossy()).is_some();
-        let listing = path
-            .is_dir()
-            .then(|| std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()));
-        let mut inside: Vec<PathBuf> =
-            listing.transpose().map_err(|cause| Error::unreadable(path, cause))?.unwrap_or_default();
+        let mut inside = if path.is_dir() { crate::store::files::list(path)? } else { Vec::new() };
         inside.retain(|file| file.extension().is_some_and(|extension| extension == "rhai"));
-        inside.sort();
         match inside.is_empty() {
             true if path.is_dir() && !bundled => {
                 return Err(Error::file(path, "holds no .rhai script; check the path"));
@@ -47,19 +49,17 @@ pub(crate) fn open_scripts(paths: &[PathBuf]) -> Result<Vec<Script>> {
 }
 
 /// The keys that a script takes. For one that cannot start, whose jobs will fail, they are a guess from its text.
-fn accepted_keys(script: &Script, request: &Request, asked: &[&String]) -> Result<Vec<String>> {
-    let started = script.load(
-        &crate::script::session::ScriptOptions { parameters: Default::default(), ..request.script_options()? },
-        |_| {},
-    );
-    let (mandate, own): (Mandate, Vec<String>) = match started {
-        Ok(strategy) => (strategy.mandate(), strategy.parameters.into_iter().map(|parameter| parameter.name).collect()),
-        Err(_) => (
-            Mandate::default(),
-            asked.iter().filter(|key| script.text.contains(&format!("\"{key}\""))).map(|key| key.to_string()).collect(),
-        ),
-    };
-    Ok([own, request.file_mandate(mandate)?.settings(), RUN_KEYS.map(String::from).into()].concat())
+fn accepted_keys(script: &Script, request: &Request, asked: &[&String], worker: &mut Worker) -> Result<Vec<String>> {
+    let seeds = request.settings.iter().filter(|(key, _)| key == "seed").cloned().collect();
+    match worker.ask(&Order { action: Action::ListKeys, script: script.into(), settings: seeds }, &mut || {}) {
+        Err(error) if error.kind() != ErrorKind::Io => {
+            let guessed =
+                asked.iter().filter(|key| script.text.contains(&format!("\"{key}\""))).map(|key| key.to_string());
+            let mandate_keys = request.file_mandate(Mandate::default())?.settings();
+            Ok(guessed.chain(mandate_keys).chain(RUN_KEYS.map(String::from)).collect())
+        }
+        outcome => outcome,
+    }
 }
 
 /// A name that is safe as a folder on any system, and distinct for distinct labels even where case is ignored.
@@ -79,7 +79,13 @@ fn folder_name(label: &str, distinction: Option<&Path>) -> String {
     }
 }
 
-pub(crate) fn plan(scripts: &[Script], request: &Request, sweeps: &Sweeps) -> Result<Vec<PlannedJob>> {
+/// Even a script's top level runs only in `worker`.
+pub(crate) fn plan(
+    scripts: &[Script],
+    request: &Request,
+    sweeps: &Sweeps,
+    worker: &mut Worker,
+) -> Result<Vec<PlannedJob>> {
     let usage = |text: String| Err(Error::new(text).usage());
     for (place, (key, values)) in sweeps.iter().enumerate() {
         if sweeps[..place].iter().any(|(earlier, _)| earlier == key)
@@ -90,7 +96,8 @@ pub(crate) fn plan(scripts: &[Script], request: &Request, sweeps: &Sweeps) -> Re
     }
     let asked: Vec<&String> =
         request.settings.iter().map(|(key, _)| key).chain(sweeps.iter().map(|(key, _)| key)).collect();
-    let accepted = scripts.iter().map(|script| accepted_keys(script, request, &asked)).collect::<Result<Vec<_>>>()?;
+    let accepted =
+        scripts.iter().map(|script| accepted_keys(script, request, &asked, worker)).collect::<Result<Vec<_>>>()?;
     if let Some(key) = asked.iter().find(|key| !accepted.iter().any(|keys| keys.contains(key))) {
         let known: BTreeSet<&str> = accepted.iter().flatten().map(String::as_str).collect();
         return Err(unknown("key", key, known).at("no script declares it").usage());
@@ -110,8 +117,8 @@ pub(crate) fn plan(scripts: &[Script], request: &Request, sweeps: &Sweeps) -> Re
         let alone = sweeps.iter().flat_map(|(key, values)| values.iter().map(|value| (key.clone(), value.clone())));
         for setting in request.settings.iter().cloned().chain(alone).filter(|(key, _)| keys.contains(key)) {
             // A value that cannot be read is the command line's fault, and is better found before any job runs.
-            let tried = Job::new(script, &Request { settings: vec![setting], ..request.clone() });
-            tried.err().filter(Error::is_usage).map_or(Ok(()), Err)?;
+            let order = Order { action: Action::Start, script: script.into(), settings: vec![setting] };
+            worker.ask::<()>(&order, &mut || {}).err().filter(Error::is_usage).map_or(Ok(()), Err)?;
         }
         let twins = scripts.iter().filter(|other| other.name().eq_ignore_ascii_case(script.name())).count() > 1;
         let fixed: Settings = request.settings.iter().filter(|(key, _)| keys.contains(key)).cloned().collect();

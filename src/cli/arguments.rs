@@ -3,17 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use super::tell;
+use super::outcome::tell;
 use crate::batch::job::Request;
-use crate::data::calendar::Span;
-use crate::data::dataset::Dataset;
+use crate::desk::book::Book;
 use crate::error::{Error, Result};
+use crate::import::{BookOptions, DateOrder, PriceSource, read_book};
 use crate::model::Date;
+use crate::model::calendar::Span;
 use crate::script::guard::ScriptLimits;
-use crate::sheet::Dialect;
-use crate::sheet::book::Book;
-use crate::sheet::numbers::Decimal;
+use crate::store::dataset::Dataset;
+use crate::tabular::Dialect;
+use crate::tabular::numbers::Decimal;
 
 pub(super) fn date(text: &str) -> Result<Date, String> {
     text.parse().map_err(|_| "write the date as 2020-01-31".into())
@@ -30,38 +32,84 @@ pub(super) fn positive(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|number: &f64| number.is_finite() && *number > 0.0).ok_or("give a number above 0".into())
 }
 
-fn encoding(label: &str) -> Result<&'static encoding_rs::Encoding, String> {
-    encoding_rs::Encoding::for_label(label.as_bytes())
-        .ok_or("give an encoding such as utf-8, cp1250 or shift_jis".into())
+/// A parser of one of these words, each given with its value, its help and perhaps an alias after a `|`.
+pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&'static str, T, &'static str)],
+) -> impl TypedValueParser<Value = T> {
+    let possible = |&(names, _, help): &(&'static str, T, &'static str)| {
+        let (name, alias) = names.split_once('|').map_or((names, None), |(name, alias)| (name, Some(alias)));
+        PossibleValue::new(name).aliases(alias).help(help)
+    };
+    PossibleValuesParser::new(choices.iter().map(possible)).try_map(|word: String| {
+        let found = choices.iter().find(|(names, ..)| names.split('|').any(|name| name == word));
+        found.map(|&(_, value, _)| value).ok_or("it is none of the choices")
+    })
 }
+
+const DECIMALS: &[(&str, Decimal, &str)] =
+    &[("point", Decimal::Point, "1,234.5"), ("comma", Decimal::Comma, "1.234,5")];
+const DATE_ORDERS: &[(&str, DateOrder, &str)] =
+    &[("dmy|day-first", DateOrder::Dmy, "31/01/2020"), ("mdy|month-first", DateOrder::Mdy, "01/31/2020")];
+const PRICE_SOURCES: &[(&str, PriceSource, &str)] =
+    &[("book", PriceSource::Book, "The holdings file's"), ("data", PriceSource::Data, "The data set's")];
 
 /// How users' tables are written, where detection cannot tell.
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Reading files")]
 pub(super) struct Spelling {
     /// The decimal mark of files whose numbers do not show it
-    #[arg(long, value_enum)]
+    #[arg(long, value_parser = one_of(DECIMALS))]
     decimal: Option<Decimal>,
+    /// Whether 01/02/2020 has the day or the month first
+    #[arg(long, value_parser = one_of(DATE_ORDERS))]
+    date_order: Option<DateOrder>,
     /// The code page of text that is not Unicode [default: cp1252]
-    #[arg(long, value_parser = encoding)]
-    encoding: Option<&'static encoding_rs::Encoding>,
+    #[arg(long)]
+    encoding: Option<String>,
     /// What a column is, as in asset=NEGCODE
     #[arg(long = "column", value_name = "ROLE=HEADER", value_parser = pair)]
     columns: Vec<(String, String)>,
+    /// A cell that stands for a missing number, besides the usual ones
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    missing: Vec<String>,
 }
 
 impl Spelling {
     pub fn dialect(&self) -> Result<Dialect> {
-        let role = |(role, header): &(String, String)| {
-            Ok((role.parse().map_err(|error: Error| error.at("--column").usage())?, header.clone()))
-        };
-        Ok(Dialect {
-            encoding: self.encoding,
+        let mut dialect = Dialect {
             decimal: self.decimal,
-            date_order: None,
-            columns: self.columns.iter().map(role).collect::<Result<_>>()?,
-        })
+            date_order: self.date_order,
+            missing: self.missing.clone(),
+            ..Dialect::default()
+        };
+        if let Some(label) = &self.encoding {
+            dialect.set_encoding(label).map_err(|error| error.at("--encoding").usage())?;
+        }
+        for (role, header) in &self.columns {
+            dialect.name_column(role, header).map_err(|error| error.at("--column").usage())?;
+        }
+        Ok(dialect)
     }
+}
+
+fn rate(text: &str) -> Result<(String, f64), String> {
+    let (currency, rate) = pair(text)?;
+    Ok((currency, positive(&rate)?))
+}
+
+/// What to do where a book does not reconcile by itself.
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Reading holdings")]
+struct Reconciling {
+    /// One unit of a foreign currency in that of the data's prices, as in JPY=0.0067
+    #[arg(long = "rate", value_name = "CURRENCY=RATE", value_parser = rate)]
+    rates: Vec<(String, f64)>,
+    /// Whose prices count where the holdings' and the data's are far apart
+    #[arg(long, value_parser = one_of(PRICE_SOURCES))]
+    prices: Option<PriceSource>,
+    /// Sell an asset outside the universe even if it looks like a misspelt one inside
+    #[arg(long)]
+    sell_unknown: bool,
 }
 
 /// The data, the book and the mandate.
@@ -73,12 +121,14 @@ pub(super) struct Inputs {
     /// The book just before the first date: asset, and weight, value or shares
     #[arg(long, value_name = "FILE")]
     pub holdings: Option<PathBuf>,
-    /// A TOML file of mandate keys and limits
+    /// A TOML file of mandate keys and limits, or a bundled mandate such as `plain` or `tracker`
     #[arg(long, value_name = "FILE")]
     pub mandate: Option<PathBuf>,
     /// A mandate key or a script's parameter; `none` turns a limit off
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = pair)]
     pub settings: Vec<(String, String)>,
+    #[command(flatten)]
+    reconciling: Reconciling,
     #[command(flatten)]
     spelling: Spelling,
 }
@@ -117,7 +167,10 @@ impl Inputs {
     /// The holdings, valued on `date`. Without a file the book is all cash.
     pub fn book(&self, data: &Dataset, date: Date) -> Result<Book> {
         let Some(path) = &self.holdings else { return Ok(Book::default()) };
-        let book = Book::read(path, &self.spelling.dialect()?, &*data.market(date)?)?;
+        let Reconciling { rates, prices, sell_unknown } = self.reconciling.clone();
+        let options =
+            BookOptions { dialect: self.spelling.dialect()?, rates: rates.into_iter().collect(), prices, sell_unknown };
+        let book = read_book(path, &*data.market(date)?, &options)?;
         tell(book.notes.clone());
         Ok(book)
     }
@@ -170,7 +223,7 @@ impl Scripting {
 
     /// Runs `work` on this many threads.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-        crate::batch::runner::pool(self.threads())?.install(work)
+        super::last_resort::pool(self.threads())?.install(work)
     }
 
     fn limits(&self) -> ScriptLimits {

@@ -6,13 +6,17 @@ use clap::Args;
 use serde_json::json;
 
 use super::arguments::{Backtesting, Dates, Formats, pair};
-use super::{Verdict, tell};
+use super::outcome::{Verdict, tell};
 use crate::batch::experiment_file::ExperimentFile;
+use crate::batch::folder::BatchFolder;
 use crate::batch::gather::{self, Entry};
 use crate::batch::plan::{self, Sweeps};
 use crate::batch::runner::{self, Fate};
-use crate::data::files;
+use crate::batch::worker::{self, Action, Worker};
+use crate::batch::workshop::{Inputs, Workshop};
 use crate::error::{Error, Result};
+use crate::store::files;
+use crate::store::outputs::Output;
 use crate::terminal::{note, print};
 
 #[derive(Args)]
@@ -66,6 +70,20 @@ impl Batch {
         inputs.settings.splice(..0, file.settings);
     }
 
+    fn load(&self) -> Result<Inputs> {
+        let data = self.shared.inputs.dataset(self.shared.dates.span())?.shared();
+        let holdings = self.shared.inputs.book(&data, data.dates()[0])?.holdings;
+        Ok((data, holdings))
+    }
+
+    /// This process as a worker of the batch that started it.
+    fn serve(&self, threads: usize) -> Result<Verdict> {
+        let (request, pool) = (self.shared.request()?, super::last_resort::pool(threads)?);
+        let (folder, csv) = (BatchFolder(&self.out), self.shared.formats.wants_csv(&self.out.join("results")));
+        let mut workshop = Workshop { request: &request, folder, csv, load: &|| self.load(), inputs: None };
+        worker::serve(|order, on_date| pool.install(|| workshop.carry_out(order, on_date)))
+    }
+
     pub fn execute(mut self) -> Result<Verdict> {
         self.shared.formats.begin();
         if let Some(path) =
@@ -76,35 +94,25 @@ impl Batch {
             }
             self.absorb(ExperimentFile::read(path)?);
         }
-        let request = self.shared.request()?;
-        let jobs = self
-            .shared
-            .scripting
-            .install(|| plan::plan(&plan::open_scripts(&self.scripts)?, &request, &self.sweeps))?;
-        let data = self.shared.inputs.dataset(request.span)?.shared();
-        let holdings = self.shared.inputs.book(&data, data.dates()[0])?.holdings;
-        let csv = self.shared.formats.wants_csv(&self.out.join("results"));
-        let batch = runner::Batch {
-            jobs: &jobs,
-            request: &request,
-            data: &data,
-            holdings: holdings.as_ref(),
-            out: &self.out,
-            csv,
-        };
-        if let Ok(first) = self.shared.scripting.install(|| batch.job(&jobs[0])) {
-            tell(data.notes(&first.backtest.mandate)?);
+        if let Some(threads) = worker::own_threads() {
+            return self.serve(threads);
         }
+        let (request, mut planner) = (self.shared.request()?, Worker::new(1));
+        let jobs = plan::plan(&plan::open_scripts(&self.scripts)?, &request, &self.sweeps, &mut planner)?;
+        let (dates, label) = self.load().map(|(data, _)| (data.dates().len(), data.label().to_owned()))?;
+        Output::Batch.claim(&self.out)?;
+        tell(planner.ask::<Vec<String>>(&jobs[0].order(Action::Notes), &mut || {}).unwrap_or_default());
+        drop(planner);
+        let batch = runner::Batch { jobs: &jobs, folder: BatchFolder(&self.out), dates };
         let fates = batch.run(self.shard, self.shared.scripting.threads())?;
-
-        let _lock = runner::lock(&self.out, ".results")?;
-        let entries = self.shared.scripting.install(|| batch.entries(&fates))?;
+        let _lock = batch.folder.lock(".results")?;
+        let entries = batch.entries(&fates)?;
         let fails_strict = self.shared.strict && {
             let table = gather::results_table(&entries);
             ["violated_dates", "held_dates"].iter().any(|column| table.numbers(column).iter().any(|&count| count > 0.0))
         };
         let waiting = jobs.len() - entries.len();
-        print(&format!("{} jobs on {}\n", jobs.len(), data.label()));
+        print(&format!("{} jobs on {}\n", jobs.len(), label));
         publish(entries, None, &self.out, self.shared.formats)?;
         let [ran, kept, failed] =
             [Fate::Ran, Fate::Kept, Fate::Failed].map(|fate| fates.iter().filter(|(_, own)| *own == fate).count());
@@ -123,11 +131,11 @@ impl Batch {
 fn publish(entries: Vec<Entry>, baseline: Option<&str>, out: &Path, formats: Formats) -> Result<()> {
     let table = gather::results_table(&entries);
     let comparison = gather::compare(entries, baseline)?;
-    let mut contents =
-        vec![("report.html".into(), comparison.page().into_bytes()), ("results.parquet".into(), table.to_parquet()?)];
+    let mut contents = vec![("report.html".into(), comparison.page().into_bytes())];
     if formats.wants_csv(&out.join("results")) {
         contents.push(("results.csv".into(), table.to_csv()?));
     }
+    contents.push(("results.parquet".into(), table.to_parquet()?));
     files::write_all(out, &contents)?;
     print(&format!("{}\n", comparison.overview()));
     if let Some((words, differences)) = comparison.differences() {
@@ -173,9 +181,9 @@ impl Compare {
             (None, [batch]) if batch.join("runs").is_dir() => batch.clone(),
             (None, _) => "comparison".into(),
         };
-        if out.join("summary.json").exists() {
-            return Err(Error::file(&out, "holds a run, whose report would be overwritten; choose another --out"));
-        }
-        publish(gather::find(&self.folders)?, self.baseline.as_deref(), &out, self.formats).map(|()| Verdict::Done)
+        let entries = gather::find(&self.folders)?;
+        let is_own_batch = matches!(&self.folders[..], [only] if only.canonicalize().ok() == out.canonicalize().ok());
+        if is_own_batch && out.join("runs").is_dir() { Output::Batch } else { Output::Comparison }.claim(&out)?;
+        publish(entries, self.baseline.as_deref(), &out, self.formats).map(|()| Verdict::Done)
     }
 }

@@ -4,24 +4,42 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::Verdict;
-use super::arguments::{Spelling, date, pair, positive};
-use crate::data::dataset::Dataset;
-use crate::data::estimate::RiskEstimate;
-use crate::data::inspect::{Inspection, inspect};
-use crate::data::synthetic::Synthetic;
-use crate::error::{Error, Result};
-use crate::import::{self, Benchmark, ImportOptions, Rebalance, Timing, Unit};
+use super::arguments::{Spelling, date, one_of, pair, positive};
+use super::outcome::{Verdict, quoted};
+use crate::error::Result;
+use crate::estimate::RiskEstimate;
+use crate::import::{self, Benchmark, Findings, ImportOptions, Rebalance, ReturnTiming, ReturnUnit};
 use crate::model::Date;
 use crate::report::table::{TextTable, fixed, percent};
-use crate::sheet::Dialect;
-use crate::sheet::dates::DateOrder;
+use crate::store::dataset::Dataset;
+use crate::store::inspect::{Inspection, inspect};
+use crate::store::synthetic::Synthetic;
 use crate::terminal::{self, note, print};
 
 /// The notes and warnings shown; `import.json` has them all.
 const MOST_SHOWN: usize = 30;
 
 const ESTIMATORS: [&str; 5] = ["pca", "sample", "ewma", "ledoit_wolf", "none"];
+const RETURN_UNITS: &[(&str, ReturnUnit, &str)] = &[
+    ("fraction", ReturnUnit::Fraction, "0.05 is five per cent"),
+    ("percent", ReturnUnit::Percent, "5 is five per cent"),
+    ("log", ReturnUnit::Log, "ln 1.05 is five per cent"),
+    ("log-percent", ReturnUnit::LogPercent, "100 ln 1.05 is five per cent"),
+    ("gross", ReturnUnit::Gross, "1.05 is five per cent"),
+];
+const IN_PERCENT: &[(&str, bool, &str)] =
+    &[("fraction", false, "0.05 is five per cent"), ("percent", true, "5 is five per cent")];
+const TIMINGS: &[(&str, ReturnTiming, &str)] = &[
+    ("forward", ReturnTiming::Forward, "From the row's date to the next"),
+    ("trailing", ReturnTiming::Trailing, "Ending on the row's date"),
+];
+const CALENDARS: &[(&str, Rebalance, &str)] = &[
+    ("all|daily", Rebalance::All, "Every date of the history"),
+    ("weekly", Rebalance::Weekly, "The last session of each week"),
+    ("four-weekly", Rebalance::FourWeekly, "The last session of every fourth week"),
+    ("monthly", Rebalance::Monthly, "The last session of each month"),
+    ("quarterly", Rebalance::Quarterly, "The last session of each quarter"),
+];
 
 #[derive(Args)]
 pub(super) struct Import {
@@ -34,18 +52,22 @@ pub(super) struct Import {
     /// Replace a data set that is already there
     #[arg(long)]
     overwrite: bool,
-    /// The benchmark, where the files have no index weights or market caps
-    #[arg(long, value_enum)]
-    benchmark: Option<Benchmark>,
+    /// In place of the files' index weights or market caps: `equal`, `none`, or the ticker of a series, which is
+    /// tracked and never held
+    #[arg(long)]
+    benchmark: Option<String>,
+    /// A column to leave out
+    #[arg(long, value_name = "HEADER")]
+    drop: Vec<String>,
     /// Scale benchmark weights to 1, whatever they sum to
     #[arg(long)]
     rescale_weights: bool,
     /// The unit of returns that have no per-cent sign
-    #[arg(long, value_enum)]
-    return_unit: Option<Unit>,
+    #[arg(long, value_parser = one_of(RETURN_UNITS))]
+    return_unit: Option<ReturnUnit>,
     /// What period a return covers [default: forward if its header says so, else trailing]
-    #[arg(long, value_enum)]
-    return_timing: Option<Timing>,
+    #[arg(long, value_parser = one_of(TIMINGS))]
+    return_timing: Option<ReturnTiming>,
     /// The date of files that have none
     #[arg(long, value_parser = date)]
     date: Option<Date>,
@@ -54,8 +76,8 @@ pub(super) struct Import {
     #[arg(long, value_name = "PERIOD", value_parser = periods, help_heading = "Risk in the files")]
     risk_period: Option<f64>,
     /// The unit of the returns behind the files' variances [default: fraction]
-    #[arg(long, value_enum, help_heading = "Risk in the files")]
-    risk_unit: Option<Unit>,
+    #[arg(long, value_parser = one_of(IN_PERCENT), help_heading = "Risk in the files")]
+    risk_unit: Option<bool>,
     /// Fail where an asset is missing from the covariance
     #[arg(long, help_heading = "Risk in the files")]
     require_risk: bool,
@@ -63,7 +85,7 @@ pub(super) struct Import {
     #[arg(long, help_heading = "Risk in the files")]
     repair: bool,
     /// The rebalance calendar [default: monthly for daily data, four-weekly for weekly, else all]
-    #[arg(long, value_enum, help_heading = "From prices or returns")]
+    #[arg(long, value_parser = one_of(CALENDARS), help_heading = "From prices or returns")]
     rebalance: Option<Rebalance>,
     /// Add the last date even if it ends no period
     #[arg(long, help_heading = "From prices or returns")]
@@ -80,12 +102,9 @@ pub(super) struct Import {
     /// The half-life of `ewma` [default: a quarter of the window]
     #[arg(long, value_name = "ROWS", value_parser = positive, help_heading = "From prices or returns")]
     half_life: Option<f64>,
-    /// The components of `pca` [default: 15, fewer for small data]
+    /// The components of `pca` [default: all of up to 40 assets, else 15]
     #[arg(long, value_name = "N", help_heading = "From prices or returns")]
     factors: Option<usize>,
-    /// Whether 01/02/2020 has the day or the month first
-    #[arg(long, value_enum, help_heading = "Reading files")]
-    date_order: Option<DateOrder>,
     /// What a wide table holds, by a part of its name, as in price=px
     #[arg(long, value_name = "ROLE=NAME", value_parser = pair, help_heading = "Reading files")]
     wide: Vec<(String, String)>,
@@ -100,31 +119,60 @@ fn periods(text: &str) -> Result<f64, String> {
 }
 
 impl Import {
-    pub fn execute(self) -> Result<Verdict> {
-        let role = |(role, name): &(String, String)| {
-            Ok((role.parse().map_err(|error: Error| error.at("--wide").usage())?, name.clone()))
-        };
+    fn options(&self) -> Result<ImportOptions> {
         let estimate =
             |method| RiskEstimate { method, periods: self.window, half_life: self.half_life, factors: self.factors };
-        let options = ImportOptions {
-            dialect: Dialect { date_order: self.date_order, ..self.spelling.dialect()? },
-            wide: self.wide.iter().map(role).collect::<Result<_>>()?,
+        let benchmark = |name: &String| match name.as_str() {
+            "equal" => Benchmark::Equal,
+            "none" => Benchmark::None,
+            _ => Benchmark::Series(name.clone()),
+        };
+        let mut options = ImportOptions {
+            dialect: self.spelling.dialect()?,
             date: self.date,
             return_unit: self.return_unit,
             return_timing: self.return_timing,
             rescale_weights: self.rescale_weights,
-            risk_unit: self.risk_unit,
+            risk_in_percent: self.risk_unit == Some(true),
             risk_periods: self.risk_period,
-            benchmark: self.benchmark,
+            benchmark: self.benchmark.as_ref().map(benchmark),
             rebalance: self.rebalance,
             warm_up: self.warm_up,
             latest: self.latest,
             estimate: self.risk.parse().ok().map(estimate),
             require_risk: self.require_risk,
             repair: self.repair,
+            drop: self.drop.clone(),
             overwrite: self.overwrite,
+            wide: Vec::new(),
         };
-        let findings = import::import(&self.paths, &self.out, &options)?;
+        for (role, part) in &self.wide {
+            options.name_wide_table(role, part).map_err(|error| error.at("--wide").usage())?;
+        }
+        Ok(options)
+    }
+
+    /// The commands that a new user wants next, with the mandate that fits.
+    fn next_steps(&self, findings: &Findings) -> String {
+        let data = quoted(&self.out.display().to_string());
+        let inputs = format!("--data {data} --mandate {}", findings.mandate);
+        let mut steps = vec![
+            (format!("inspect {data}"), "describes it"),
+            (format!("run optimal {inputs} --out out"), "back-tests it, and writes a report"),
+            (format!("rebalance optimal {inputs} --holdings FILE"), "makes a trade list; or --value 1e6, from cash"),
+        ];
+        steps.extend((!findings.has_alpha).then(|| ("new mine".into(), "starts a script with an alpha of your own")));
+        let rows =
+            steps.into_iter().map(|(command, effect)| vec![format!("  graspfolio {command}"), format!("# {effect}")]);
+        let table = TextTable::new(2, ["", ""]).with(rows);
+        format!(
+            "Wrote {data}. The bundled mandate `{}` fits it (`graspfolio mandates` lists them):{table}",
+            findings.mandate
+        )
+    }
+
+    pub fn execute(self) -> Result<Verdict> {
+        let findings = import::import(&self.paths, &self.out, &self.options()?)?;
         let shown = |lines: &[String]| -> Vec<String> {
             let more =
                 (lines.len() > MOST_SHOWN).then(|| format!("and {} more, in import.json", lines.len() - MOST_SHOWN));
@@ -132,7 +180,7 @@ impl Import {
         };
         shown(&findings.notes).iter().for_each(|line| print(line));
         shown(&findings.warnings).iter().for_each(|warning| note(&format!("warning: {warning}")));
-        print(&format!("Wrote {0}; `graspfolio inspect {0}` describes it.", self.out.display()));
+        print(&self.next_steps(&findings));
         Ok(Verdict::Done)
     }
 }
@@ -152,12 +200,12 @@ impl Inspect {
         let bar = terminal::progress(data.dates().len(), "dates");
         let seen = inspect(&data, || bar.inc(1))?;
         drop(bar);
-        print(&if self.json { format!("{:#}", serde_json::json!(seen)) } else { describe(&seen, data.label()) });
+        print(&if self.json { format!("{:#}", serde_json::json!(seen)) } else { describe(&seen, data.title()) });
         Ok(Verdict::Done)
     }
 }
 
-fn describe(seen: &Inspection, label: &str) -> String {
+fn describe(seen: &Inspection, title: String) -> String {
     let spacing = seen
         .periods_per_year
         .map(|periods| format!(", {} a year", fixed(periods, usize::from(periods.fract() != 0.0))))
@@ -170,7 +218,6 @@ fn describe(seen: &Inspection, label: &str) -> String {
         ("Alpha", format!("standard deviation {:.2e}", seen.alpha_deviation)),
         ("Past returns", format!("{} dates", seen.past_returns)),
     ];
-    let title = format!("{label}{}", if seen.synthetic && !label.contains("synthetic") { " (synthetic)" } else { "" });
     let table = TextTable::new(2, ["Data set".into(), title]).with(rows.map(|(name, value)| vec![name.into(), value]));
     seen.warnings.iter().fold(table.to_string(), |text, warning| format!("{text}\nwarning: {warning}"))
 }

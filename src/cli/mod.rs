@@ -4,16 +4,20 @@ mod arguments;
 mod batch;
 mod data;
 mod desk;
+mod last_resort;
+mod outcome;
 mod repl;
 mod run;
 mod scripts;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::error::Result;
-pub use crate::script::guard::MeteredAllocator;
+use self::outcome::Verdict;
+use crate::error::{Error, Result};
+pub use crate::numeric::meter::MeteredAllocator;
 use crate::terminal;
 
 /// Equity portfolio construction under a real mandate, scripted in Rhai.
@@ -46,6 +50,8 @@ enum Command {
     New(scripts::New),
     /// List the bundled scripts with their parameters, or print one
     Scripts(scripts::Scripts),
+    /// List the bundled mandates, or print one
+    Mandates(scripts::Mandates),
     /// Find mistakes in scripts without a full run
     Lint(scripts::Lint),
     /// Explore one date's problem interactively
@@ -57,20 +63,6 @@ enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
-}
-
-/// How a command that met no error ended.
-#[derive(PartialEq, Eq)]
-enum Verdict {
-    Done,
-    /// It has already said what is wrong.
-    Failed,
-}
-
-impl Verdict {
-    fn failed_if(failed: bool) -> Self {
-        if failed { Self::Failed } else { Self::Done }
-    }
 }
 
 fn execute(command: Command) -> Result<Verdict> {
@@ -85,6 +77,7 @@ fn execute(command: Command) -> Result<Verdict> {
         Command::Generate(command) => command.execute(),
         Command::New(command) => command.execute(),
         Command::Scripts(command) => command.execute(),
+        Command::Mandates(command) => command.execute(),
         Command::Lint(command) => command.execute(),
         Command::Repl(command) => command.execute(),
         Command::Reference(command) => command.execute(),
@@ -101,19 +94,23 @@ fn execute(command: Command) -> Result<Verdict> {
 pub fn main() -> ExitCode {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !crate::data::source::DECODING.get() {
+        if !crate::store::source::DECODING.get() {
             report(panic);
         }
     }));
-    match execute(Program::parse().command) {
+    last_resort::arm(match crate::batch::worker::own_threads() {
+        Some(_) => crate::batch::worker::send_last_words,
+        None => |text| drop(writeln!(std::io::stderr(), "\nerror: {text}")),
+    });
+    let lost_output = |verdict| match terminal::output_failure() {
+        Some(cause) => Err(Error::new(format!("standard output cannot be written: {cause}; check the free space"))),
+        None => Ok(verdict),
+    };
+    match execute(Program::parse().command).and_then(lost_output) {
         Ok(verdict) => ExitCode::from(u8::from(verdict == Verdict::Failed)),
         Err(error) => {
             terminal::note(&format!("error: {error}"));
             ExitCode::from(if error.is_usage() { 2 } else { 1 })
         }
     }
-}
-
-fn tell(notes: impl IntoIterator<Item = String>) {
-    notes.into_iter().for_each(|note| terminal::note(&format!("note: {note}")));
 }

@@ -8,8 +8,8 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{Context, Editor};
 
-use super::Verdict;
 use super::arguments::{Inputs, Scripting, date};
+use super::outcome::Verdict;
 use crate::error::{Error, Result};
 use crate::model::Date;
 use crate::model::problem::Problem;

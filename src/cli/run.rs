@@ -6,15 +6,16 @@ use std::time::Duration;
 use clap::Args;
 
 use super::arguments::Backtesting;
-use super::{Verdict, tell};
+use super::outcome::{Verdict, tell};
 use crate::backtest::period::{Period, Status};
 use crate::batch::job::Job;
-use crate::data::dataset::Dataset;
-use crate::data::files;
 use crate::error::Result;
 use crate::report::run::{kpi_table, outcome_lines};
 use crate::script::session::Laboratory;
 use crate::script::strategy::Script;
+use crate::store::dataset::Dataset;
+use crate::store::files;
+use crate::store::outputs::Output;
 use crate::terminal::{self, print};
 
 /// The dates whose notes are shown; the rest are counted.
@@ -52,7 +53,7 @@ impl Run {
         };
         job.backtest.holdings = self.shared.inputs.book(data, data.dates()[0])?.holdings;
         tell(data.notes(&job.backtest.mandate)?);
-        self.out.as_deref().map(files::prepare).transpose()?;
+        self.out.iter().try_for_each(|out| Output::Run.claim(out))?;
         let bar = terminal::progress(data.dates().len(), "dates");
         let (run, results) = job.run(data, &mut |_| bar.inc(1))?;
         drop(bar);
@@ -60,9 +61,8 @@ impl Run {
             files::write_all(out, &job.files(&results, data, self.shared.formats.wants_csv(&out.join("periods")))?)?;
         }
         tell_notes(&run.periods);
-        let synthetic = if data.is_synthetic() && !self.shared.inputs.data.is_empty() { " (synthetic)" } else { "" };
         let (first, last) = (data.dates()[0], data.dates()[data.dates().len() - 1]);
-        print(&format!("{} on {}{synthetic}, {first} to {last}\n", job.strategy.script.name(), data.label()));
+        print(&format!("{} on {}, {first} to {last}\n", job.strategy.script.name(), data.title()));
         print(&format!("{}\n\n{}", kpi_table(&results.summary), outcome_lines(&results).join("\n")));
         if let Some(out) = &self.out {
             print(&format!("Report: {}", out.join("report.html").display()));
@@ -84,10 +84,11 @@ impl Run {
             let data = self.shared.inputs.dataset(span)?;
             job.backtest.holdings = self.shared.inputs.book(&data, data.dates()[0])?.holdings;
         }
-        self.out.as_deref().map(files::prepare).transpose()?;
-        let text = format!("{:#}", job.strategy.experiment(Laboratory { folders, span, backtest: job.backtest })?);
+        self.out.iter().try_for_each(|out| Output::Experiment.claim(out))?;
+        let laboratory = Laboratory { folders, span, backtest: job.backtest, ..Laboratory::default() };
+        let text = format!("{:#}", job.strategy.experiment(laboratory)?);
         if let Some(out) = &self.out {
-            files::write_all(out, &[("experiment.json".into(), format!("{text}\n").into_bytes())])?;
+            files::write_all(out, &vec![("experiment.json".into(), format!("{text}\n").into_bytes())])?;
         }
         terminal::print_data(&text);
         Ok(Verdict::Done)

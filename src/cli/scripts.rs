@@ -1,14 +1,15 @@
-//! `graspfolio new`, `scripts`, `lint` and `reference`.
+//! `graspfolio new`, `scripts`, `mandates`, `lint` and `reference`.
 
 use std::io::Write;
 use std::path::PathBuf;
 
 use clap::Args;
 
-use super::Verdict;
 use super::arguments::{Inputs, Scripting};
+use super::outcome::{Verdict, quoted};
 use crate::batch::job::Job;
 use crate::error::{Error, Result, unknown};
+use crate::model::presets;
 use crate::report::table::{TextTable, setting};
 use crate::script::strategy::Script;
 use crate::script::{bundled, lint, reference};
@@ -26,9 +27,7 @@ impl New {
         if path.extension().is_none_or(|extension| extension != "rhai") {
             path.as_mut_os_string().push(".rhai");
         }
-        let name: String = path.display().to_string().chars().filter(|c| !c.is_control()).collect();
-        let plain = name.chars().all(|c| c.is_alphanumeric() || "._-/".contains(c));
-        let name = if plain { name } else { format!("'{}'", name.replace('\'', "'\\''")) };
+        let name = quoted(&path.display().to_string());
         let created =
             path.parent().map_or(Ok(()), std::fs::create_dir_all).and_then(|()| std::fs::File::create_new(&path));
         match created
@@ -67,6 +66,27 @@ impl Scripts {
                 .map(|p| vec![format!("    {} = {}", p.name, setting(&p.default)), p.help.clone()]);
             print(&format!("{name}\n  {}{}\n", strategy.description(), TextTable::new(2, ["", ""]).with(rows)));
         }
+        Ok(Verdict::Done)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct Mandates {
+    /// Print this bundled mandate, as a file to start your own from
+    name: Option<String>,
+}
+
+impl Mandates {
+    pub fn execute(self) -> Result<Verdict> {
+        let Some(name) = self.name else {
+            let row = |(name, text): &(&str, &str)| {
+                vec![name.to_string(), text.lines().next().unwrap_or_default().trim_start_matches("# ").into()]
+            };
+            print(&TextTable::new(2, ["--mandate", ""]).with(presets::PRESETS.iter().map(row)).to_string());
+            return Ok(Verdict::Done);
+        };
+        let known = presets::PRESETS.iter().map(|preset| preset.0);
+        print(presets::find(&name).ok_or_else(|| unknown("bundled mandate", &name, known))?.trim_end());
         Ok(Verdict::Done)
     }
 }

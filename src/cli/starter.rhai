@@ -15,7 +15,8 @@ fn rebalance(problem) {
     // Vectors have a value per asset, and arithmetic works on all of them at once.
     let alpha = problem.alpha - global::CAUTION * problem.variances.z_scores();
 
-    let best = problem.with_alpha(alpha).optimize();
+    // Declaring the changed problem has the date judged, bounded and explained by this alpha.
+    let best = problem.with_alpha(alpha).declare_model().optimize();
 
     // A recorded value becomes a column of periods.parquet.
     if best.feasible { record("largest_weight", best.weights.max()); }

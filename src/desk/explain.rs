@@ -17,21 +17,33 @@ const LISTED: usize = 10;
 /// A limit with less slack than this binds.
 const BINDING: f64 = 1e-6;
 
+/// One limit, measured. It is a [`Reading`](crate::Reading) as JSON gives it, or a position outside the universe.
 #[derive(Debug, Serialize)]
-pub(crate) struct LimitLine {
+#[non_exhaustive]
+pub struct LimitLine {
+    /// The mandate key, or the name of the user's limit.
     pub key: String,
+    /// The group, or the asset nearest to the limit.
     pub subject: Option<String>,
+    /// What the portfolio has.
     pub value: f64,
+    /// The least allowed.
     pub lower: f64,
+    /// The most allowed.
     pub upper: f64,
+    /// The distance to the nearer bound; negative when beyond it.
     pub slack: f64,
+    /// Whether the limit is met.
     pub holds: bool,
     #[serde(skip)]
-    pub is_count: bool,
+    pub(crate) is_count: bool,
 }
 
+/// What one limit costs.
 #[derive(Debug, Serialize)]
-pub(crate) struct LimitCost {
+#[non_exhaustive]
+pub struct LimitCost {
+    /// The mandate key, or the name of the user's limit.
     pub key: String,
     /// Whether it binds, or is broken, in the portfolio that is explained. Otherwise it binds only in the optimum.
     pub binds_here: bool,
@@ -43,40 +55,64 @@ pub(crate) struct LimitCost {
 
 /// A part of the tracking error. The parts of one kind sum to all of it.
 #[derive(Debug, Serialize)]
-pub(crate) struct RiskPart {
+#[non_exhaustive]
+pub struct RiskPart {
+    /// The factor, sector or asset.
     pub name: String,
     /// The active weight, or the active exposure to a factor.
     pub active: f64,
+    /// `d_i·(Ωd)_i` over the tracking error.
     pub tracking_error: f64,
 }
 
+/// A position that is far from the benchmark's.
 #[derive(Debug, Serialize)]
-pub(crate) struct Bet {
+#[non_exhaustive]
+pub struct Bet {
+    /// The identifier.
     pub asset: String,
+    /// Its name, if the data has one.
     pub name: String,
+    /// Its weight in the portfolio.
     pub weight: f64,
+    /// Its weight in the benchmark.
     pub benchmark_weight: f64,
+    /// Its alpha.
     pub alpha: f64,
 }
 
+/// Why a portfolio is what it is.
 #[derive(Debug, Serialize)]
-pub(crate) struct Explanation {
+#[non_exhaustive]
+pub struct Explanation {
+    /// The date.
     pub date: String,
+    /// Whether every limit holds.
     pub feasible: bool,
+    /// The portfolio's objective.
     pub objective: f64,
-    /// The best objective found under the same mandate and the data's alpha.
+    /// The best objective found under the same mandate, alpha and risk.
     pub optimum: Option<f64>,
+    /// Which of `alpha` and `risk` are the script's own here, and not the data's.
+    pub scripts_own: Vec<&'static str>,
+    /// Ex ante.
     pub tracking_error: f64,
+    /// Every limit.
     pub limits: Vec<LimitLine>,
+    /// The limits that bind, the dearest first.
     pub costs: Vec<LimitCost>,
+    /// Empty for a full covariance.
     pub risk_by_factor: Vec<RiskPart>,
+    /// Empty without sectors.
     pub risk_by_sector: Vec<RiskPart>,
+    /// The largest parts, and then all others as one.
     pub risk_by_asset: Vec<RiskPart>,
+    /// Over the benchmark, and then under it.
     pub largest_bets: Vec<Bet>,
 }
 
-/// Explains the problem's own book. Up to `most_cash` is set aside first, and is given too.
-pub(crate) fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
+/// Explains the problem's own book. Cash up to the share `most_cash` is set aside first, and is given too.
+pub fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
     let held = problem.holdings().map_or_else(|| vec![0.0; problem.size()], <[f64]>::to_vec);
     let cash = 1.0 - held.iter().sum::<f64>() - problem.departed().iter().map(|(_, weight)| weight).sum::<f64>();
     let cash = if cash.abs() > TOLERANCE && cash.abs() <= most_cash { cash } else { 0.0 };
@@ -163,6 +199,7 @@ pub(crate) fn explain(original: &Problem, target: &[f64], judged: (&Problem, &[f
         feasible: check.feasible(),
         objective: problem.objective(weights),
         optimum,
+        scripts_own: Vec::new(),
         tracking_error,
         limits: check.readings().iter().map(line).collect(),
         costs,

@@ -1,71 +1,71 @@
 //! The trade list.
 
 use super::lots::Orders;
-use crate::data::frame::{Cells, Frame};
 use crate::model::problem::Problem;
 
-/// One trade. Weights and the cost are shares of the portfolio before trading; the rest is NaN without prices.
-struct Trade {
-    asset: String,
-    before: f64,
-    after: f64,
-    unit_cost: f64,
-    shares: [f64; 2],
-    price: f64,
+/// One trade. Weights and the cost are shares of the fund before trading.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Trade {
+    /// The identifier.
+    pub asset: String,
+    /// The weight before.
+    pub weight_before: f64,
+    /// The weight after.
+    pub weight_after: f64,
+    /// What the trade is expected to cost.
+    pub estimated_cost: f64,
+    /// The shares before; NaN without a price or the fund's value.
+    pub shares_before: f64,
+    /// The shares after; likewise.
+    pub shares_after: f64,
+    /// The price of a share; likewise.
+    pub price: f64,
+}
+
+impl Trade {
+    fn new(asset: &str, [weight_before, weight_after]: [f64; 2], unit_cost: f64, shares: [f64; 2], price: f64) -> Self {
+        let estimated_cost = unit_cost * (weight_after - weight_before).abs();
+        let [shares_before, shares_after] = shares;
+        Self { asset: asset.into(), weight_before, weight_after, estimated_cost, shares_before, shares_after, price }
+    }
+
+    /// The change of weight, which is positive for a purchase.
+    pub fn change(&self) -> f64 {
+        self.weight_after - self.weight_before
+    }
+
+    /// The shares that change hands.
+    pub fn shares(&self) -> f64 {
+        let shares = (self.shares_after - self.shares_before).abs();
+        // The difference of two fractions has digits that neither has.
+        if shares.fract() == 0.0 { shares } else { (shares * 1e9).round() / 1e9 }
+    }
 }
 
 /// Sales first, then purchases, each from the largest.
-pub(crate) fn trade_list(problem: &Problem, target: &[f64], orders: Option<&Orders>) -> Frame {
-    let (assets, costs) = (problem.market().assets(), problem.unit_costs());
-    let inside = (0..assets.len()).map(|i| {
-        let trade = Trade {
-            asset: assets[i].clone(),
-            before: problem.terms()[i].held,
-            after: target[i],
-            unit_cost: costs[i],
-            shares: [f64::NAN; 2],
-            price: f64::NAN,
-        };
-        let Some(orders) = orders else { return trade };
-        let (shares, price) = ([orders.before[i], orders.after[i]], orders.prices[i]);
-        Trade {
-            before: shares[0] * price / orders.value,
-            after: shares[1] * price / orders.value,
-            shares,
-            price,
-            ..trade
+pub(super) fn trade_list(problem: &Problem, target: &[f64], orders: Option<&Orders>) -> Vec<Trade> {
+    let (assets, costs, unknown) = (problem.market().assets(), problem.unit_costs(), f64::NAN);
+    let inside = |i: usize| match orders {
+        Some(orders) => {
+            let (shares, price) = ([orders.before[i], orders.after[i]], orders.prices[i]);
+            let weights = shares.map(|shares| shares * price / orders.value);
+            (shares[0] != shares[1]).then(|| Trade::new(&assets[i], weights, costs[i], shares, price))
         }
-    });
-    let departed = problem.departed().iter().enumerate().map(|(k, (asset, weight))| {
-        let (shares, price) = orders.map_or((f64::NAN, f64::NAN), |orders| orders.departed[k]);
-        Trade {
-            asset: asset.clone(),
-            before: *weight,
-            after: 0.0,
-            unit_cost: problem.mandate().trading_cost,
-            shares: [shares, 0.0 * shares],
-            price,
+        None => {
+            let terms = &problem.terms()[i];
+            terms
+                .trades(target[i])
+                .then(|| Trade::new(&assets[i], [terms.held, target[i]], costs[i], [unknown; 2], unknown))
         }
-    });
-    let is_trade = |(i, trade): &(usize, Trade)| {
-        if orders.is_some() { trade.after != trade.before } else { problem.terms()[*i].trades(trade.after) }
     };
-    let mut trades: Vec<Trade> = inside.enumerate().filter(is_trade).map(|(_, trade)| trade).chain(departed).collect();
-    let change = |trade: &Trade| trade.after - trade.before;
-    trades.sort_by(|a, b| (change(a) > 0.0).cmp(&(change(b) > 0.0)).then(change(b).abs().total_cmp(&change(a).abs())));
-    let numbers = |value: &dyn Fn(&Trade) -> f64| Cells::numbers(trades.iter().map(value));
-    let frame = Frame::default()
-        .with("asset", Cells::text(trades.iter().map(|trade| &trade.asset)))
-        .with("side", Cells::text(trades.iter().map(|trade| if change(trade) > 0.0 { "buy" } else { "sell" })))
-        .with("weight_before", numbers(&|trade| trade.before))
-        .with("weight_after", numbers(&|trade| trade.after))
-        .with("estimated_cost", numbers(&|trade| trade.unit_cost * change(trade).abs()));
-    let Some(Orders { value, .. }) = orders else { return frame };
-    frame
-        .with("shares", numbers(&|trade| (trade.shares[1] - trade.shares[0]).abs()))
-        .with("shares_before", numbers(&|trade| trade.shares[0]))
-        .with("shares_after", numbers(&|trade| trade.shares[1]))
-        .with("price", numbers(&|trade| trade.price))
-        .with("trade_value", numbers(&|trade| change(trade).abs() * value))
-        .with("cost_value", numbers(&|trade| trade.unit_cost * change(trade).abs() * value))
+    let departed = problem.departed().iter().enumerate().map(|(k, (asset, weight))| {
+        let (shares, price) = orders.map_or((unknown, unknown), |orders| orders.departed[k]);
+        Trade::new(asset, [*weight, 0.0], problem.mandate().trading_cost, [shares, 0.0 * shares], price)
+    });
+    let mut trades: Vec<Trade> = (0..assets.len()).filter_map(inside).chain(departed).collect();
+    trades.sort_by(|a, b| {
+        (a.change() > 0.0).cmp(&(b.change() > 0.0)).then(b.change().abs().total_cmp(&a.change().abs()))
+    });
+    trades
 }

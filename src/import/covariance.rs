@@ -5,17 +5,18 @@ use std::path::PathBuf;
 
 use ndarray::Array2;
 
+use super::findings::Findings;
 use super::formats::{Reader, Survey};
+use super::options::ImportOptions;
 use super::panel::UNDATED;
 use super::shape::{Shape, Shaped};
-use super::{Findings, ImportOptions, Unit};
-use crate::data::dated::{Buckets, Labels};
-use crate::data::estimate::{CAUTIOUS_QUANTILE, repair};
 use crate::error::{Error, Result, bail};
+use crate::estimate::{CAUTIOUS_QUANTILE, repair};
 use crate::model::Date;
 use crate::model::risk::{MOST_DENSE_ASSETS, Triangles, check_covariance};
 use crate::numeric::stats::quantile;
-use crate::sheet::table::Table;
+use crate::store::dated::{Buckets, Labels};
+use crate::tabular::table::Table;
 
 /// A file for each date is read when that date is written; anything else is sorted by date first.
 #[derive(Debug, Default)]
@@ -145,11 +146,12 @@ impl Covariances {
         self.labels.names[1..].iter().cloned().collect::<BTreeSet<_>>().into_iter().collect()
     }
 
-    /// The annual covariance of `names` on a date, checked.
+    /// The annual covariance of `names` on a date, checked. `volatilities` turn correlations into one.
     pub fn matrix(
         &self,
         date: Date,
         names: &[String],
+        volatilities: Option<&[f64]>,
         options: &ImportOptions,
         findings: &mut Findings,
     ) -> Result<Array2<f64>> {
@@ -202,7 +204,7 @@ impl Covariances {
                 format!("{stranger} on {date}")
             });
         }
-        self.complete(matrix, date, names, options, findings).map_err(blame)
+        self.complete(matrix, date, names, volatilities, options, findings).map_err(blame)
     }
 
     fn complete(
@@ -210,6 +212,7 @@ impl Covariances {
         matrix: Triangles,
         date: Date,
         names: &[String],
+        volatilities: Option<&[f64]>,
         options: &ImportOptions,
         findings: &mut Findings,
     ) -> Result<Array2<f64>> {
@@ -229,17 +232,20 @@ impl Covariances {
         if !self.of_factors && absent > n * (n - 1) / 2 - (n - missing.len()) * (n - missing.len() - 1) / 2 {
             findings.count("date(s) lack some pairs of the covariance, which count as 0", || date.to_string());
         }
+        if is_correlation(&matrix) {
+            scale_correlations(&mut matrix, names, volatilities, findings)?;
+        }
         let cautious = quantile(&matrix.diag().to_vec(), CAUTIOUS_QUANTILE);
         for &i in &missing {
             matrix[[i, i]] = cautious;
             findings.count(
                 "asset-date(s) have no variance in the covariance, and get the 90th percentile of that date's \
                  variances with no correlation; --require-risk makes this an error",
-                || format!("{} on {date}, variance {:.6}", names[i], cautious * risk_scale(options)),
+                || format!("{} on {date}, variance {:.6}", names[i], cautious * options.risk_scale()),
             );
         }
-        if risk_scale(options) != 1.0 {
-            matrix *= risk_scale(options);
+        if options.risk_scale() != 1.0 {
+            matrix *= options.risk_scale();
         }
         match check_covariance(matrix.view(), names) {
             Ok(_) => Ok(matrix),
@@ -257,7 +263,37 @@ impl Covariances {
     }
 }
 
-/// What turns the files' variances into annual variances of fractions.
-pub(super) fn risk_scale(options: &ImportOptions) -> f64 {
-    options.risk_periods.unwrap_or(1.0) * if options.risk_unit == Some(Unit::Percent) { 1e-4 } else { 1.0 }
+/// Whether every variance that is given is 1, or 100 as correlations in per cent have.
+fn is_correlation(matrix: &Array2<f64>) -> bool {
+    const ROUNDING: f64 = 1e-4;
+    let given = || matrix.diag().into_iter().filter(|value| !value.is_nan());
+    let is_all = |one: f64| given().all(|value| (value / one - 1.0).abs() < ROUNDING);
+    given().count() > 1 && (is_all(1.0) || is_all(100.0))
+}
+
+/// `Ω_ij = σ_i·ρ_ij·σ_j`
+fn scale_correlations(
+    matrix: &mut Array2<f64>,
+    names: &[String],
+    volatilities: Option<&[f64]>,
+    findings: &mut Findings,
+) -> Result<()> {
+    let Some(volatilities) = volatilities else {
+        if matrix.indexed_iter().all(|((i, j), &value)| i == j || value == 0.0) {
+            findings.count("date(s) have the same variance for everything and no covariance", String::new);
+            return Ok(());
+        }
+        bail!(
+            "its diagonal is all 1, so it holds correlations and no sizes of risk; add each asset's volatility, and name \
+             that column with --column volatility=HEADER. For factors, give their covariance"
+        );
+    };
+    if let Some(i) = volatilities.iter().position(|volatility| !(0.0..f64::INFINITY).contains(volatility)) {
+        bail!("asset {} has no valid volatility to go with its correlations; fill it in", names[i]);
+    }
+    let one = quantile(&matrix.diag().to_vec(), 0.5).round();
+    for ((i, j), value) in matrix.indexed_iter_mut() {
+        *value = if i == j { 1.0 } else { *value / one } * (volatilities[i] * volatilities[j]);
+    }
+    Ok(())
 }

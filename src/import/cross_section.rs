@@ -2,17 +2,22 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::panel::{EXPOSURE, Panel, Slice, UNDATED};
+use ndarray::{Array2, ArrayView1};
+
+use super::benchmark::{Index, Weigher};
+use super::findings::Findings;
+use super::latest::Latest;
+use super::options::ImportOptions;
+use super::panel::{EXPOSURE, Panel};
 use super::schedule::Schedule;
-use super::series::{Series, betas, require_fractions, size_quintiles};
-use super::{Benchmark, Findings, ImportOptions};
+use super::screening::require_fractions;
+use super::series::{Basis, Series};
 use crate::error::{Result, bail};
 use crate::model::Date;
-use crate::model::market::{Column, check_column};
-use crate::sheet::numbers::hundredth;
-
-/// Weights whose sum is this near to 1, or to 100, are rescaled with a warning; further off is an error.
-const COVERAGE: f64 = 0.1;
+use crate::model::calendar::periods_per_year;
+use crate::model::market::{BENCHMARK_ONLY, Column, HALTED, check_column};
+use crate::numeric::kernels::dot;
+use crate::numeric::stats::{mean, ranks};
 
 pub(super) struct CrossSection {
     pub date: Date,
@@ -22,18 +27,34 @@ pub(super) struct CrossSection {
     pub columns: BTreeMap<String, Column>,
 }
 
-/// Walks the dates in order, keeping the latest values of each field.
+impl CrossSection {
+    pub fn numbers_of(&self, name: &str) -> Option<&[f64]> {
+        match self.columns.get(name)? {
+            Column::Numbers(values) => Some(values),
+            Column::Text(_) => None,
+        }
+    }
+
+    fn set(&mut self, name: &str, values: impl IntoIterator<Item = f64>) {
+        self.columns.insert(name.into(), Column::Numbers(values.into_iter().collect()));
+    }
+}
+
+/// Builds the dates in order.
 pub(super) struct Sections<'a> {
     panel: &'a Panel,
     series: Option<&'a Series>,
     schedule: &'a Schedule,
+    index: Index,
     /// Whether beta and size are derived where the files lack them.
     deriving: bool,
     options: &'a ImportOptions,
-    /// For each field, the date of its latest values.
-    since: Vec<Date>,
-    latest: Slice,
-    undated: Slice,
+    latest: Latest<'a>,
+    /// The series, if a date without a quote in it means a halt rather than an asset that the tables do not list.
+    halts: Option<&'a Series>,
+    /// Whether any asset is halted on any date, so that all dates need the column.
+    has_halts: bool,
+    previous: Vec<u32>,
 }
 
 impl<'a> Sections<'a> {
@@ -41,125 +62,95 @@ impl<'a> Sections<'a> {
         panel: &'a Panel,
         series: Option<&'a Series>,
         schedule: &'a Schedule,
+        index: Index,
         deriving: bool,
         options: &'a ImportOptions,
-        findings: &mut Findings,
     ) -> Result<Self> {
-        let sized = panel.field("benchmark_weight").or(panel.field("market_cap")).map(|field| &panel.fields[field]);
-        match (sized, options.benchmark) {
-            (None, None) if deriving => bail!(
-                "{}: there are no index weights or market caps; add them, or choose --benchmark equal or --benchmark \
-                 none",
-                panel.fields[0].source
-            ),
-            (None, None) => {
-                findings.note("there are no benchmark weights, so there is no benchmark (--benchmark equal gives one)")
-            }
-            (Some(field), None) if field.dates.contains(&UNDATED) && schedule.dates.len() > 1 => {
-                findings.warn(format!(
-                    "{}: `{}` has no dates, so it serves every date unchanged; if it is today's, the back-test looks \
-                     ahead",
-                    field.source, field.name
-                ))
-            }
-            _ => {}
-        }
-        if panel.field("alpha").is_none() {
-            findings.note(
-                "there is no alpha, so it is stored as 0; a script can compute one, as examples/momentum.rhai does",
-            );
-        }
-        let (since, latest) = (vec![UNDATED; panel.fields.len()], vec![BTreeMap::new(); panel.fields.len()]);
-        Ok(Self { panel, series, schedule, deriving, options, since, latest, undated: panel.slice(UNDATED)? })
+        let is_finer = |series: &Series| series.per_year > 1.5 * periods_per_year(&schedule.dates).unwrap_or(0.0);
+        let halts = series.filter(|series| schedule.from_history || series.basis == Basis::Prices || is_finer(series));
+        let halts_somebody = |series: &Series| {
+            let assets = 1..panel.assets.names.len() as u32;
+            let may_be_listed =
+                |asset, date| !schedule.from_history || series.is_live(asset, date) || series.is_in_a_gap(asset, date);
+            let is_halted = |asset, date| series.is_halted(asset, date) && may_be_listed(asset, date);
+            schedule.dates.iter().any(|&date| assets.clone().any(|asset| is_halted(asset, date)))
+        };
+        let (latest, has_halts) = (Latest::new(panel)?, halts.is_some_and(halts_somebody));
+        Ok(Self { panel, series, schedule, index, deriving, options, latest, halts, has_halts, previous: Vec::new() })
     }
 
-    /// Brings each field to its last date up to `date`. Labels and prices persist; other values are replaced together.
-    fn advance(&mut self, date: Date) -> Result<()> {
-        let mut needed: BTreeMap<Date, Vec<usize>> = BTreeMap::new();
-        for (field, known) in self.panel.fields.iter().enumerate().filter(|(_, known)| known.name != "return") {
-            let fresh = known.dates.range(..=date).rev().take_while(|&&other| other > self.since[field]);
-            fresh
-                .take(if known.name == "price" { 6 } else { 1 })
-                .for_each(|&other| needed.entry(other).or_default().push(field));
-        }
-        for (other, fields) in needed {
-            let mut slice = self.panel.slice(other)?;
-            for field in fields {
-                let values = std::mem::take(&mut slice[field]);
-                match self.panel.fields[field].text || self.panel.fields[field].name == "price" {
-                    true => self.latest[field].extend(values.into_iter().filter(|(_, value)| !value.is_nan())),
-                    false => self.latest[field] = values,
-                }
-                self.since[field] = other;
-            }
-        }
-        Ok(())
-    }
-
-    fn value(&self, field: usize, asset: u32) -> f64 {
-        let known = |slice: &Slice| slice[field].get(&asset).copied().filter(|value| !value.is_nan());
-        known(&self.latest).or(known(&self.undated)).unwrap_or(f64::NAN)
+    fn example(&self, asset: u32, date: Date) -> String {
+        format!("{} on {date}", self.panel.assets.names[asset as usize])
     }
 
     fn universe(&self, date: Date, findings: &mut Findings) -> Vec<u32> {
         let panel = self.panel;
-        let listing = ["alpha", "benchmark_weight", "forward_return"].into_iter().filter_map(|name| panel.field(name));
         let mut members: BTreeSet<u32> = match self.series.filter(|_| self.schedule.from_history) {
-            Some(series) => (1..panel.assets.names.len() as u32).filter(|&asset| series.is_live(asset, date)).collect(),
-            None => listing
-                .filter(|&field| self.since[field] == date)
-                .flat_map(|field| self.latest[field].keys().copied())
-                .collect(),
+            Some(series) => self.quoted_members(series, date, findings),
+            None => self.latest.listed_on(date).into_iter().collect(),
         };
-        if members.is_empty() {
-            let all = self.latest.iter().chain(&self.undated).filter(|_| !self.schedule.from_history);
-            members = all.flat_map(|values| values.keys().copied()).collect();
+        if members.is_empty() && !self.schedule.from_history {
+            members = (0..panel.fields.len()).flat_map(|field| self.latest.listed(field).into_keys()).collect();
         }
-        // A price file often has the index's later members too, and holding them early would look ahead.
-        let index =
-            panel.field("benchmark_weight").filter(|_| self.schedule.from_history && self.options.benchmark.is_none());
-        if let Some(listed) =
-            index.map(|field| if self.since[field] == UNDATED { &self.undated[field] } else { &self.latest[field] })
-        {
-            for asset in members.clone().into_iter().filter(|asset| !listed.is_empty() && !listed.contains_key(asset)) {
-                members.remove(&asset);
-                let example = || format!("{} on {date}", panel.assets.names[asset as usize]);
-                findings.count(
-                    "asset-date(s) have a price but no row in the index, and are left out; a weight of 0 keeps one",
-                    example,
-                );
+        // Whoever holds a halted asset cannot sell it, so it stays until it reopens.
+        if let Some(series) = self.halts {
+            members.extend(self.previous.iter().filter(|&&asset| series.is_in_a_gap(asset, date)));
+            let has_ended = |&&asset: &&u32| !members.contains(&asset) && series.next_quote(asset, date).is_none();
+            for &asset in self.previous.iter().filter(has_ended).filter(|&&asset| series.is_halted(asset, date)) {
+                let event = "asset(s) are never quoted again, and are sold at their last price, which understates the \
+                             loss on a failed firm";
+                findings.count(event, || self.example(asset, date));
             }
+        }
+        if let Index::Series(asset) = self.index {
+            members.insert(asset);
         }
         let mut members: Vec<u32> = members.into_iter().collect();
         members.sort_by_key(|&asset| &panel.assets.names[asset as usize]);
         members
     }
 
-    pub fn build(&mut self, index: usize, findings: &mut Findings) -> Result<CrossSection> {
-        let (panel, date) = (self.panel, self.schedule.dates[index]);
-        self.advance(date)?;
+    /// The assets that have quotes around `date`, and a row in the index if there is one.
+    fn quoted_members(&self, series: &Series, date: Date, findings: &mut Findings) -> BTreeSet<u32> {
+        let assets = 1..self.panel.assets.names.len() as u32;
+        let mut members: BTreeSet<u32> =
+            assets.filter(|&asset| series.is_live(asset, date) || series.is_in_a_gap(asset, date)).collect();
+        // A price file often has the index's later members too, and holding them early would look ahead.
+        if let Index::Weights(field) = self.index {
+            let listed = self.latest.listed(field);
+            let was_away =
+                |asset: u32| self.previous.contains(&asset) && series.is_halted(asset, self.latest.since(field));
+            members.retain(|&asset| {
+                let stays = listed.is_empty() || listed.contains_key(&asset) || was_away(asset);
+                if !stays && series.is_live(asset, date) {
+                    let event =
+                        "asset-date(s) have a price but no row in the index, and are left out; a weight of 0 keeps one";
+                    findings.count(event, || self.example(asset, date));
+                }
+                stays
+            });
+        }
+        members
+    }
+
+    pub fn build(&mut self, place: usize, findings: &mut Findings) -> Result<CrossSection> {
+        let (panel, date) = (self.panel, self.schedule.dates[place]);
+        self.latest.advance(date)?;
         let numbers = self.universe(date, findings);
         if numbers.is_empty() {
             bail!("{date}: no asset has data on this date; check that the files' dates match");
         }
+        self.previous.clone_from(&numbers);
         let assets = numbers.iter().map(|&asset| panel.assets.names[asset as usize].clone()).collect();
         let mut section = CrossSection { date, assets, numbers, columns: BTreeMap::new() };
-        for (field, known) in panel
-            .fields
-            .iter()
-            .enumerate()
-            .filter(|(_, known)| !["return", "forward_return"].contains(&known.name.as_str()))
-        {
-            let values = section.numbers.iter().map(|&asset| self.value(field, asset));
-            let label = |value: f64| panel.labels.names[value as usize].clone();
-            section.columns.insert(
-                known.name.clone(),
-                if known.text { Column::Text(values.map(label).collect()) } else { Column::Numbers(values.collect()) },
-            );
+        self.add_fields(&mut section);
+        let weigher = Weigher { panel, latest: &self.latest, series: self.series, date, members: &section.numbers };
+        if let Some(weights) = weigher.weights(self.index, self.options, findings)? {
+            section.set("benchmark_weight", weights);
         }
-        self.add_benchmark(&mut section, findings)?;
-        self.add_forward_returns(&mut section, self.schedule.dates.get(index + 1).copied(), findings)?;
-        self.fill_gaps(&mut section, findings);
+        let halted = self.add_flags(&mut section, findings);
+        self.add_forward_returns(&mut section, self.schedule.dates.get(place + 1).copied(), findings)?;
+        self.fill_gaps(&mut section, &halted, findings);
         if let Some(series) = self.series.filter(|_| self.deriving) {
             self.derive(&mut section, series);
         }
@@ -170,69 +161,43 @@ impl<'a> Sections<'a> {
         Ok(section)
     }
 
-    fn add_benchmark(&self, section: &mut CrossSection, findings: &mut Findings) -> Result<()> {
-        let (panel, date, count) = (self.panel, section.date, section.assets.len());
-        section.columns.remove("benchmark_weight");
-        let field = match (self.options.benchmark, panel.field("benchmark_weight").or(panel.field("market_cap"))) {
-            (Some(Benchmark::Equal), _) => {
-                section.columns.insert("benchmark_weight".into(), Column::Numbers(vec![1.0 / count as f64; count]));
-                return Ok(());
-            }
-            (None, Some(field)) => field,
-            _ => return Ok(()),
-        };
-        let (source, is_weight, since) =
-            (&panel.fields[field].source, panel.fields[field].name == "benchmark_weight", self.since[field]);
-        let given = if since == UNDATED { &self.undated[field] } else { &self.latest[field] };
-        let listed: f64 = given.values().filter(|value| !value.is_nan()).sum();
-        let in_per_cent = is_weight && (listed / 100.0 - 1.0).abs() <= COVERAGE;
-        let sum = if in_per_cent { listed / 100.0 } else { listed };
-        if sum <= 0.0 || (is_weight && (sum - 1.0).abs() > COVERAGE && !self.options.rescale_weights) {
-            let remedy = if sum <= 0.0 {
-                "give weights from the first date on, or a later start with --warm-up"
-            } else {
-                "add the missing assets, or pass --rescale-weights"
-            };
-            bail!("{source}: {date}: the benchmark's weights sum to {listed:.6}, neither 1 nor 100; {remedy}");
+    fn add_fields(&self, section: &mut CrossSection) {
+        let is_plain = |name: &str| !["return", "forward_return", "benchmark_weight"].contains(&name);
+        for (field, known) in self.panel.fields.iter().enumerate().filter(|(_, known)| is_plain(&known.name)) {
+            let values = section.numbers.iter().map(|&asset| self.latest.value(field, asset));
+            let label = |value: f64| self.panel.labels.names[value as usize].clone();
+            let column =
+                if known.text { Column::Text(values.map(label).collect()) } else { Column::Numbers(values.collect()) };
+            section.columns.insert(known.name.clone(), column);
         }
-        if is_weight && (sum - 1.0).abs() > 1e-6 {
-            findings.count("date(s) have benchmark weights that do not sum to 1, and are rescaled", || {
-                format!("{sum:.6} on {date}")
-            });
-        }
-        let members: BTreeSet<u32> = section.numbers.iter().copied().collect();
-        for (&asset, _) in given.iter().filter(|(asset, weight)| **weight > 0.0 && !members.contains(asset)) {
-            let example = || format!("{} on {date}", panel.assets.names[asset as usize]);
-            findings
-                .count("member-date(s) of the benchmark have no price or return, so the rest are rescaled", example);
-        }
-        let mut weights = Vec::new();
-        for (&asset, name) in section.numbers.iter().zip(&section.assets) {
-            if given.get(&asset).is_some_and(|weight| weight.is_nan()) {
-                findings.count("benchmark weight(s) or market cap(s) are empty, and count as 0", || {
-                    format!("{name} on {date}")
-                });
-            }
-            let weight = given.get(&asset).copied().filter(|weight| !weight.is_nan()).unwrap_or(0.0);
-            let drift = self
-                .series
-                .filter(|_| since != UNDATED)
-                .and_then(|series| series.between(asset, since, date))
-                .unwrap_or(0.0);
-            weights.push(if in_per_cent { hundredth(weight) } else { weight } * (1.0 + drift));
-        }
-        let total: f64 = weights.iter().sum();
-        if total <= 0.0 {
-            bail!(
-                "{source}: {date}: no asset of the benchmark is in the other files; check that they use the same \
-                 identifiers"
+        // Orders are priced at the plain close where there is one.
+        if let Some(Column::Numbers(adjusted)) = section.columns.remove("adjusted_price") {
+            let plain = section.numbers_of("price").map_or(adjusted.clone(), <[f64]>::to_vec);
+            section.set(
+                "price",
+                plain.iter().zip(adjusted).map(|(&plain, other)| if plain.is_nan() { other } else { plain }),
             );
         }
-        if (total - 1.0).abs() > 1e-6 {
-            weights.iter_mut().for_each(|weight| *weight /= total);
+    }
+
+    /// Marks what cannot be traded, and gives those marks.
+    fn add_flags(&self, section: &mut CrossSection, findings: &mut Findings) -> Vec<bool> {
+        let (date, numbers) = (section.date, section.numbers.clone());
+        let is_series = |asset: u32| self.index == Index::Series(asset);
+        if let Index::Series(_) = self.index {
+            section.set(BENCHMARK_ONLY, numbers.iter().map(|&asset| f64::from(is_series(asset))));
         }
-        section.columns.insert("benchmark_weight".into(), Column::Numbers(weights));
-        Ok(())
+        let is_halted =
+            |asset: u32| !is_series(asset) && self.halts.is_some_and(|series| series.is_halted(asset, date));
+        if self.has_halts {
+            section.set(HALTED, numbers.iter().map(|&asset| f64::from(is_halted(asset))));
+            for &asset in numbers.iter().filter(|&&asset| is_halted(asset)) {
+                let event = "asset-date(s) have no quote, so the asset cannot be traded and its holder gets the move \
+                             across the gap";
+                findings.count(event, || self.example(asset, date));
+            }
+        }
+        numbers.iter().map(|&asset| is_series(asset) || is_halted(asset)).collect()
     }
 
     fn add_forward_returns(
@@ -243,21 +208,25 @@ impl<'a> Sections<'a> {
     ) -> Result<()> {
         let date = section.date;
         let given = self.panel.field("forward_return").filter(|_| !self.schedule.from_history);
-        let mut returns: Vec<f64> = match (given, self.series) {
-            (Some(field), _) => section
-                .numbers
-                .iter()
-                .map(|&asset| if self.since[field] == date { self.value(field, asset) } else { f64::NAN })
-                .collect(),
-            (None, Some(series)) => section
-                .numbers
-                .iter()
-                .map(|&asset| next.and_then(|next| series.between(asset, date, next)).unwrap_or(f64::NAN))
-                .collect(),
-            (None, None) => return Ok(()),
+        let from_series = |asset: u32| {
+            let (series, next) = self.series.zip(next)?;
+            // Nothing is realised while an asset stays halted.
+            series.between(asset, date, next).or(series.is_in_a_gap(asset, next).then_some(0.0))
         };
+        let forward_return = |&asset: &u32| match given {
+            Some(field) if self.latest.since(field) == date => self.latest.value(field, asset),
+            Some(_) => f64::NAN,
+            None => from_series(asset).unwrap_or(f64::NAN),
+        };
+        if given.is_none() && self.series.is_none() {
+            return Ok(());
+        }
+        let mut returns: Vec<f64> = section.numbers.iter().map(forward_return).collect();
         let source = given.map_or("the history", |field| &self.panel.fields[field].source);
-        given.map_or(Ok(()), |field| require_fractions(self.panel, field, &returns))?;
+        if let Some(field) = given {
+            // One date's returns share the market's move, so only a very large typical size says anything.
+            require_fractions(&self.panel.fields[field], &returns, 1.0)?;
+        }
         if let Some(i) = returns.iter().position(|&r| r < -1.0) {
             bail!(
                 "{source}: {date}: asset {} has a forward return of {}, a loss of more than everything; correct it",
@@ -267,49 +236,55 @@ impl<'a> Sections<'a> {
         }
         match (returns.iter().all(|r| r.is_nan()), next) {
             (true, None) => {}
-            (true, Some(next)) => bail!(
-                "{source}: no asset has a return from {date} to {next}; add the returns, or take the later dates out"
-            ),
+            (true, Some(next)) => {
+                bail!(
+                    "{source}: no asset has a return from {date} to {next}; add the returns, or take the later dates out"
+                )
+            }
             (false, _) => {
-                for (r, asset) in returns.iter_mut().zip(&section.assets).filter(|(r, _)| r.is_nan()) {
+                for (r, &asset) in returns.iter_mut().zip(&section.numbers).filter(|(r, _)| r.is_nan()) {
                     *r = 0.0;
                     findings.count("asset-date(s) have no return to the next date, and get 0", || {
-                        format!("{asset} on {date}")
+                        self.example(asset, date)
                     });
                 }
             }
         }
-        section.columns.insert("forward_return".into(), Column::Numbers(returns));
+        section.set("forward_return", returns);
         Ok(())
     }
 
-    fn fill_gaps(&self, section: &mut CrossSection, findings: &mut Findings) {
-        let (date, assets) = (section.date, &section.assets);
-        if let Column::Numbers(alphas) =
-            section.columns.entry("alpha".into()).or_insert_with(|| Column::Numbers(vec![0.0; assets.len()]))
-        {
-            for (alpha, asset) in alphas.iter_mut().zip(assets).filter(|(alpha, _)| alpha.is_nan()) {
-                *alpha = 0.0;
-                findings.count("asset-date(s) have no alpha, and get 0", || format!("{asset} on {date}"));
-            }
-        }
-        if let Some(Column::Text(sectors)) = section.columns.get_mut("sector") {
-            for (sector, asset) in sectors.iter_mut().zip(assets).filter(|(sector, _)| sector.is_empty()) {
-                *sector = "Unknown".into();
-                findings.count("asset-date(s) have no sector, and get `Unknown`", || format!("{asset} on {date}"));
+    /// What an asset that is `frozen` lacks changes no decision, so it draws no warning.
+    fn fill_gaps(&self, section: &mut CrossSection, frozen: &[bool], findings: &mut Findings) {
+        let (date, numbers) = (section.date, &section.numbers);
+        section.columns.entry("alpha".into()).or_insert_with(|| Column::Numbers(vec![0.0; numbers.len()]));
+        for (name, column) in section.columns.iter_mut().filter(|(name, _)| *name != "forward_return") {
+            for (i, &asset) in numbers.iter().enumerate() {
+                let is_series = self.index == Index::Series(asset);
+                let event = match column {
+                    Column::Numbers(values) if values[i].is_nan() && (name == "alpha" || is_series) => {
+                        values[i] = if name == "beta" { 1.0 } else { 0.0 };
+                        "asset-date(s) have no alpha, and get 0"
+                    }
+                    Column::Text(labels) if labels[i].is_empty() && (name == "sector" || is_series) => {
+                        labels[i] = if is_series { "(benchmark)" } else { "Unknown" }.into();
+                        "asset-date(s) have no sector, and get `Unknown`"
+                    }
+                    _ => continue,
+                };
+                if !frozen[i] {
+                    findings.count(event, || self.example(asset, date));
+                }
             }
         }
     }
 
-    /// Beta against the benchmark, and size from market caps or else from the benchmark's weights.
+    /// Beta against the benchmark, and size from market caps or else from the index's weights.
     fn derive(&self, section: &mut CrossSection, series: &Series) {
-        let numbers = |name: &str| match section.columns.get(name) {
-            Some(Column::Numbers(values)) => Some(values.clone()),
-            _ => None,
-        };
-        let weights = numbers("benchmark_weight");
-        if let Some(sizes) = numbers("market_cap").or(weights.clone().filter(|_| self.options.benchmark.is_none())) {
-            section.columns.entry("size_quintile".into()).or_insert_with(|| Column::Numbers(size_quintiles(&sizes)));
+        let weights = section.numbers_of("benchmark_weight").map(<[f64]>::to_vec);
+        let by_weight = weights.as_deref().filter(|_| self.index.field().is_some());
+        if let Some(quintiles) = section.numbers_of("market_cap").or(by_weight).map(size_quintiles) {
+            section.columns.entry("size_quintile".into()).or_insert(Column::Numbers(quintiles));
         }
         if let Some(weights) = weights {
             let rows = self.options.estimate.unwrap_or_default().rows(&series.dates[..series.rows_until(section.date)]);
@@ -317,4 +292,29 @@ impl<'a> Sections<'a> {
             section.columns.entry("beta".into()).or_insert_with(|| Column::Numbers(betas(&returns, &weights)));
         }
     }
+}
+
+/// Each column's slope on the return of `weights`; 1 where an asset has too few returns.
+fn betas(returns: &Array2<f64>, weights: &[f64]) -> Vec<f64> {
+    let index_return = |row: ArrayView1<f64>| {
+        let known = row.iter().zip(weights).filter(|(r, _)| !r.is_nan());
+        known.clone().map(|(r, w)| r * w).sum::<f64>() / known.map(|(_, w)| w).sum::<f64>()
+    };
+    let index: Vec<f64> = returns.rows().into_iter().map(index_return).collect();
+    let fewest = (returns.nrows() / 2).clamp(3, 20);
+    let beta = |column: ArrayView1<f64>| {
+        let (own, index): (Vec<f64>, Vec<f64>) =
+            column.iter().zip(&index).filter(|(r, m)| !r.is_nan() && !m.is_nan()).unzip();
+        let centre = mean(&index);
+        let index: Vec<f64> = index.iter().map(|m| m - centre).collect();
+        let slope = dot(&own, &index) / dot(&index, &index);
+        if slope.is_finite() && own.len() >= fewest { slope } else { 1.0 }
+    };
+    returns.columns().into_iter().map(beta).collect()
+}
+
+/// 1 for the largest fifth, 5 for the smallest.
+fn size_quintiles(sizes: &[f64]) -> Vec<f64> {
+    let descending: Vec<f64> = sizes.iter().map(|size| if size.is_nan() { 0.0 } else { -size }).collect();
+    ranks(&descending).iter().map(|rank| 1.0 + (5.0 * (rank - 1.0) / sizes.len() as f64).floor()).collect()
 }

@@ -3,10 +3,10 @@
 use super::shape::{Shape, Shaped};
 use crate::error::Result;
 use crate::model::Date;
-use crate::sheet::dates::{self, DateOrder};
-use crate::sheet::numbers::{self, Decimal};
-use crate::sheet::roles::Role;
-use crate::sheet::{Cell, Dialect, Row};
+use crate::tabular::dates::{self, DateOrder};
+use crate::tabular::numbers::{self, Decimal};
+use crate::tabular::roles::Role;
+use crate::tabular::{Cell, Dialect, Row};
 
 /// The evidence of a table's cells.
 pub(super) struct Survey {
@@ -23,7 +23,7 @@ impl Survey {
         let mut keys: Vec<usize> = match shaped.shape {
             Shape::Triples { value, .. } => (0..table.header.len()).filter(|&column| column != value).collect(),
             Shape::Square { labels: key } | Shape::Transposed { asset: key, .. } => vec![key],
-            Shape::Long { asset } => asset.into_iter().chain(table.column(Role::Name, dialect)).collect(),
+            Shape::Long { asset } => asset.into_iter().chain(table.column(Role::Name)).collect(),
             Shape::Wide { .. } => Vec::new(),
         };
         keys.extend(shaped.date_column);
@@ -34,7 +34,7 @@ impl Survey {
         }
         let values: Vec<usize> = (0..table.header.len()).filter(|column| !survey.keys.contains(column)).collect();
         table.scan(|row| {
-            values.iter().for_each(|&column| survey.columns[column].see(row.cell(column)));
+            values.iter().for_each(|&column| survey.columns[column].see(dialect.screened(row.cell(column))));
             let date = shaped.date_column.map_or(Cell::Empty, |column| row.cell(column));
             survey.dates.see(date);
             let year_first =
@@ -53,6 +53,7 @@ impl Survey {
 /// Reads a table's cells in its style.
 pub(super) struct Reader<'a> {
     shaped: &'a Shaped,
+    dialect: &'a Dialect,
     pub decimal: Decimal,
     pub order: DateOrder,
     last_date: Option<(String, Date)>,
@@ -60,12 +61,18 @@ pub(super) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// `elsewhere` is the order of day and month that other files prove.
-    pub fn new(shaped: &'a Shaped, survey: &Survey, dialect: &Dialect, elsewhere: Option<DateOrder>) -> Result<Self> {
+    pub fn new(
+        shaped: &'a Shaped,
+        survey: &Survey,
+        dialect: &'a Dialect,
+        elsewhere: Option<DateOrder>,
+    ) -> Result<Self> {
         let numeric = survey.columns.iter().filter(|seen| seen.numbers >= seen.words);
         let decimal = numbers::Evidence::decide(numeric, dialect.decimal, shaped.table.delimiter());
         let order = dialect.date_order.map_or_else(|| survey.dates.decide(elsewhere), Ok);
         let blame = |error: crate::error::Error| error.at(&shaped.table.label);
-        Ok(Self { shaped, decimal: decimal.map_err(blame)?, order: order.map_err(blame)?, last_date: None })
+        survey.dates.require_sense().map_err(blame)?;
+        Ok(Self { shaped, dialect, decimal: decimal.map_err(blame)?, order: order.map_err(blame)?, last_date: None })
     }
 
     /// The row's date, or the one in the file's name.
@@ -76,7 +83,7 @@ impl<'a> Reader<'a> {
             (Cell::Date(date), _) => Ok(Some(date)),
             (Cell::Text(text), Some((last, date))) if text == last => Ok(Some(*date)),
             (cell, _) => {
-                let date = dates::read(cell, self.order)
+                let date = dates::read(cell, self.order, self.shaped.table.day_counts)
                     .map_err(|error| self.shaped.table.blame(row.line, Some(column), error))?;
                 Ok(Some(self.last_date.insert((cell.text().into_owned(), date)).1))
             }
@@ -85,7 +92,7 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     pub fn number(&self, row: Row, column: usize) -> Result<f64> {
-        numbers::read(row.cell(column), self.decimal)
+        numbers::read(self.dialect.screened(row.cell(column)), self.decimal)
             .map_err(|error| self.shaped.table.blame(row.line, Some(column), error))
     }
 

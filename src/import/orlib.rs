@@ -3,17 +3,15 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::Findings;
 use super::covariance::Covariances;
+use super::findings::Findings;
 use super::panel::{Panel, UNDATED};
 use crate::error::{Error, Result};
 use crate::model::risk::MOST_DENSE_ASSETS;
-use crate::sheet::numbers::{Decimal, parse};
+use crate::tabular::numbers::parse_either;
 
 fn numbers(line: &str) -> Option<Vec<f64>> {
-    line.split_whitespace()
-        .map(|word| parse(word, Decimal::Point).or(parse(word, Decimal::Comma)).map(|(value, _)| value))
-        .collect()
+    line.split_whitespace().map(parse_either).collect()
 }
 
 /// Whether a file opens with a lone whole number and then a pair of numbers.

@@ -2,15 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::formats::{Reader, Survey};
-use super::shape::{Shape, Shaped, is_row_number};
-use super::{Findings, ImportOptions, Timing, Unit};
-use crate::data::dated::{Buckets, Labels};
-use crate::error::{Error, Result, bail};
+use super::findings::Findings;
+use super::formats::Reader;
+use super::options::ReturnUnit;
+use super::shape::{Shape, Shaped};
+use crate::error::{Result, bail};
 use crate::model::Date;
-use crate::sheet::numbers::{Evidence, hundredth};
-use crate::sheet::roles::{Role, normal, says_percent};
-use crate::sheet::{Cell, Row, dates};
+use crate::store::dated::{Buckets, Labels};
+use crate::tabular::numbers::{hundredth, is_all_nines};
+use crate::tabular::quotes::ticker_in;
+use crate::tabular::roles::Role;
+use crate::tabular::table::Table;
+use crate::tabular::{Cell, Row, dates};
 
 /// The key of values that hold on every date.
 pub(super) const UNDATED: Date = Date::MIN;
@@ -31,6 +34,15 @@ pub(super) struct Field {
     pub source: String,
     /// Whether the table settles that its values are fractions.
     pub unit_known: bool,
+    /// Whether its cells were log returns.
+    pub holds_logs: bool,
+}
+
+impl Field {
+    /// Its dates, without the key of undated values.
+    pub fn calendar(&self) -> impl DoubleEndedIterator<Item = Date> {
+        self.dates.iter().copied().filter(|&date| date != UNDATED)
+    }
 }
 
 /// One date's values: for each field, by the number of the asset. Text is the number of its label.
@@ -41,21 +53,49 @@ pub(super) struct Panel {
     pub assets: Labels,
     pub labels: Labels,
     pub fields: Vec<Field>,
+    field_numbers: BTreeMap<String, usize>,
     tables: Vec<String>,
     /// Records of 24 bytes: asset, field, table, line and value.
     cells: Buckets,
 }
 
 /// A column of a table and where its cells go.
-struct Feed {
-    column: usize,
-    field: usize,
-    in_per_cent: bool,
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Feed {
+    pub column: usize,
+    pub field: usize,
+    pub role: Option<Role>,
+    /// `Fraction` for whatever is taken as it is written.
+    pub unit: ReturnUnit,
+}
+
+impl Feed {
+    /// Whether a number as it is written is a vendor's code for a gap.
+    fn is_code(&self, written: f64) -> bool {
+        match self.role {
+            // A table that was divided by 100 has its codes divided too.
+            Some(Role::Return | Role::Forward) => {
+                is_all_nines(written, if written < 0.0 { 2 } else { 3 }) || written == -0.9999
+            }
+            Some(_) => written < 0.0 && is_all_nines(written, 2),
+            None => written < 0.0 && is_all_nines(written, 2) && written != -99.0 && written != -99.9,
+        }
+    }
+
+    fn converted(&self, written: f64) -> f64 {
+        match self.unit {
+            ReturnUnit::Fraction => written,
+            ReturnUnit::Percent => hundredth(written),
+            ReturnUnit::Log => written.exp_m1(),
+            ReturnUnit::LogPercent => hundredth(written).exp_m1(),
+            ReturnUnit::Gross => written - 1.0,
+        }
+    }
 }
 
 impl Panel {
     pub fn field(&self, name: &str) -> Option<usize> {
-        self.fields.iter().position(|field| field.name == name)
+        self.field_numbers.get(name).copied()
     }
 
     pub fn add_field(&mut self, name: &str, text: bool, source: &str) -> Result<usize> {
@@ -67,7 +107,9 @@ impl Panel {
                 labels: BTreeSet::new(),
                 source: source.into(),
                 unit_known: false,
+                holds_logs: false,
             });
+            self.field_numbers.insert(name.into(), self.fields.len() - 1);
             return Ok(self.fields.len() - 1);
         };
         if self.fields[known].text != text {
@@ -127,233 +169,86 @@ impl Panel {
             .collect())
     }
 
-    /// Reads one table. `factors` are the labels of the factor covariance, if there is one.
-    pub fn read(
-        &mut self,
-        shaped: &Shaped,
-        survey: &Survey,
-        mut reader: Reader,
-        factors: &BTreeSet<String>,
-        options: &ImportOptions,
-        findings: &mut Findings,
-    ) -> Result<()> {
+    /// Reads the cells of one table's `feeds`.
+    pub fn read(&mut self, shaped: &Shaped, feeds: &[Feed], mut reader: Reader, findings: &mut Findings) -> Result<()> {
         let table = &shaped.table;
         self.begin_table(&table.label);
-        let others = |key: Option<usize>| {
-            (0..table.header.len()).filter(move |&column| Some(column) != key && !table.header[column].is_empty())
+        let header_date =
+            |feed: &Feed| dates::read(Cell::Text(&table.header[feed.column]), reader.order, table.day_counts);
+        let header_dates: Vec<Date> = match shaped.shape {
+            Shape::Transposed { .. } => {
+                feeds.iter().map(header_date).collect::<Result<_>>().map_err(|error| error.at(&table.label))?
+            }
+            _ => Vec::new(),
         };
-        let dated = |date: Option<Date>| date.unwrap_or(UNDATED);
-        let passed_over = match shaped.shape {
-            Shape::Long { asset } => {
-                let feeds = self.long_feeds(shaped, survey, asset, factors, options, findings)?;
-                let pivot = pivot_columns(shaped, options);
-                table.scan(|row| {
-                    let (date, name) = (
-                        dated(reader.date(row)?),
-                        asset.map_or(Ok(table.stem.as_str().into()), |column| reader.identifier(row, column))?,
-                    );
-                    if row.width() < table.header.len()
-                        && table.delimiter().is_some()
-                        && feeds.iter().any(|feed| feed.column >= row.width())
-                    {
-                        findings
-                            .count("row(s) have fewer cells than the header, and the rest count as missing", || {
-                                format!("{}, line {}", table.label, row.line)
-                            });
-                    }
-                    if let Some((factor, exposure)) = pivot {
-                        let field = self.add_field(
-                            &format!("{EXPOSURE}{}", reader.identifier(row, factor)?),
-                            false,
-                            &table.label,
-                        )?;
-                        self.push(date, &name, field, row.line, reader.number(row, exposure)?)?;
-                    }
-                    feeds.iter().try_for_each(|feed| self.take(&reader, row, feed, date, &name)).map(|()| true)
-                })?
+        let passed_over = table.scan(|row| {
+            let place = || format!("{}, line {}", table.label, row.line);
+            let key = match shaped.shape {
+                Shape::Long { asset: Some(key) } | Shape::Transposed { asset: key, .. } => row.cell(key),
+                _ => Cell::Text(ticker_in(&table.stem)),
+            };
+            if key == Cell::Empty {
+                findings.count("row(s) have no identifier, as cash and totals often do, and are left out", place);
+                return Ok(true);
             }
-            Shape::Wide { role } => {
-                let feeds =
-                    self.wide_feeds(shaped, survey, role, others(shaped.date_column).collect(), options, findings)?;
-                table.scan(|row| {
-                    let date = dated(reader.date(row)?);
-                    let mut filled = feeds.iter().filter(|feed| row.cell(feed.column) != Cell::Empty);
-                    filled
-                        .try_for_each(|feed| self.take(&reader, row, feed, date, &table.header[feed.column]))
-                        .map(|()| true)
-                })?
+            let (asset, date) = (key.text(), reader.date(row)?.unwrap_or(UNDATED));
+            let is_long = matches!(shaped.shape, Shape::Long { .. });
+            if is_long && table.delimiter().is_some() && feeds.iter().any(|feed| feed.column >= row.width()) {
+                findings.count("row(s) have fewer cells than the header, and the rest count as missing", place);
             }
-            Shape::Transposed { asset, role } => {
-                let feeds = self.wide_feeds(shaped, survey, role, others(Some(asset)).collect(), options, findings)?;
-                let date = |feed: &Feed| {
-                    dates::read(Cell::Text(&table.header[feed.column]), reader.order)
-                        .map_err(|error| error.at(&table.label))
+            if let Some((factor, exposure)) = pivot_columns(table).filter(|_| is_long) {
+                let name = format!("{EXPOSURE}{}", reader.identifier(row, factor)?);
+                let field = self.add_field(&name, false, &table.label)?;
+                self.push(date, &asset, field, row.line, reader.number(row, exposure)?)?;
+            }
+            for (k, feed) in
+                feeds.iter().enumerate().filter(|(_, feed)| is_long || row.cell(feed.column) != Cell::Empty)
+            {
+                let (date, asset) = match shaped.shape {
+                    Shape::Wide { .. } => (date, table.header[feed.column].as_str()),
+                    Shape::Transposed { .. } => (header_dates[k], &*asset),
+                    _ => (date, &*asset),
                 };
-                let dates = feeds.iter().map(date).collect::<Result<Vec<_>>>()?;
-                table.scan(|row| {
-                    let name = reader.identifier(row, asset)?;
-                    let mut filled = feeds.iter().zip(&dates).filter(|(feed, _)| row.cell(feed.column) != Cell::Empty);
-                    filled.try_for_each(|(feed, &date)| self.take(&reader, row, feed, date, &name)).map(|()| true)
-                })?
+                let value = self.value(&reader, row, feed, findings, place)?;
+                self.push(date, asset, feed.field, row.line, value)?;
             }
-            Shape::Triples { .. } | Shape::Square { .. } => Vec::new(),
-        };
+            Ok(true)
+        })?;
         findings.notes.extend(passed_over);
         Ok(())
     }
 
-    fn take(&mut self, reader: &Reader, row: Row, feed: &Feed, date: Date, asset: &str) -> Result<()> {
-        let value = match (self.fields[feed.field].text, row.cell(feed.column)) {
-            (true, Cell::Empty) => f64::NAN,
+    /// A cell as a number in the field's unit, or as the number of its label.
+    fn value(
+        &mut self,
+        reader: &Reader,
+        row: Row,
+        feed: &Feed,
+        findings: &mut Findings,
+        place: impl Fn() -> String,
+    ) -> Result<f64> {
+        let field = &mut self.fields[feed.field];
+        match (field.text, row.cell(feed.column)) {
+            (true, Cell::Empty) => Ok(f64::NAN),
             (true, cell) => {
                 let label = self.labels.number(&crate::text::composed(&cell.text()));
-                self.fields[feed.field].labels.insert(label);
-                label.into()
+                field.labels.insert(label);
+                Ok(label.into())
             }
-            (false, _) if feed.in_per_cent => hundredth(reader.number(row, feed.column)?),
-            (false, _) => reader.number(row, feed.column)?,
-        };
-        self.push(date, asset, feed.field, row.line, value)
-    }
-
-    fn wide_feeds(
-        &mut self,
-        shaped: &Shaped,
-        survey: &Survey,
-        role: Role,
-        columns: Vec<usize>,
-        options: &ImportOptions,
-        findings: &mut Findings,
-    ) -> Result<Vec<Feed>> {
-        let (table, role) = (&shaped.table, timed(role, options));
-        let is_remark = |&column: &usize| {
-            role != Role::Sector && survey.columns[column].numbers == 0 && survey.columns[column].words > 0
-        };
-        let (remarks, columns): (Vec<usize>, Vec<usize>) = columns.into_iter().partition(is_remark);
-        for column in remarks {
-            findings.warn(format!("{}: `{}` holds no numbers, and is not used", table.label, table.header[column]));
-        }
-        let from = table.quote_field.as_ref().map(|field| format!(", from `{field}`")).unwrap_or_default();
-        findings.note(format!("{}: a wide table of `{}` in {} columns{from}", table.label, role.name(), columns.len()));
-        let mut seen = Evidence::default();
-        for &column in &columns {
-            (seen.percents, seen.bare) =
-                (seen.percents + survey.columns[column].percents, seen.bare + survey.columns[column].bare);
-        }
-        let field = self.add_field(role.name(), role == Role::Sector, &table.label)?;
-        let in_per_cent =
-            self.settle_unit(field, Some(role), &seen, false, options).map_err(|error| error.at(&table.label))?;
-        Ok(columns.into_iter().map(|column| Feed { column, field, in_per_cent }).collect())
-    }
-
-    fn long_feeds(
-        &mut self,
-        shaped: &Shaped,
-        survey: &Survey,
-        asset: Option<usize>,
-        factors: &BTreeSet<String>,
-        options: &ImportOptions,
-        findings: &mut Findings,
-    ) -> Result<Vec<Feed>> {
-        let (table, dialect) = (&shaped.table, &options.dialect);
-        let (sample, pivot) = (table.sample(20)?, pivot_columns(shaped, options));
-        // The competition's template: its WEIGHTS are the entrant's answer, not the benchmark.
-        let is_template = table.header.iter().any(|name| normal(name) == "fourweeklyreturn");
-        let holds_exposures = !factors.is_empty() && factors.iter().all(|factor| table.header.contains(factor));
-        let (mut feeds, mut told) = (Vec::new(), Vec::new());
-        for (column, header) in table.header.iter().enumerate() {
-            let seen = &survey.columns[column];
-            let is_key = [asset, shaped.date_column, pivot.map(|p| p.0), pivot.map(|p| p.1)].contains(&Some(column));
-            let role = Role::of(header, &dialect.columns).map(|(role, _)| role);
-            let role = role.filter(|&role| {
-                table.column(role, dialect) == Some(column) && (Role::Alpha..=Role::Specific).contains(&role)
-            });
-            let unused = (is_template && normal(header) == "weights") || (asset.is_none() && role != Some(Role::Price));
-            if is_key || unused || header.is_empty() {
-                let holds_data = !is_key && seen.numbers + seen.words > 0 && !is_row_number(&sample, column, table);
-                told.extend(holds_data.then(|| format!("`{header}` (column {}) is not used", column + 1)));
-                continue;
+            (false, cell) => {
+                let written = reader.number(row, feed.column)?;
+                if !feed.is_code(written) {
+                    return Ok(feed.converted(written));
+                }
+                let example = || format!("{cell} at {}", place());
+                findings.count("cell(s) hold a vendor's code for a gap, and count as missing", example);
+                Ok(f64::NAN)
             }
-            let (name, text) = match role.map(|role| timed(role, options)) {
-                _ if holds_exposures && factors.contains(header) => (format!("{EXPOSURE}{header}"), false),
-                Some(role) => (
-                    role.name().into(),
-                    matches!(role, Role::Name | Role::Sector) || (role == Role::Size && seen.words > 0),
-                ),
-                None => (
-                    column_name(header),
-                    seen.words + seen.codes > 0 || Role::of(header, &[]).is_some_and(|(role, _)| role == Role::Asset),
-                ),
-            };
-            if let Some(word) = seen.first_word.as_ref().filter(|_| role.is_none() && seen.numbers > 10 * seen.words) {
-                findings.warn(format!("{}: `{header}` is kept as text, because `{word}` is not a number", table.label));
-            }
-            if role.is_none() && name.parse::<Role>().is_ok_and(|role| role.name() == name && role <= Role::Specific) {
-                told.push(format!("`{header}` is not used"));
-                continue;
-            }
-            let field = self.add_field(&name, text, &table.label)?;
-            let role = role.filter(|_| !name.starts_with(EXPOSURE));
-            // A workbook stores 5% as 0.05, whatever its header says.
-            let in_per_cent =
-                self.settle_unit(field, role, seen, says_percent(header) && !table.is_workbook(), options);
-            feeds.push(Feed {
-                column,
-                field,
-                in_per_cent: in_per_cent
-                    .map_err(|error| error.at(format_args!("{}, column `{header}`", table.label)))?,
-            });
-            told.extend(
-                (!name.starts_with(EXPOSURE))
-                    .then(|| if *header == name { name.clone() } else { format!("{header} as {name}") }),
-            );
         }
-        told.extend((holds_exposures || pivot.is_some()).then(|| "factor exposures".into()));
-        let key = asset.map_or("its name".into(), |column| format!("`{}`", table.header[column]));
-        let dates =
-            if shaped.date_column.or(shaped.named_date.map(|_| 0)).is_some() { "by date" } else { "without dates" };
-        findings.note(format!("{}: assets by {key}, {dates}: {}", table.label, told.join(", ")));
-        Ok(feeds)
-    }
-
-    /// Whether bare numbers of a return column are in per cent.
-    fn settle_unit(
-        &mut self,
-        field: usize,
-        role: Option<Role>,
-        seen: &Evidence,
-        header_says: bool,
-        options: &ImportOptions,
-    ) -> Result<bool> {
-        if seen.percents > 0 && seen.bare > 0 && !self.fields[field].text {
-            return Err(Error::new("some cells have a per-cent sign and others do not; write them all alike"));
-        }
-        if !matches!(role, Some(Role::Return | Role::Forward)) {
-            return Ok(false);
-        }
-        self.fields[field].unit_known = seen.percents > 0 || header_says || options.return_unit.is_some();
-        Ok(seen.percents == 0 && options.return_unit.map_or(header_says, |unit| unit == Unit::Percent))
-    }
-}
-
-/// The role of a return column once the user's word on its timing is applied.
-fn timed(role: Role, options: &ImportOptions) -> Role {
-    match (role, options.return_timing) {
-        (Role::Return, Some(Timing::Forward)) => Role::Forward,
-        (Role::Forward, Some(Timing::Trailing)) => Role::Return,
-        _ => role,
     }
 }
 
 /// The columns of a table with a row per asset and factor.
-pub(super) fn pivot_columns(shaped: &Shaped, options: &ImportOptions) -> Option<(usize, usize)> {
-    let column = |role| shaped.table.column(role, &options.dialect);
-    column(Role::Factor).zip(column(Role::Exposure).or(column(Role::Value)))
-}
-
-/// `ESG Score` becomes `esg_score`, so that the spelling of a header never changes the data set.
-fn column_name(header: &str) -> String {
-    let words: Vec<String> =
-        header.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect();
-    if words.is_empty() { header.into() } else { words.join("_") }
+pub(super) fn pivot_columns(table: &Table) -> Option<(usize, usize)> {
+    table.column(Role::Factor).zip(table.column(Role::Exposure).or(table.column(Role::Value)))
 }

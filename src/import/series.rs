@@ -1,114 +1,155 @@
-//! The history of returns, from prices or from return columns, and what follows from it.
+//! The history of returns, from prices or from return columns, and on which dates each asset is quoted.
 
 use ndarray::Array2;
 
-use super::Findings;
-use super::panel::{Panel, UNDATED};
-use crate::data::calendar::periods_per_year;
+use super::findings::Findings;
+use super::panel::Panel;
+use super::screening::{blank_repeated_loss, likely_splits, require_fractions};
 use crate::error::{Result, bail};
 use crate::model::Date;
+use crate::model::calendar::{DAILY, STAMP_DAYS, periods_per_year, sessions};
 use crate::model::history::MOST_RETURNS;
-use crate::numeric::kernels::dot;
-use crate::numeric::stats::{mean, quantile, ranks, z_scores};
 
-/// Without a price on a date, an asset stays in the universe for this many days after its last one.
+/// An asset whose quotes end for good stays in the universe for this many days, since it may be on a holiday.
 const HOLIDAY_DAYS: i64 = 5;
+/// Returns say nothing of the move across a gap, so after this many days the asset counts as having left.
+const LONGEST_GAP_IN_RETURNS: i64 = 366;
+/// The assets from which the usual spacing of quotes is told.
+const SAMPLED_ASSETS: usize = 200;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Basis {
+    Prices,
+    Returns,
+    ForwardReturns,
+}
 
 /// A row per date, and a column per asset's number in the panel.
 pub(super) struct Series {
     pub dates: Vec<Date>,
     /// The return that ends on each date. After a gap in prices it spans the gap.
     pub returns: Array2<f64>,
+    pub basis: Basis,
+    /// Whether most assets trade on each date.
+    pub is_session: Vec<bool>,
+    /// How often a year the typical asset is quoted.
+    pub per_year: f64,
     /// Whether the asset has a price or a return on the date.
     quoted: Array2<bool>,
-}
-
-/// Stops where a return column may be in per cent, and nothing says so.
-pub(super) fn require_fractions(panel: &Panel, field: usize, values: &[f64]) -> Result<()> {
-    let field = &panel.fields[field];
-    let sizes: Vec<f64> = values.iter().filter(|value| **value != 0.0).map(|value| value.abs()).collect();
-    let (typical, worst) = (quantile(&sizes, 0.5), quantile(values, 0.0));
-    if !field.unit_known && (typical > 0.25 || worst < -1.0) {
-        bail!(
-            "{}: `{}` has a typical size of {typical:.3} and a lowest value of {worst}, so it may be in per cent; \
-             pass --return-unit percent or --return-unit fraction",
-            field.source,
-            field.name
-        );
-    }
-    Ok(())
 }
 
 impl Series {
     /// From returns if there are any, else from prices, else, if `needed`, from forward returns.
     pub fn new(panel: &Panel, needed: bool, findings: &mut Findings) -> Result<Option<Self>> {
-        let dated = |name| {
-            panel
-                .field(name)
-                .filter(|&field| panel.fields[field].dates.range(UNDATED.succ_opt().unwrap_or(UNDATED)..).count() > 1)
-        };
-        let Some(field) = dated("return").or(dated("price")).or(dated("forward_return").filter(|_| needed)) else {
-            return Ok(None);
-        };
-        let (name, source) = (panel.fields[field].name.as_str(), &panel.fields[field].source);
-        let dates: Vec<Date> = panel.fields[field].dates.iter().copied().filter(|&date| date != UNDATED).collect();
-        let shape = (dates.len(), panel.assets.names.len());
-        if shape.0.saturating_mul(shape.1) > MOST_RETURNS {
-            bail!(
-                "{source}: {} dates × {} assets is above the limit of {MOST_RETURNS}; keep fewer dates, or weekly data",
-                shape.0,
-                shape.1
-            );
+        let dated = |name: &&str| panel.field(name).filter(|&field| panel.fields[field].calendar().nth(1).is_some());
+        let choices: [(Basis, &[&str]); 3] = [
+            (Basis::Returns, &["return"]),
+            (Basis::Prices, &["adjusted_price", "price"]),
+            (Basis::ForwardReturns, if needed { &["forward_return"] } else { &[] }),
+        ];
+        let found = choices.map(|(basis, names)| (basis, names.iter().filter_map(dated).collect::<Vec<usize>>()));
+        let Some((basis, fields)) = found.into_iter().find(|(_, fields)| !fields.is_empty()) else { return Ok(None) };
+        let mut dates: Vec<Date> = fields.iter().flat_map(|&field| panel.fields[field].calendar()).collect();
+        dates.sort_unstable();
+        dates.dedup();
+
+        let values = gather(panel, &fields, &dates)?;
+        let quoted = values.mapv(|value| !value.is_nan());
+        let mut series = Self { dates, returns: values, basis, is_session: Vec::new(), per_year: 0.0, quoted };
+        series.per_year = series.usual_frequency();
+        match basis {
+            Basis::Prices => series.price_changes(panel, fields[0])?,
+            Basis::Returns => {}
+            Basis::ForwardReturns => series.move_down(),
         }
-        let (mut returns, mut quoted) = (Array2::from_elem(shape, f64::NAN), Array2::from_elem(shape, false));
-        let mut last_prices = vec![f64::NAN; shape.1];
-        for (row, &date) in dates.iter().enumerate() {
-            for (&asset, &value) in panel.slice(date)?[field].iter().filter(|(_, value)| !value.is_nan()) {
-                let asset = asset as usize;
-                quoted[[row, asset]] = true;
-                match name {
-                    "price" if value <= 0.0 => {
-                        bail!(
-                            "{source}: {date}: asset {} has a price of {value}; correct it, or leave the cell empty",
-                            panel.assets.names[asset]
-                        )
-                    }
-                    "price" => returns[[row, asset]] = value / std::mem::replace(&mut last_prices[asset], value) - 1.0,
-                    "return" => returns[[row, asset]] = value,
-                    _ if row + 1 < shape.0 => returns[[row + 1, asset]] = value,
-                    _ => {}
+        series.screen(panel, fields[0], findings)?;
+        let quotes: Vec<usize> =
+            series.quoted.rows().into_iter().map(|row| row.iter().filter(|q| **q).count()).collect();
+        series.is_session = sessions(&series.dates, &quotes);
+
+        let timing =
+            if basis == Basis::Returns { ", each ending on its row's date (--return-timing changes that)" } else { "" };
+        let (name, rows) = (&panel.fields[fields[0]].name, series.dates.len());
+        findings.note(format!("history: {rows} dates of `{name}`, about {:.0} a year{timing}", series.per_year));
+        Ok(Some(series))
+    }
+
+    fn usual_frequency(&self) -> f64 {
+        let own_frequency = |asset: usize| {
+            let rows = (0..self.dates.len()).filter(|&row| self.quoted[[row, asset]]);
+            periods_per_year(&rows.map(|row| self.dates[row]).collect::<Vec<_>>())
+        };
+        let sampled = (1..self.quoted.ncols()).step_by(self.quoted.ncols() / SAMPLED_ASSETS + 1);
+        let mut frequencies: Vec<f64> = sampled.filter_map(own_frequency).collect();
+        frequencies.sort_by(f64::total_cmp);
+        let median = frequencies.get(frequencies.len() / 2).copied();
+        median.or(periods_per_year(&self.dates)).unwrap_or(1.0)
+    }
+
+    /// Turns prices into the returns since each asset's last quote.
+    fn price_changes(&mut self, panel: &Panel, field: usize) -> Result<()> {
+        let mut last_prices = vec![f64::NAN; self.returns.ncols()];
+        for ((row, asset), value) in self.returns.indexed_iter_mut().filter(|(_, value)| !value.is_nan()) {
+            if *value <= 0.0 {
+                bail!(
+                    "{}: {}: asset {} has a price of {value}; correct it, or if it stands for a gap pass --missing {value}",
+                    panel.fields[field].source,
+                    self.dates[row],
+                    panel.assets.names[asset]
+                );
+            }
+            *value = *value / std::mem::replace(&mut last_prices[asset], *value) - 1.0;
+        }
+        Ok(())
+    }
+
+    /// Moves forward returns to the date on which they end.
+    fn move_down(&mut self) {
+        let forward = &self.returns;
+        self.returns = Array2::from_shape_fn(forward.dim(), |(row, asset)| match row {
+            0 => f64::NAN,
+            _ => forward[[row - 1, asset]],
+        });
+    }
+
+    fn screen(&mut self, panel: &Panel, field: usize, findings: &mut Findings) -> Result<()> {
+        let (field, names) = (&panel.fields[field], &panel.assets.names);
+        if self.basis != Basis::Prices {
+            for asset in 0..self.returns.ncols() {
+                if let Some(code) = blank_repeated_loss(self.returns.column_mut(asset)) {
+                    self.quoted.column_mut(asset).zip_mut_with(&self.returns.column(asset), |q, r| *q &= !r.is_nan());
+                    let example = || format!("{code} for {}", names[asset]);
+                    findings.count("asset(s) repeat one large loss, which is taken for a code for a gap", example);
                 }
             }
+            const SAMPLED_RETURNS: usize = 200_000;
+            let sampled = self.returns.iter().copied().step_by(self.returns.len() / SAMPLED_RETURNS + 1);
+            let mut values: Vec<f64> = sampled.collect();
+            values.push(self.returns.iter().copied().fold(f64::NAN, f64::min));
+            require_fractions(field, &values, self.per_year)?;
         }
-        if name != "price" {
-            let step = returns.len() / 200_000 + 1;
-            let lowest = returns.iter().copied().fold(0.0, f64::min);
-            require_fractions(
-                panel,
-                field,
-                &returns.iter().copied().step_by(step).chain([lowest]).collect::<Vec<_>>(),
-            )?;
-        }
-        for ((row, asset), &value) in returns.indexed_iter() {
-            let place = || format!("{} on {}: {value}", panel.assets.names[asset], dates[row]);
-            if value < -1.0 || value.is_infinite() {
+        for (asset, returns) in self.returns.columns().into_iter().enumerate() {
+            let place = |row: usize| format!("{} on {}: {:.4}", names[asset], self.dates[row], returns[row]);
+            if let Some(row) = returns.iter().position(|&r| r < -1.0 || r.is_infinite()) {
                 bail!(
-                    "{source}: a return must be a finite fraction of -1 or more, but is not for {}; correct it, or \
-                     pass --return-unit",
-                    place()
+                    "{}: a return must be a finite fraction of -1 or more, but is not for {}; correct it, or if it \
+                     stands for a gap name it with --missing",
+                    field.source,
+                    place(row)
                 );
-            } else if value > 4.0 {
-                findings.count("return(s) are above 400%; check for splits that the prices do not adjust for", place);
+            }
+            let splits = likely_splits(returns);
+            for &row in &splits {
+                let event = "return(s) look like a split that the prices do not adjust for; use adjusted closes if so";
+                findings.count(event, || place(row));
+            }
+            for row in (0..returns.len()).filter(|row| returns[*row] > 4.0 && !splits.contains(row)) {
+                findings.count("return(s) are above 400%; check for splits that the prices do not adjust for", || {
+                    place(row)
+                });
             }
         }
-        let timing =
-            if name == "return" { ", each ending on its row's date (--return-timing changes that)" } else { "" };
-        findings.note(format!(
-            "history: {} dates of `{name}`, about {:.0} a year{timing}",
-            shape.0,
-            periods_per_year(&dates).unwrap_or(0.0)
-        ));
-        Ok(Some(Self { dates, returns, quoted }))
+        Ok(())
     }
 
     /// The number of rows up to and including `date`.
@@ -116,18 +157,48 @@ impl Series {
         self.dates.partition_point(|&other| other <= date)
     }
 
-    /// Whether the asset trades on `date`, allowing for a holiday on its exchange.
+    /// The asset's last quote up to `date`.
+    pub fn last_quote(&self, asset: u32, date: Date) -> Option<Date> {
+        (0..self.rows_until(date)).rev().find(|&row| self.quoted[[row, asset as usize]]).map(|row| self.dates[row])
+    }
+
+    /// The asset's first quote after `date`.
+    pub fn next_quote(&self, asset: u32, date: Date) -> Option<Date> {
+        let mut later = self.rows_until(date)..self.dates.len();
+        later.find(|&row| self.quoted[[row, asset as usize]]).map(|row| self.dates[row])
+    }
+
+    /// Whether the asset is quoted on `date`, allowing for a holiday on its exchange.
     pub fn is_live(&self, asset: u32, date: Date) -> bool {
-        let recent =
-            (0..self.rows_until(date)).rev().take_while(|&row| (date - self.dates[row]).num_days() <= HOLIDAY_DAYS);
-        { recent }.any(|row| self.quoted[[row, asset as usize]])
+        self.last_quote(asset, date).is_some_and(|last| (date - last).num_days() <= HOLIDAY_DAYS)
+    }
+
+    /// Whether the asset has no quote from the last session up to `date`, so that its price there is stale.
+    pub fn is_halted(&self, asset: u32, date: Date) -> bool {
+        let Some(session) = (0..self.rows_until(date)).rev().find(|&row| self.is_session[row]) else { return false };
+        let allowed = if self.per_year > DAILY { 0 } else { STAMP_DAYS };
+        match (self.last_quote(asset, date), self.basis) {
+            (_, Basis::ForwardReturns) => false,
+            (Some(last), _) => (self.dates[session] - last).num_days() > allowed,
+            // A first return needs a price before it, but nothing can be bought before a first price.
+            (None, basis) => basis == Basis::Prices && self.next_quote(asset, date).is_some(),
+        }
+    }
+
+    /// Whether the asset is halted on `date` and reopens, so that its holder is owed the move across the gap.
+    pub fn is_in_a_gap(&self, asset: u32, date: Date) -> bool {
+        let reopens = |last: Date| {
+            let is_short =
+                |next: Date| self.basis == Basis::Prices || (next - last).num_days() <= LONGEST_GAP_IN_RETURNS;
+            self.next_quote(asset, date).is_some_and(is_short)
+        };
+        self.is_halted(asset, date) && self.last_quote(asset, date).is_some_and(reopens)
     }
 
     /// The compounded return after `from` up to `to`; none if the asset has no return in between.
     pub fn between(&self, asset: u32, from: Date, to: Date) -> Option<f64> {
-        let known = (self.rows_until(from)..self.rows_until(to))
-            .map(|row| self.returns[[row, asset as usize]])
-            .filter(|r| !r.is_nan());
+        let rows = self.rows_until(from)..self.rows_until(to);
+        let known = rows.map(|row| self.returns[[row, asset as usize]]).filter(|r| !r.is_nan());
         known.reduce(|total, r| (1.0 + total) * (1.0 + r) - 1.0)
     }
 
@@ -136,42 +207,36 @@ impl Series {
         let end = self.rows_until(date);
         let empty_first = usize::from(self.returns.row(0).iter().all(|r| r.is_nan()));
         let start = end.saturating_sub(rows).max(empty_first).min(end);
-        (
-            &self.dates[start..end],
-            Array2::from_shape_fn((end - start, assets.len()), |(row, i)| {
-                self.returns[[start + row, assets[i] as usize]]
-            }),
-        )
+        let value = |(row, i): (usize, usize)| self.returns[[start + row, assets[i] as usize]];
+        (&self.dates[start..end], Array2::from_shape_fn((end - start, assets.len()), value))
     }
 }
 
-/// Each column's slope on the return of `weights`; 1 where an asset has too few returns.
-pub(super) fn betas(returns: &Array2<f64>, weights: &[f64]) -> Vec<f64> {
-    let index_return = |row: ndarray::ArrayView1<f64>| {
-        let known = row.iter().zip(weights).filter(|(r, _)| !r.is_nan());
-        known.clone().map(|(r, w)| r * w).sum::<f64>() / known.map(|(_, w)| w).sum::<f64>()
-    };
-    let index: Vec<f64> = returns.rows().into_iter().map(index_return).collect();
-    let beta = |column: ndarray::ArrayView1<f64>| {
-        let (own, index): (Vec<f64>, Vec<f64>) =
-            column.iter().zip(&index).filter(|(r, m)| !r.is_nan() && !m.is_nan()).unzip();
-        let centre = mean(&index);
-        let index: Vec<f64> = index.iter().map(|m| m - centre).collect();
-        Some(dot(&own, &index) / dot(&index, &index))
-            .filter(|beta| beta.is_finite() && own.len() >= (returns.nrows() / 2).clamp(3, 20))
-            .unwrap_or(1.0)
-    };
-    returns.columns().into_iter().map(beta).collect()
-}
-
-/// 1 for the largest fifth, 5 for the smallest.
-pub(super) fn size_quintiles(sizes: &[f64]) -> Vec<f64> {
-    let descending: Vec<f64> = sizes.iter().map(|size| if size.is_nan() { 0.0 } else { -size }).collect();
-    ranks(&descending).iter().map(|rank| 1.0 + (5.0 * (rank - 1.0) / sizes.len() as f64).floor()).collect()
-}
-
-/// Spearman's correlation of pairs.
-pub(super) fn rank_correlation(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
-    let (a, b): (Vec<f64>, Vec<f64>) = pairs.filter(|(a, b)| a.is_finite() && b.is_finite()).unzip();
-    if a.len() < 5 { f64::NAN } else { dot(&z_scores(&ranks(&a)), &z_scores(&ranks(&b))) / (a.len() - 1) as f64 }
+/// A row per date and a column per asset. Each asset's values are all from the first of `fields` that has it.
+fn gather(panel: &Panel, fields: &[usize], dates: &[Date]) -> Result<Array2<f64>> {
+    let shape = (dates.len(), panel.assets.names.len());
+    if shape.0.saturating_mul(shape.1) > MOST_RETURNS {
+        bail!(
+            "{}: {} dates × {} assets is above the limit of {MOST_RETURNS}; keep fewer dates, or weekly data",
+            panel.fields[fields[0]].source,
+            shape.0,
+            shape.1
+        );
+    }
+    let (mut values, mut sources) = (Array2::from_elem(shape, f64::NAN), vec![usize::MAX; shape.1]);
+    for (row, &date) in dates.iter().enumerate() {
+        let slice = panel.slice(date)?;
+        for (rank, &field) in fields.iter().enumerate() {
+            for (&asset, &value) in slice[field].iter().filter(|(_, value)| !value.is_nan()) {
+                let asset = asset as usize;
+                if rank < sources[asset] && std::mem::replace(&mut sources[asset], rank) != usize::MAX {
+                    values.column_mut(asset).fill(f64::NAN);
+                }
+                if rank == sources[asset] {
+                    values[[row, asset]] = value;
+                }
+            }
+        }
+    }
+    Ok(values)
 }

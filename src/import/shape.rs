@@ -2,32 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use super::ImportOptions;
+use super::options::ImportOptions;
+use super::wide::{self, Glimpse};
 use crate::error::{Result, bail};
 use crate::model::Date;
-use crate::sheet::numbers::{Decimal, parse};
-use crate::sheet::roles::{Role, normal};
-use crate::sheet::table::Table;
-use crate::sheet::{Cell, dates};
+use crate::tabular::numbers::{is_all_nines, is_missing, parse_either as number};
+use crate::tabular::quotes::QuoteField;
+use crate::tabular::roles::Role;
+use crate::tabular::table::Table;
+use crate::tabular::{Cell, dates};
 
-/// Words in the name of a wide table, with what they say it holds. Earlier words win.
-const NAME_HINTS: [(&str, Role); 15] = [
-    ("forward", Role::Forward),
-    ("fwd", Role::Forward),
-    ("alpha", Role::Alpha),
-    ("signal", Role::Alpha),
-    ("return", Role::Return),
-    ("rets", Role::Return),
-    ("weight", Role::Benchmark),
-    ("price", Role::Price),
-    ("close", Role::Price),
-    ("cap", Role::MarketCap),
-    ("beta", Role::Beta),
-    ("specific", Role::Specific),
-    ("sector", Role::Sector),
-    ("quintile", Role::Size),
-    ("benchmark", Role::Benchmark),
-];
+/// The rows that a table's shape is told from.
+pub(super) const SAMPLE_ROWS: usize = 20;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Shape {
@@ -57,52 +43,12 @@ pub(super) struct Shaped {
 
 impl Shaped {
     pub fn new(mut table: Table, options: &ImportOptions) -> Result<Self> {
-        let (dialect, sample) = (&options.dialect, table.sample(20)?);
+        let sample = table.sample(SAMPLE_ROWS)?;
         if sample.is_empty() {
             bail!("{}: the table has a header but no rows; save it again", table.label);
         }
-        let date_column = table.date_column(dialect, &sample);
-        let role = |role| table.column(role, dialect);
-        let names: BTreeSet<String> =
-            table.header.iter().filter(|name| !name.is_empty()).map(|name| name.to_lowercase()).collect();
-        let labelled = |column: usize| sample.iter().filter(|row| names.contains(&row[column].to_lowercase())).count();
-        let labels_in = |column: usize| Some(column) != date_column && 2 * labelled(column) > sample.len();
-        let is_key =
-            |column: &usize| *column < 2 || table.header[*column].is_empty() || Some(*column) == role(Role::Asset);
-        let dated_headers = table.header.iter().filter(|name| dates::is_date(Cell::Text(name))).count();
-        let shape =
-            if let (Some(row), Some(column), Some(value)) = (role(Role::Row), role(Role::Column), role(Role::Value)) {
-                Shape::Triples { row, column, value }
-            } else if let Some(labels) = (0..table.header.len())
-                .filter(is_key)
-                .find(|&column| labels_in(column) && !is_row_number(&sample, column, &table))
-            {
-                Shape::Square { labels }
-            } else if dated_headers + 1 == table.header.len() && dated_headers > 1 {
-                let asset = table.header.iter().position(|name| !dates::is_date(Cell::Text(name))).unwrap_or(0);
-                Shape::Transposed { asset, role: wide_role(&table, &sample, asset, options)? }
-            } else if let Some(asset) =
-                role(Role::Asset).filter(|&column| date_column.is_none() || !holds_decimals(&sample, column))
-            {
-                Shape::Long { asset: Some(asset) }
-            } else if table.quote_field.is_none() && date_column.is_some() && is_one_asset(&table) {
-                Shape::Long { asset: None }
-            } else if let Some(date) =
-                date_column.filter(|&date| options.wide.len() + usize::from(is_numeric_grid(&table, &sample, date)) > 0)
-            {
-                Shape::Wide { role: wide_role(&table, &sample, date, options)? }
-            } else if let Some(asset) =
-                table.header.iter().position(String::is_empty).filter(|&column| !is_row_number(&sample, column, &table))
-            {
-                Shape::Long { asset: Some(asset) }
-            } else {
-                let shown = table.header[..table.header.len().min(12)].join(", ");
-                bail!(
-                    "{}: no column names the asset among {shown}; say which with --column asset=HEADER (or row=, \
-                     column= and value= for a covariance)",
-                    table.label
-                );
-            };
+        let date_column = table.date_column(&options.dialect, &sample);
+        let shape = classify(&mut table, &sample, date_column, options)?;
         if let Shape::Square { labels } = shape
             && !sample.iter().all(|row| table.header.contains(&row[labels]))
         {
@@ -124,6 +70,83 @@ impl Shaped {
     }
 }
 
+fn classify(table: &mut Table, sample: &[Vec<String>], date: Option<usize>, options: &ImportOptions) -> Result<Shape> {
+    let is_told_wide = wide::given_role(table, options).is_some();
+    if let Some(shape) = as_covariance(table, sample, date).filter(|_| !is_told_wide) {
+        return Ok(shape);
+    }
+    let is_dated = |name: &String| dates::is_date(Cell::Text(name));
+    let dated_headers = table.header.iter().filter(|name| is_dated(name)).count();
+    if dated_headers + 1 == table.header.len() && dated_headers > 1 && date.is_none() {
+        let asset = table.header.iter().position(|name| !is_dated(name)).unwrap_or(0);
+        let by_asset = glimpse(table, sample, asset).0;
+        let by_date = (0..dated_headers).map(|k| by_asset.iter().map(|row| row[k]).collect()).collect();
+        return Ok(Shape::Transposed { asset, role: wide::role(table, &Glimpse(by_date), options)? });
+    }
+    if let Some(asset) = table.column(Role::Asset).filter(|&column| date.is_none() || !holds_decimals(sample, column)) {
+        return Ok(Shape::Long { asset: Some(asset) });
+    }
+    if table.quote_field.is_none() && date.is_some_and(|date| is_one_asset(table, date)) {
+        return Ok(Shape::Long { asset: None });
+    }
+    if let Some(date) = date.filter(|&date| is_told_wide || is_numeric_grid(table, sample, date)) {
+        require_one_calendar(table, sample, date)?;
+        return Ok(Shape::Wide { role: wide::role(table, &glimpse(table, sample, date), options)? });
+    }
+    if let Some(asset) = table.header.iter().position(String::is_empty).filter(|&k| !is_row_number(sample, k, table)) {
+        return Ok(Shape::Long { asset: Some(asset) });
+    }
+    bail!(
+        "{}: no column names the asset among {}; say which with --column asset=HEADER (or row=, column= and value= \
+         for a covariance)",
+        table.label,
+        table.header[..table.header.len().min(12)].join(", ")
+    )
+}
+
+fn as_covariance(table: &Table, sample: &[Vec<String>], date: Option<usize>) -> Option<Shape> {
+    if let [Some(row), Some(column), Some(value)] = [Role::Row, Role::Column, Role::Value].map(|role| table.column(role))
+        // Tickers such as I, J and VAL head columns of prices.
+        && !holds_decimals(sample, row)
+        && !holds_decimals(sample, column)
+    {
+        return Some(Shape::Triples { row, column, value });
+    }
+    let names: BTreeSet<String> =
+        table.header.iter().filter(|name| !name.is_empty()).map(|name| name.to_lowercase()).collect();
+    let is_key =
+        |&column: &usize| column < 2 || table.header[column].is_empty() || Some(column) == table.column(Role::Asset);
+    let repeats_header = |&column: &usize| {
+        let labelled = sample.iter().filter(|row| names.contains(&row[column].to_lowercase())).count();
+        Some(column) != date && 2 * labelled > sample.len() && !is_row_number(sample, column, table)
+    };
+    (0..table.header.len()).filter(is_key).find(repeats_header).map(|labels| Shape::Square { labels })
+}
+
+/// The sample's numbers, without the column `key` and the codes for gaps.
+fn glimpse(table: &Table, sample: &[Vec<String>], key: usize) -> Glimpse {
+    let numbers = |row: &Vec<String>| {
+        let cells = row.iter().enumerate().filter(|&(column, _)| column != key && !table.header[column].is_empty());
+        let is_value = |value: &f64| *value > 0.0 || !is_all_nines(*value, 2);
+        cells.map(|(_, cell)| number(cell).filter(is_value).unwrap_or(f64::NAN)).collect()
+    };
+    Glimpse(sample.iter().map(numbers).collect())
+}
+
+/// Terminals can give each ticker a column of dates of its own. Reading all by the first would shift the others.
+fn require_one_calendar(table: &Table, sample: &[Vec<String>], date: usize) -> Result<()> {
+    let is_spelt_date = |cell: &String| number(cell).is_none() && dates::is_date(Cell::Text(cell));
+    match (0..table.header.len()).find(|&column| column != date && is_spelt_date(&sample[0][column])) {
+        Some(column) if column > date + 1 && column + 1 < table.header.len() => bail!(
+            "{}: column {} holds dates too, so the tickers may have calendars of their own; export them on one \
+             column of dates",
+            table.label,
+            column + 1
+        ),
+        _ => Ok(()),
+    }
+}
+
 /// Gives a matrix's header the letter case of the labels in its rows.
 fn respell_header(table: &mut Table, labels: usize) -> Result<()> {
     let mut spellings = std::collections::BTreeMap::new();
@@ -141,12 +164,8 @@ fn respell_header(table: &mut Table, labels: usize) -> Result<()> {
 /// A column that pandas or R wrote for the rows' numbers, in a table that is not a numbered matrix.
 pub(super) fn is_row_number(sample: &[Vec<String>], column: usize, table: &Table) -> bool {
     let whole = |text: &String| text.parse::<u32>().is_ok_and(|number| number.to_string() == *text);
-    let numbered_matrix = table.header.iter().filter(|name| whole(name)).count() + 1 >= table.header.len();
-    table.header[column].is_empty() && sample.iter().all(|row| whole(&row[column])) && !numbered_matrix
-}
-
-fn number(text: &str) -> Option<f64> {
-    parse(text, Decimal::Point).or_else(|| parse(text, Decimal::Comma)).map(|(value, _)| value)
+    let is_numbered_matrix = || table.header.iter().filter(|name| whole(name)).count() + 1 >= table.header.len();
+    table.header[column].is_empty() && sample.iter().all(|row| whole(&row[column])) && !is_numbered_matrix()
 }
 
 /// A ticker such as ID or CODE heads a column of prices, not of identifiers.
@@ -154,45 +173,20 @@ fn holds_decimals(sample: &[Vec<String>], column: usize) -> bool {
     sample.iter().any(|row| number(&row[column]).is_some_and(|value| value.fract() != 0.0))
 }
 
-/// A download of one ticker: Date, Open, High, Low, Close.
-fn is_one_asset(table: &Table) -> bool {
-    let has = |name: &str| table.header.iter().any(|header| normal(header) == name);
-    (has("close") || has("adjclose")) && (table.header.len() <= 3 || (has("high") && has("volume")) || has("open"))
+/// A download of one ticker, such as Date, Open, High, Low, Close: a close, and mostly other fields of a quote.
+fn is_one_asset(table: &Table, date: usize) -> bool {
+    let others = table.header.iter().enumerate().filter(|&(column, name)| column != date && !name.is_empty());
+    let fields: Vec<Option<QuoteField>> = others.map(|(_, name)| QuoteField::of(name)).collect();
+    let has_close = fields.iter().flatten().any(|&field| field != QuoteField::Other);
+    let known = fields.iter().flatten().count();
+    has_close && (2 * known >= fields.len() || known > 3)
 }
 
 fn is_numeric_grid(table: &Table, sample: &[Vec<String>], date: usize) -> bool {
     let cells = || {
         sample.iter().flat_map(|row| row.iter().enumerate().filter(|&(column, _)| column != date).map(|(_, cell)| cell))
     };
-    let is_word = |cell: &&String| number(cell).is_none() && !crate::sheet::numbers::is_missing(cell);
+    let is_word = |cell: &&String| number(cell).is_none() && !is_missing(cell);
     let repeats_dates = sample.windows(2).filter(|two| two[0][date] == two[1][date]).count() > 1;
     table.quote_field.is_some() || (4 * cells().filter(is_word).count() <= cells().count() && !repeats_dates)
-}
-
-fn wide_role(table: &Table, sample: &[Vec<String>], key: usize, options: &ImportOptions) -> Result<Role> {
-    let name = table.stem.to_lowercase();
-    let given = options
-        .wide
-        .iter()
-        .find(|(_, part)| table.label.to_lowercase().contains(&part.to_lowercase()))
-        .map(|&(role, _)| role);
-    let hinted = NAME_HINTS.iter().find(|(word, _)| name.contains(word)).map(|&(_, role)| role);
-    if let Some(role) = given.or(table.quote_field.as_ref().map(|_| Role::Price)).or(hinted) {
-        return Ok(role);
-    }
-    let values = |row: &Vec<String>| -> Vec<f64> {
-        row.iter().enumerate().filter(|&(column, _)| column != key).filter_map(|(_, cell)| number(cell)).collect()
-    };
-    let (rows, all): (Vec<Vec<f64>>, Vec<f64>) =
-        (sample.iter().map(values).collect(), sample.iter().flat_map(values).collect());
-    let sums_to = |total: f64| rows.iter().all(|row| (row.iter().sum::<f64>() / total - 1.0).abs() < 0.005);
-    let losses = all.iter().filter(|value| **value < 0.0).count();
-    match losses {
-        0 if sums_to(1.0) || sums_to(100.0) => Ok(Role::Benchmark),
-        0 if all.iter().any(|&value| value > 1.0) && all.iter().all(|&value| value < 1e7) => Ok(Role::Price),
-        _ if 10 * losses > all.len() => Ok(Role::Return),
-        _ => {
-            bail!("{}: cannot tell what this wide table holds; say so, as in --wide price={}", table.label, table.stem)
-        }
-    }
 }

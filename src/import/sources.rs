@@ -6,15 +6,19 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::covariance::Covariances;
+use super::feeds::Planner;
+use super::findings::Findings;
 use super::formats::{Reader, Survey};
-use super::panel::{EXPOSURE, Panel};
+use super::options::ImportOptions;
+use super::orlib;
+use super::panel::{EXPOSURE, Panel, pivot_columns};
 use super::shape::{Shape, Shaped};
-use super::{Findings, ImportOptions, orlib};
 use crate::error::{Error, Result, bail, unknown};
-use crate::sheet::roles::normal;
-use crate::sheet::table::Table;
+use crate::store::files;
+use crate::tabular::is_table_name;
+use crate::tabular::roles::normal;
+use crate::tabular::table::Table;
 
-const EXTENSIONS: [&str; 9] = ["csv", "tsv", "txt", "dat", "tab", "xlsx", "xlsm", "xls", "parquet"];
 const MOST_FILES: usize = 50_000;
 const DEEPEST: usize = 6;
 
@@ -51,19 +55,29 @@ fn collect(
             format_args!("more than {MOST_FILES} files or {DEEPEST} levels of folders; name the files to import"),
         ));
     }
-    if path.is_dir() && !name.ends_with(".parquet") {
-        let listing = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let entries: BTreeSet<PathBuf> = listing.map_err(|cause| Error::unreadable(path, cause))?;
-        return entries.iter().try_for_each(|entry| collect(entry, depth + 1, out, files, findings));
+    if path.is_dir() && !name.ends_with(".parquet") && !is_partitioned(path)? {
+        return files::list(path)?.iter().try_for_each(|entry| collect(entry, depth + 1, out, files, findings));
     }
-    let is_prose = ["readme", "licen", "notes", "synthetic.txt"].iter().any(|word| name.starts_with(word));
-    match depth == 0
-        || (name.rsplit_once('.').is_some_and(|(_, extension)| EXTENSIONS.contains(&extension)) && !is_prose)
-    {
+    match depth == 0 || path.is_dir() || is_table_name(path) {
         true => files.push(path.to_owned()),
         false => findings.note(format!("{}: passed over, as its name is not a table's", path.display())),
     }
     Ok(())
+}
+
+/// Whether a folder is one Parquet table, with a column's values in its folders' names, such as `asset=AAA`.
+fn is_partitioned(folder: &Path) -> Result<bool> {
+    let is_partition =
+        |path: &PathBuf| path.is_dir() && path.file_name().is_some_and(|name| name.to_string_lossy().contains('='));
+    let Some(mut part) = files::list(folder)?.into_iter().find(is_partition) else { return Ok(false) };
+    for _ in 0..DEEPEST {
+        let entries = files::list(&part)?;
+        match entries.iter().find(|path| is_partition(path)) {
+            Some(deeper) => part = deeper.clone(),
+            None => return Ok(entries.iter().any(|path| path.extension().is_some_and(|kind| kind == "parquet"))),
+        }
+    }
+    Ok(false)
 }
 
 pub(super) fn read(
@@ -120,8 +134,8 @@ pub(super) fn read(
     let names_them = |shaped: &Shaped| {
         matches!(shaped.shape, Shape::Long { .. }) && factors.iter().all(|label| shaped.table.header.contains(label))
     };
-    risk.of_factors = first.is_some()
-        && tables.iter().any(|shaped| names_them(shaped) || super::panel::pivot_columns(shaped, options).is_some());
+    risk.of_factors =
+        first.is_some() && tables.iter().any(|shaped| names_them(shaped) || pivot_columns(&shaped.table).is_some());
     let mut per_date = Vec::new();
     if let (Some(first), Some(last)) = (dated_files.first(), dated_files.last()) {
         findings.note(format!(
@@ -155,7 +169,17 @@ pub(super) fn read(
     }
     factors = if risk.of_factors { risk.labels().into_iter().collect() } else { BTreeSet::new() };
     for (shaped, survey) in tables.iter().zip(&surveys).filter(|(shaped, _)| !shaped.is_covariance()) {
-        panel.read(shaped, survey, reader(shaped, survey)?, &factors, options, findings)?;
+        let planner = Planner { panel: &mut panel, shaped, survey, options, findings };
+        let header = &shaped.table.header;
+        let others =
+            |key| (0..header.len()).filter(|&column| Some(column) != key && !header[column].is_empty()).collect();
+        let feeds = match shaped.shape {
+            Shape::Wide { role } => planner.wide(role, others(shaped.date_column))?,
+            Shape::Transposed { asset, role } => planner.wide(role, others(Some(asset)))?,
+            Shape::Long { asset } => planner.long(asset, &factors)?,
+            Shape::Triples { .. } | Shape::Square { .. } => continue,
+        };
+        panel.read(shaped, &feeds, reader(shaped, survey)?, findings)?;
     }
     if let Some(factor) = factors.iter().find(|factor| panel.field(&format!("{EXPOSURE}{factor}")).is_none()) {
         bail!("factor `{factor}` is in the covariance, but no table has exposures to it; add them");

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::TOLERANCE;
 use super::limits::Range;
-use super::problem::Problem;
+use super::problem::{Problem, Terms};
 
 /// In a total violation, one name too many or too few counts as this much weight or tracking error.
 pub(crate) const NAME_VIOLATION: f64 = 0.01;
@@ -134,6 +134,18 @@ impl Readings<'_> {
 impl Problem {
     /// Measures `weights` against (2) to (10), (12) and the user's own limits.
     pub fn check(&self, weights: &[f64]) -> Check {
+        self.check_assets(weights, |_| true)
+    }
+
+    /// Whether every limit holds that an order could mend. A halted asset may have drifted past its own bounds.
+    pub(crate) fn is_attainable(&self, weights: &[f64]) -> bool {
+        let stays = |(terms, &weight): (&Terms, &f64)| !terms.frozen || terms.range.excess(weight) <= TOLERANCE;
+        self.terms().iter().zip(weights).all(stays)
+            && self.check_assets(weights, |asset| !self.terms()[asset].frozen).feasible()
+    }
+
+    /// The check, with the limits on single assets read only for those that are `judged`.
+    fn check_assets(&self, weights: &[f64], judged: impl Fn(usize) -> bool) -> Check {
         let (mandate, limits) = (self.mandate(), self.limits());
         let tracking_error = self.tracking_error(weights);
         let held = || weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0);
@@ -142,8 +154,8 @@ impl Problem {
         readings.add("budget", None, weights.iter().sum(), Range { lower: 1.0, upper: 1.0 });
         readings.add_tightest("long_only", held().map(|(i, weight)| (i, weight, Range::new(Some(0.0), None))));
         for limit in &limits.asset_limits {
-            readings
-                .add_tightest(&limit.key, limit.bounds.iter().map(|b| (b.asset, weights[b.asset] - b.centre, b.range)));
+            let bounds = limit.bounds.iter().filter(|bound| judged(bound.asset));
+            readings.add_tightest(&limit.key, bounds.map(|b| (b.asset, weights[b.asset] - b.centre, b.range)));
         }
         for (band, level) in limits.bands.iter().zip(limits.band_levels(weights)) {
             readings.add(&band.key, band.group.as_ref(), level, band.range);
@@ -151,10 +163,8 @@ impl Problem {
         readings.add_floor("min_names", held().count() as f64, mandate.min_names);
         readings.add_cap("max_names", held().count() as f64, mandate.max_names);
         if mandate.min_weight.is_some() {
-            readings.add_tightest(
-                "min_weight",
-                held().map(|(i, weight)| (i, weight, Range::new(mandate.min_weight, None))),
-            );
+            let sizes = held().filter(|&(i, _)| judged(i));
+            readings.add_tightest("min_weight", sizes.map(|(i, w)| (i, w, Range::new(mandate.min_weight, None))));
         }
         readings.add_floor("min_active_share", self.active_share(weights), mandate.min_active_share);
         readings.add_floor("min_tracking_error", tracking_error, mandate.min_tracking_error);

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use super::custom::{Basis, Bounds, CustomLimit, Selection, Subject};
 use super::mandate::Mandate;
-use super::market::Market;
+use super::market::{BENCHMARK_ONLY, HALTED, Market};
 use crate::error::{Result, bail};
 
 /// `lower ≤ value ≤ upper`; an open side is infinite.
@@ -79,6 +79,10 @@ pub(crate) struct Entry {
 pub(crate) struct Limits {
     pub asset_limits: Vec<AssetLimit>,
     pub bands: Vec<Band>,
+    /// The assets whose weight no order can change: the halted, and a benchmark that is only a series.
+    pub frozen: Vec<bool>,
+    /// The asset limits that say so, which come last and overrule the mandate's.
+    frozen_limits: usize,
     /// Bands come in families, such as the sectors. Each asset has one entry in each family.
     families: usize,
     entries: Vec<Entry>,
@@ -95,15 +99,19 @@ impl Limits {
     /// `held` is the drifted book; none from cash.
     pub fn new(market: &Market, mandate: &Mandate, held: Option<&[f64]>) -> Result<Self> {
         let mut builder = Builder { market, limits: Self::default(), families: Vec::new() };
+        let is_series = market.flags(BENCHMARK_ONLY);
         if let Some(width) = mandate.max_active_weight {
             let around = |(asset, &centre)| AssetBound { asset, centre, range: Range::within(width) };
-            let bounds = market.benchmark().iter().enumerate().map(around).collect();
+            let bounds = market.benchmark().iter().enumerate().map(around);
+            let bounds = bounds.filter(|bound| !is_series[bound.asset]).collect();
             builder.limits.asset_limits.push(AssetLimit { key: "max_active_weight".into(), bounds });
         }
         for (key, column) in BAND_COLUMNS {
-            match mandate.get(key)?.filter(|_| market.columns.contains_key(column)).map(Range::within) {
+            // A series has a beta, but its sectors and sizes are unknown.
+            let applies = market.columns.contains_key(column) && (column == "beta" || !market.tracks_a_series());
+            match mandate.get(key)?.filter(|_| applies).map(Range::within) {
                 Some(range) if column == "beta" => builder.sum_band(key, market.numbers(column)?, Basis::Active, range),
-                Some(range) => builder.group_bands(key, column, Basis::Active, |_| range)?,
+                Some(range) => builder.group_bands(key, column, Basis::Active, &[], |_| range)?,
                 None => {}
             }
         }
@@ -111,6 +119,9 @@ impl Limits {
         for (name, limit) in &mandate.limits {
             builder.custom(name, limit, smallest, held).map_err(|error| error.at(format_args!("limit `{name}`")))?;
         }
+        builder.limits.frozen = vec![false; is_series.len()];
+        builder.freeze(HALTED, |i| held.map_or(0.0, |held| held[i]));
+        builder.freeze(BENCHMARK_ONLY, |_| 0.0);
         Ok(builder.finish())
     }
 
@@ -137,6 +148,9 @@ impl Limits {
             range.lower = range.lower.max(bound.centre + bound.range.lower);
             range.upper = range.upper.min(bound.centre + bound.range.upper);
         }
+        for bound in self.asset_limits.iter().rev().take(self.frozen_limits).rev().flat_map(|limit| &limit.bounds) {
+            ranges[bound.asset] = Range { lower: bound.centre, upper: bound.centre };
+        }
         ranges
     }
 }
@@ -154,13 +168,20 @@ impl Builder<'_> {
         if limit.basis != Basis::Absolute && !market.columns.contains_key("benchmark_weight") {
             bail!("it is relative to the benchmark, but the data has none; use basis = \"absolute\"");
         }
+        let needs_members = !matches!(limit.subject, Subject::Factor(_)) && limit.basis != Basis::Absolute;
+        if needs_members && market.tracks_a_series() {
+            bail!("it is relative to the benchmark, which is only a price series here; use basis = \"absolute\"");
+        }
         match &limit.subject {
             Subject::Column(column) => {
                 self.sum_band(name, market.complete_numbers(column)?, limit.basis, range(limit.bounds))
             }
             Subject::Factor(factor) => self.sum_band(name, &market.exposure(factor)?, limit.basis, range(limit.bounds)),
             Subject::Groups(column) => {
-                self.group_bands(name, column, limit.basis, |group| range(limit.bounds_of(group)))?
+                // A floor on a group holds, or fails, also on a date when the group has no member.
+                let has_floor = |group: &&String| limit.bounds_of(group).min.is_some_and(|min| min > 0.0);
+                let required: Vec<&String> = limit.overrides.keys().filter(has_floor).collect();
+                self.group_bands(name, column, limit.basis, &required, |group| range(limit.bounds_of(group)))?
             }
             Subject::Assets(chosen) => self.asset_bounds(name, chosen, |i| {
                 limit.basis.place(market.benchmark()[i], range(limit.bounds_of(&market.assets()[i])))
@@ -187,6 +208,18 @@ impl Builder<'_> {
         Ok(())
     }
 
+    /// Fixes the weight of each asset that `column` flags.
+    fn freeze(&mut self, column: &str, weight: impl Fn(usize) -> f64) {
+        let flagged = self.market.flags(column).into_iter().enumerate().filter(|&(_, flag)| flag);
+        let fixed = |(asset, _)| AssetBound { asset, centre: weight(asset), range: Range::within(0.0) };
+        let bounds: Vec<AssetBound> = flagged.map(fixed).collect();
+        if !bounds.is_empty() {
+            bounds.iter().for_each(|bound| self.limits.frozen[bound.asset] = true);
+            self.limits.asset_limits.push(AssetLimit { key: column.into(), bounds });
+            self.limits.frozen_limits += 1;
+        }
+    }
+
     /// One band on `Σ coefficient_i·w_i`.
     fn sum_band(&mut self, key: &str, coefficients: &[f64], basis: Basis, range: Range) {
         let band = self.limits.bands.len();
@@ -194,19 +227,31 @@ impl Builder<'_> {
         self.add_family(band, coefficients.iter().map(|&coefficient| Entry { band, coefficient }).collect(), basis);
     }
 
-    /// A band on the weight of each group of `column`.
-    fn group_bands(&mut self, key: &str, column: &str, basis: Basis, range: impl Fn(&str) -> Range) -> Result<()> {
+    /// A band on the weight of each group of `column`, and of the `required` groups even if they are empty.
+    fn group_bands(
+        &mut self,
+        key: &str,
+        column: &str,
+        basis: Basis,
+        required: &[&String],
+        range: impl Fn(&str) -> Range,
+    ) -> Result<()> {
         let values = self.market.column(column)?;
         if let Some(i) = values.first_missing() {
             bail!("asset {} has no `{column}`, which {key} needs; fill it in", self.market.assets()[i]);
         }
         let labels = values.labels();
-        let groups: Vec<&String> = labels.iter().collect::<BTreeSet<_>>().into_iter().collect();
+        let is_series = self.market.flags(BENCHMARK_ONLY);
+        let investable = labels.iter().zip(&is_series).filter(|(_, is_series)| !**is_series).map(|(label, _)| label);
+        let groups = Vec::from_iter(investable.chain(required.iter().copied()).collect::<BTreeSet<&String>>());
         let first = self.limits.bands.len();
         let band =
             |&group: &&String| Band { key: key.into(), group: Some(group.clone()), centre: 0.0, range: range(group) };
         self.limits.bands.extend(groups.iter().map(band));
-        let entry = |label| Entry { band: first + groups.partition_point(|&group| group < label), coefficient: 1.0 };
+        let entry = |label| match groups.binary_search(&label) {
+            Ok(place) => Entry { band: first + place, coefficient: 1.0 },
+            Err(_) => Entry { band: first, coefficient: 0.0 },
+        };
         self.add_family(first, labels.iter().map(entry).collect(), basis);
         Ok(())
     }

@@ -242,18 +242,23 @@ impl Mandate {
             if let (Some(floor), Some(cap)) = (self.get(low)?, self.get(high)?)
                 && floor > cap
             {
-                bail!("contradictory limits: {low} = {floor} is above {high} = {cap}; change one or set it to none");
+                bail!(
+                    "contradictory limits: {low} = {floor} is above {high} = {cap}; mend it with --set {low}={cap}, \
+                     --set {low}=none or --set {high}={floor}"
+                );
             }
         }
         if let (Some(names), Some(weight)) = (self.min_names, self.min_weight)
             && names * weight > 1.0 + super::TOLERANCE
         {
             bail!(
-                "contradictory limits: min_names = {names} at min_weight = {weight} each exceeds the budget; lower one"
+                "contradictory limits: min_names = {names} at min_weight = {weight} each exceeds the budget; mend it \
+                 with --set min_names={}, or a lower min_weight",
+                (1.0 / weight).floor()
             );
         }
         if self.max_names == Some(0.0) {
-            bail!("contradictory limits: max_names = 0 leaves nothing to invest in; raise it or set it to none");
+            bail!("contradictory limits: max_names = 0 leaves nothing to invest in; mend it with --set max_names=none");
         }
         Ok(())
     }
@@ -266,6 +271,11 @@ fn check_value(key: &str, kind: Kind, value: Option<f64>) -> Result<()> {
         }
         Some(value) if kind == Kind::Fraction && value > 1.0 => {
             bail!("{key} is {value}; give a fraction from 0 to 1, not per cent")
+        }
+        Some(value) if key == "trading_cost" && value >= 1.0 => {
+            bail!(
+                "{key} is {value}, which would take the whole trade; give a fraction, such as 0.0005 for 5 basis points"
+            )
         }
         Some(value) if kind == Kind::Count && value.fract() != 0.0 => bail!("{key} is {value}; give a whole number"),
         _ => Ok(()),

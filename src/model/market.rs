@@ -11,6 +11,11 @@ use crate::error::{Result, bail, unknown};
 /// How far the sum of a book's or a benchmark's weights may lie from 1 and still count as rounding.
 pub(crate) const WEIGHT_ROUNDING: f64 = 0.005;
 
+/// A column that is 1 for an asset without a quote on the date, which therefore cannot be traded.
+pub(crate) const HALTED: &str = "halted";
+/// A column that is 1 for the row of a benchmark that is only a price series. It is tracked, and never held.
+pub(crate) const BENCHMARK_ONLY: &str = "benchmark_only";
+
 /// The assets that can be held on one date. Every per-asset vector is in this order.
 #[derive(Debug)]
 pub(crate) struct Universe {
@@ -141,8 +146,8 @@ impl Market {
 
     /// Any column by name.
     pub fn column(&self, name: &str) -> Result<&Column> {
-        if name == "forward_return" {
-            bail!("`forward_return` lies in the future, so no strategy can read it; use past returns instead");
+        if super::future::names_a_forward_return(name) {
+            bail!("`{name}` lies in the future, so no strategy can read it; use past returns instead");
         }
         self.columns.get(name).ok_or_else(|| unknown("column", name, self.columns.keys().map(String::as_str)))
     }
@@ -153,6 +158,26 @@ impl Market {
             Column::Numbers(values) => Ok(values),
             Column::Text(_) => bail!("column `{name}` holds text, not numbers"),
         }
+    }
+
+    /// For each asset, whether a column of flags is 1. Without the column it is for none.
+    pub(crate) fn flags(&self, name: &str) -> Vec<bool> {
+        match self.columns.get(name) {
+            Some(Column::Numbers(values)) => values.iter().map(|&value| value == 1.0).collect(),
+            _ => vec![false; self.assets().len()],
+        }
+    }
+
+    /// Whether the benchmark is a price series, whose members are unknown.
+    pub(crate) fn tracks_a_series(&self) -> bool {
+        self.flags(BENCHMARK_ONLY).contains(&true)
+    }
+
+    /// Which of `alpha` and `risk` differ from those of `original`, of which this is a copy.
+    pub(crate) fn changes_from(&self, original: &Self) -> Vec<&'static str> {
+        let alpha = (self.alpha() != original.alpha()).then_some("alpha");
+        let risk = (!Arc::ptr_eq(&self.risk, &original.risk)).then_some("risk");
+        alpha.into_iter().chain(risk).collect()
     }
 
     /// A numeric column that may have no gaps.

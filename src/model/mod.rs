@@ -1,12 +1,16 @@
 //! The words of the field: a market on one date, its risk, the mandate, and the check that judges a portfolio.
 
+pub(crate) mod calendar;
 pub(crate) mod check;
 pub(crate) mod custom;
+pub(crate) mod execution;
+pub(crate) mod future;
 pub(crate) mod history;
 pub(crate) mod holdings;
 pub(crate) mod limits;
 pub(crate) mod mandate;
 pub(crate) mod market;
+pub(crate) mod presets;
 pub(crate) mod problem;
 pub(crate) mod risk;
 pub(crate) mod scenarios;

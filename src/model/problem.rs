@@ -21,6 +21,8 @@ struct Parts {
     market: Arc<Market>,
     mandate: Mandate,
     book: Option<Book>,
+    /// The fund is all cash by someone's choice, rather than not yet started.
+    keeps_cash: bool,
     limits: Limits,
     terms: Vec<Terms>,
 }
@@ -43,6 +45,8 @@ pub(crate) struct Terms {
     /// The objective's charge per unit traded. From cash `turnover_penalty` is a constant, and is left out.
     pub penalty: f64,
     pub range: Range,
+    /// No order can change the weight, which is `range`, whatever the mandate says.
+    pub frozen: bool,
 }
 
 impl Terms {
@@ -54,15 +58,17 @@ impl Terms {
 }
 
 impl Problem {
-    /// The task of rebalancing `holdings`, already drifted to the market's date; `None` starts from cash.
+    /// The task of rebalancing `holdings`, already drifted to the market's date; `None` starts from cash. So do
+    /// holdings without a position, but those stay in cash if nothing is decided.
     pub fn new(market: impl Into<Arc<Market>>, mandate: Mandate, holdings: Option<&Holdings>) -> Result<Self> {
         let market = market.into();
+        let positions = holdings.filter(|holdings| holdings.iter().next().is_some());
         let book =
-            holdings.map(|holdings| holdings.align(&market)).map(|(weights, departed)| Book { weights, departed });
-        Self::assemble(market, mandate, book)
+            positions.map(|holdings| holdings.align(&market)).map(|(weights, departed)| Book { weights, departed });
+        Self::assemble(market, mandate, book, holdings.is_some() && positions.is_none())
     }
 
-    fn assemble(market: Arc<Market>, mandate: Mandate, book: Option<Book>) -> Result<Self> {
+    fn assemble(market: Arc<Market>, mandate: Mandate, book: Option<Book>, keeps_cash: bool) -> Result<Self> {
         mandate.validate()?;
         let limits = Limits::new(&market, &mandate, book.as_ref().map(|book| &book.weights[..]))?;
         let costs = mandate.cost_column.as_ref().map(|column| market.complete_numbers(column)).transpose();
@@ -81,14 +87,15 @@ impl Problem {
             penalty: book.as_ref().map_or(0.0, |_| mandate.turnover_penalty)
                 + costs.map_or(0.0, |costs| mandate.cost_weight * costs[i]),
             range,
+            frozen: limits.frozen[i],
         });
         let terms = terms.collect();
-        Ok(Self(Arc::new(Parts { market, mandate, book, limits, terms })))
+        Ok(Self(Arc::new(Parts { market, mandate, book, keeps_cash, limits, terms })))
     }
 
     /// A copy under another mandate.
     pub fn with_mandate(&self, mandate: Mandate) -> Result<Self> {
-        Self::assemble(self.0.market.clone(), mandate, self.0.book.clone())
+        Self::assemble(self.0.market.clone(), mandate, self.0.book.clone(), self.keeps_cash())
     }
 
     /// A copy with other alphas.
@@ -110,7 +117,7 @@ impl Problem {
             return Ok(self.clone());
         }
         let departed = self.departed().iter().map(|(asset, weight)| (asset.clone(), scale * weight)).collect();
-        Self::assemble(self.0.market.clone(), self.mandate().clone(), Some(Book { weights, departed }))
+        Self::assemble(self.0.market.clone(), self.mandate().clone(), Some(Book { weights, departed }), false)
     }
 
     /// The sum of all weights' distances beyond their own bounds. The check shows only the worst asset of each limit.
@@ -123,8 +130,20 @@ impl Problem {
         self.terms().iter().zip(weights).map(excess).filter(|&excess| excess > super::TOLERANCE).sum()
     }
 
-    fn with_market(&self, market: Market) -> Result<Self> {
-        Self::assemble(Arc::new(market), self.mandate().clone(), self.0.book.clone())
+    fn with_market(&self, market: impl Into<Arc<Market>>) -> Result<Self> {
+        Self::assemble(market.into(), self.mandate().clone(), self.0.book.clone(), self.keeps_cash())
+    }
+
+    /// This mandate and book, with the alpha and risk of `other`, which must be a copy of the same date's problem.
+    pub(crate) fn with_model_of(&self, other: &Self) -> Result<Self> {
+        if !Arc::ptr_eq(&self.market().universe, &other.market().universe) {
+            bail!("the model is of another problem, of {}; derive it from today's", other.market().date());
+        }
+        self.with_market(other.0.market.clone())
+    }
+
+    pub(super) fn keeps_cash(&self) -> bool {
+        self.0.keeps_cash
     }
 
     /// The market.
@@ -170,9 +189,12 @@ impl Problem {
         1.0 - weights.iter().zip(self.market().benchmark()).map(|(w, b)| w.min(*b)).sum::<f64>()
     }
 
-    /// `Σ|w − drifted|` over every asset on either side; 1 from cash.
+    /// `Σ|w − drifted|` over every asset on either side; from cash that is `Σ|w|`.
     pub fn turnover(&self, weights: &[f64]) -> f64 {
-        self.0.book.as_ref().map_or(1.0, |book| self.fixed_turnover() + turnover(&book.weights, weights))
+        match &self.0.book {
+            Some(book) => self.fixed_turnover() + turnover(&book.weights, weights),
+            None => weights.iter().fold(0.0, |sum, weight| sum + weight.abs()),
+        }
     }
 
     /// `lambda·α'd`
@@ -183,7 +205,8 @@ impl Problem {
     /// The objective's charge for trading.
     pub(crate) fn penalty(&self, weights: &[f64]) -> f64 {
         let chosen = self.terms().iter().zip(weights).map(|(terms, w)| terms.penalty * (w - terms.held).abs());
-        self.fixed_penalty() + chosen.sum::<f64>()
+        let opening = self.mandate().turnover_penalty * self.turnover(weights);
+        chosen.sum::<f64>() + if self.0.book.is_some() { self.fixed_penalty() } else { opening }
     }
 
     /// The part of `penalty` that no choice of weights changes.
@@ -191,7 +214,7 @@ impl Problem {
         self.mandate().turnover_penalty * self.fixed_turnover()
     }
 
-    /// The part of the turnover that no choice of weights changes.
+    /// The part of the turnover that no choice of fully invested weights changes.
     pub(crate) fn fixed_turnover(&self) -> f64 {
         self.0.book.as_ref().map_or(1.0, |book| book.departed.iter().fold(0.0, |sum, (_, weight)| sum + weight.abs()))
     }
@@ -233,7 +256,8 @@ impl Problem {
     /// `max(d'Ωd − floor², 0) + |lambda·α'd| + the charge for trading`, less the constant charged from cash.
     pub fn scale(&self, weights: &[f64]) -> f64 {
         let floor = self.mandate().min_tracking_error.unwrap_or(0.0);
-        let constant = if self.0.book.is_some() { 0.0 } else { self.fixed_penalty() };
+        let constant =
+            if self.0.book.is_some() { 0.0 } else { self.mandate().turnover_penalty * self.turnover(weights) };
         (self.variance(weights) - floor * floor).max(0.0) + self.reward(weights).abs() + self.penalty(weights)
             - constant
     }
@@ -269,18 +293,6 @@ impl Problem {
     /// Equation (14), which is (1) when there is no turnover penalty.
     pub fn objective(&self, weights: &[f64]) -> f64 {
         self.mean_variance(weights) + self.penalty(weights)
-    }
-
-    /// The book if nothing is decided: departed assets are sold and spread pro rata. From cash, the benchmark.
-    pub fn unchanged(&self) -> Vec<f64> {
-        let invested = |weights: &&[f64]| weights.iter().sum::<f64>() > 0.0;
-        match self.holdings().filter(invested).or(Some(self.market().benchmark()).filter(invested)) {
-            Some(weights) => {
-                let total: f64 = weights.iter().sum();
-                weights.iter().map(|weight| weight / total).collect()
-            }
-            None => vec![0.0; self.size()],
-        }
     }
 
     /// Rejects a vector of the wrong length or with a gap; `what` names it in the error.

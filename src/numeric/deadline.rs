@@ -18,6 +18,10 @@ impl Deadline {
         self.0.is_some_and(|end| Instant::now() >= end)
     }
 
+    pub(crate) fn later_by(self, delay: Duration) -> Self {
+        Self(self.0.and_then(|end| end.checked_add(delay)))
+    }
+
     pub(crate) fn earliest(self, other: Self) -> Self {
         Self(self.0.into_iter().chain(other.0).min())
     }

@@ -5,5 +5,6 @@ pub(crate) mod deadline;
 pub(crate) mod kernels;
 pub(crate) mod lanes;
 pub(crate) mod matrix;
+pub(crate) mod meter;
 pub(crate) mod random;
 pub(crate) mod stats;

@@ -57,6 +57,15 @@ pub fn ranks(values: &[f64]) -> Vec<f64> {
     ranks
 }
 
+/// Spearman's correlation of the finite pairs; NaN for fewer than four, whose order says too little.
+pub(crate) fn rank_correlation(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let (a, b): (Vec<f64>, Vec<f64>) = pairs.filter(|(a, b)| a.is_finite() && b.is_finite()).unzip();
+    if a.len() < 4 {
+        return f64::NAN;
+    }
+    super::kernels::dot(&z_scores(&ranks(&a)), &z_scores(&ranks(&b))) / (a.len() - 1) as f64
+}
+
 /// `(x − mean)/sd` over the known values. NaN stays NaN, and a series without spread gives zeros.
 pub fn z_scores(values: &[f64]) -> Vec<f64> {
     let known = known(values);

@@ -61,6 +61,8 @@ pub enum Stop {
     Impossible,
     /// No portfolio was found, though one may exist.
     NoneFound,
+    /// The caller cancelled it first.
+    Cancelled,
 }
 
 /// What a search found.
@@ -143,6 +145,10 @@ fn search(problem: &Problem, options: &OptimizeOptions, goal: Goal) -> Result<Op
 /// Minimises (14) under every limit of the mandate.
 pub fn optimize(problem: &Problem, options: &OptimizeOptions) -> Result<Optimum> {
     search(problem, options, Goal::Best)
+}
+
+pub(crate) fn advice_on(_: &Problem, _: &[String]) -> String {
+    String::new()
 }
 
 /// The same, without the time that it takes to explain a failure.

@@ -19,7 +19,9 @@ const PROBED_ASSETS: usize = 400;
 const NOISE: f64 = 2e-6;
 
 pub(super) fn split(dense: &Dense) -> &Split {
-    dense.split.get_or_init(|| hidden_factors(dense).unwrap_or_else(|| minorant(dense)))
+    dense
+        .split
+        .get_or_init(|| crate::numeric::meter::unmetered(|| hidden_factors(dense).unwrap_or_else(|| minorant(dense))))
 }
 
 fn mean_variance(dense: &Dense) -> f64 {

@@ -107,7 +107,7 @@ impl<'a> Search<'a> {
     pub fn keep(&mut self, weights: Vec<f64>, state: &State, cut: Option<(Cut, f64)>) {
         let problem = self.program.problem;
         let objective = problem.objective(&weights);
-        if objective < self.best_objective() && problem.check(&weights).feasible() {
+        if objective < self.best_objective() && problem.is_attainable(&weights) {
             self.best =
                 Some(Incumbent { scale: problem.scale(&weights), weights, objective, state: state.clone(), cut });
         }

@@ -54,8 +54,23 @@ pub enum QpSolution {
     Infeasible(Vec<String>),
 }
 
+/// A solution, and how it came about.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct QpAnswer {
+    /// The weights, or why there are none.
+    pub solution: QpSolution,
+    /// The solver could not move from `around` within the tolerance, so the weights are that portfolio itself.
+    pub kept_start: bool,
+}
+
 /// Minimises (1) subject to (2) to (7) and whatever `options` adds.
 pub fn solve_qp(problem: &Problem, options: &QpOptions) -> Result<QpSolution> {
+    answer(problem, options).map(|answer| answer.solution)
+}
+
+/// The same as [`solve_qp`], and whether it handed back its start.
+pub fn answer(problem: &Problem, options: &QpOptions) -> Result<QpAnswer> {
     if let Some(centre) = &options.around {
         problem.require_finite("the portfolio to stay around", centre)?;
         if let broken @ [_, ..] = &problem.check(centre).violations()[..] {
@@ -65,7 +80,7 @@ pub fn solve_qp(problem: &Problem, options: &QpOptions) -> Result<QpSolution> {
     let options = &options.spelt_out();
     // The cap makes a cone of the whole risk model and seldom binds, so try without it first.
     let solution = Formulation::new(problem, options)?.solve(None)?;
-    match (&solution, problem.mandate().max_tracking_error.filter(|_| options.tracking_error_cap)) {
+    match (&solution.solution, problem.mandate().max_tracking_error.filter(|_| options.tracking_error_cap)) {
         (QpSolution::Optimal(weights), Some(cap)) if problem.tracking_error(weights) > cap => {
             Formulation::new(problem, options)?.solve(Some(cap))
         }
@@ -103,10 +118,11 @@ impl<'a> Formulation<'a> {
         Ok(Self { problem, options, names, others, program })
     }
 
-    fn solve(mut self, cap: Option<f64>) -> Result<QpSolution> {
+    fn solve(mut self, cap: Option<f64>) -> Result<QpAnswer> {
+        let solved = |solution| QpAnswer { solution, kept_start: false };
         let ranges = match self.add_positions() {
             Ok(ranges) => ranges,
-            Err(keys) => return Ok(QpSolution::Infeasible(keys)),
+            Err(keys) => return Ok(solved(QpSolution::Infeasible(keys))),
         };
         self.add_bands();
         self.add_turnover();
@@ -127,12 +143,14 @@ impl<'a> Formulation<'a> {
             .program
             .solve(matches!(form, Form::Dense(_)) || options.scenarios.is_some(), self.options.deadline)?
         {
-            Outcome::Infeasible(keys) => Ok(QpSolution::Infeasible(keys)),
+            Outcome::Infeasible(keys) => Ok(solved(QpSolution::Infeasible(keys))),
             // A neighbourhood can be a single point, which an interior-point method cannot hit exactly.
-            Outcome::Solved(x) => self
-                .accept(&x, &ranges, cap)
-                .or_else(|error| options.around.clone().ok_or(error))
-                .map(QpSolution::Optimal),
+            Outcome::Solved(x) => match (self.accept(&x, &ranges, cap), &options.around) {
+                (Err(_), Some(start)) => {
+                    Ok(QpAnswer { solution: QpSolution::Optimal(start.clone()), kept_start: true })
+                }
+                (weights, _) => weights.map(QpSolution::Optimal).map(solved),
+            },
         }
     }
 

@@ -7,9 +7,9 @@ use super::html::{Html, Page, table};
 use super::run::{SYNTHETIC, WEIGHT_FIGURES, from_start, wealth_axis};
 use super::table::{TextTable, duration, fixed, gap, kpi, number, percent, setting};
 use crate::backtest::kpis::{KPI_LABELS, drawdowns, wealth};
-use crate::backtest::results::Results;
 use crate::numeric::bootstrap::{Interval, paired_interval};
 use crate::numeric::stats::{deviation, known, mean};
+use crate::store::results::Results;
 
 /// What a comparison keeps of one run.
 pub(crate) struct Digest {

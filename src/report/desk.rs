@@ -3,13 +3,95 @@
 use super::charts::{PALETTE, Series, bars};
 use super::html::{Page, table};
 use super::table::{TextTable, fixed, percent};
-use crate::data::frame::Frame;
-use crate::desk::explain::{Explanation, RiskPart};
+use crate::desk::{Book, Explanation, RiskPart, TradePlan};
+use crate::model::market::Market;
+use crate::store::frame::{Cells, Frame};
 
 pub(crate) type Section = (String, TextTable);
 
 fn scientific(value: f64) -> String {
     if value.is_finite() && value != 0.0 { format!("{value:.2e}") } else { fixed(value, 0) }
+}
+
+/// The trades as they are stored.
+pub(crate) fn trade_table(plan: &TradePlan) -> Frame {
+    let trades = || plan.trades.iter();
+    let numbers = |value: &dyn Fn(&crate::desk::Trade) -> f64| Cells::numbers(trades().map(value));
+    let frame = Frame::default()
+        .with("asset", Cells::text(trades().map(|trade| &trade.asset)))
+        .with("side", Cells::text(trades().map(|trade| if trade.change() > 0.0 { "buy" } else { "sell" })))
+        .with("weight_before", numbers(&|trade| trade.weight_before))
+        .with("weight_after", numbers(&|trade| trade.weight_after))
+        .with("estimated_cost", numbers(&|trade| trade.estimated_cost));
+    let Some(value) = plan.value else { return frame };
+    frame
+        .with("shares", numbers(&|trade| trade.shares()))
+        .with("shares_before", numbers(&|trade| trade.shares_before))
+        .with("shares_after", numbers(&|trade| trade.shares_after))
+        .with("price", numbers(&|trade| trade.price))
+        .with("trade_value", numbers(&|trade| trade.change().abs() * value))
+        .with("cost_value", numbers(&|trade| trade.estimated_cost * value))
+}
+
+/// The portfolio after trading, in a form that `--holdings` reads back. The cash is in the column `cash_column`.
+pub(crate) fn position_table(plan: &TradePlan, market: &Market, cash_column: &str) -> Frame {
+    let held: Vec<usize> =
+        (0..plan.weights.len()).filter(|&i| plan.weights[i] != 0.0 || plan.target[i] != 0.0).collect();
+    let column = |values: &[f64]| Cells::numbers(held.iter().map(|&i| values[i]));
+    let frame = Frame::default()
+        .with("date", Cells::dates(held.iter().map(|_| market.date())))
+        .with("asset", Cells::text(held.iter().map(|&i| &market.assets()[i])))
+        .with("weight", column(&plan.weights));
+    let Some((shares, cash)) = plan.shares.as_ref().zip(plan.cash) else { return frame };
+    frame
+        .with("target_weight", column(&plan.target))
+        .with("shares", column(shares))
+        .with(cash_column, Cells::numbers(held.iter().map(|_| cash)))
+}
+
+/// What the trades were sized on, which is the first thing to check before sending them.
+pub(crate) fn fund_line(plan: &TradePlan, book: &Book) -> String {
+    let cash = percent(book.cash(), 2);
+    match plan.value.or(book.value) {
+        Some(value) => format!(
+            "The fund is worth {}, of which {} ({cash}) is cash.",
+            fixed(value, 2),
+            fixed(book.cash() * value, 2)
+        ),
+        None => format!("The fund's value is not given (--value), so trades are in weights; {cash} of it is cash."),
+    }
+}
+
+/// The trades in sum, and what rounding did.
+pub(crate) fn outcome_lines(plan: &TradePlan) -> Vec<String> {
+    let cost = plan.trades.iter().fold(0.0, |sum, trade| sum + trade.estimated_cost);
+    let (count, turnover) = (plan.trades.len(), percent(plan.turnover, 2));
+    let mut lines = vec![format!("{count} trades, turnover {turnover}, estimated cost {}.", percent(cost, 4))];
+    if let Some((value, cash)) = plan.value.zip(plan.cash) {
+        let furthest =
+            plan.weights.iter().zip(&plan.target).map(|(weight, target)| (weight - target).abs()).fold(0.0, f64::max);
+        lines.push(format!(
+            "Of {}, {} stays in cash ({}) after costs; the limits are checked on the invested part, where no weight is \
+             more than {} from its target.",
+            fixed(value, 2),
+            fixed(cash, 2),
+            percent(cash / value, 3),
+            percent(furthest, 3)
+        ));
+    }
+    if !plan.broken_by_rounding.is_empty() {
+        let outcome =
+            if plan.explanation.feasible { "was repaired" } else { "could not be repaired; trade smaller lots" };
+        lines.push(format!("Rounding broke {}, which {outcome}.", plan.broken_by_rounding.join(", ")));
+    }
+    lines
+}
+
+pub(crate) fn verdict_line(explanation: &Explanation) -> String {
+    let mut broken: Vec<&str> =
+        explanation.limits.iter().filter(|line| !line.holds).map(|line| line.key.as_str()).collect();
+    broken.dedup();
+    if broken.is_empty() { "Every limit holds.".into() } else { format!("BREACH of {}.", broken.join(", ")) }
 }
 
 pub(crate) fn trades(list: &Frame) -> Section {
@@ -75,11 +157,15 @@ pub(crate) fn sections(explanation: &Explanation) -> Vec<Section> {
     let optimum = explanation
         .optimum
         .map_or("no feasible portfolio was found".into(), |optimum| format!("the best found is {optimum:.4e}"));
+    let model = match &explanation.scripts_own[..] {
+        [] => "the data's alpha".into(),
+        parts => format!("the script's own {}", parts.join(" and ")),
+    };
     let mut sections = vec![
         ("Limits".into(), TextTable::new(2, ["Limit", "Of", "Value", "Lower", "Upper", "Slack", ""]).with(limits)),
         (
             format!(
-                "What the binding limits cost (with the data's alpha the objective is {:.4e}; {optimum})",
+                "What the binding limits cost (with {model} the objective is {:.4e}; {optimum})",
                 explanation.objective
             ),
             TextTable::new(2, ["Limit", "Binds in", "Shadow price", "Gain if dropped"]).with(costs),

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::charts::{ALARM, Axis, CAUTION, Marks, PALETTE, Series, lines};
 use super::html::Html;
-use crate::backtest::results::Results;
 use crate::model::TOLERANCE;
+use crate::store::results::Results;
 
 /// Keys that share a chart, with its title.
 const PAIRS: [(&str, &str); 2] = [("_names", "Names"), ("_tracking_error", "Tracking error (ex ante)")];

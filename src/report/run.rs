@@ -8,10 +8,10 @@ use super::charts::{ALARM, Axis, CAUTION, Marks, NEUTRAL, PALETTE, Series, bars,
 use super::html::{Page, table};
 use super::table::{TextTable, duration, gap, kpi, number, percent, setting};
 use crate::backtest::kpis::{KPI_LABELS, drawdowns, wealth};
-use crate::backtest::results::Results;
-use crate::data::frame::Frame;
 use crate::model::Date;
 use crate::model::market::{Column, Market};
+use crate::store::frame::Frame;
+use crate::store::results::Results;
 
 const MOST_HOLDINGS: usize = 150;
 
@@ -46,13 +46,21 @@ pub(crate) fn outcome_lines(results: &Results) -> Vec<String> {
         duration(number(&seconds["median"])),
         duration(number(&seconds["total"]))
     ));
+    let own = gaps["dates_on_the_scripts_problem"].as_u64().filter(|&dates| dates > 0);
     if gaps["dates"] != 0 {
         lines.push(format!(
-            "Proven gap on {} dates: median {}, worst {}",
+            "Proven gap on {} dates: median {}, worst {}{}",
             gaps["dates"],
             gap(number(&gaps["median"])),
-            gap(number(&gaps["worst"]))
+            gap(number(&gaps["worst"])),
+            own.map(|dates| format!(" ({dates} of them on the problem that the script solved, not the run's)"))
+                .unwrap_or_default()
         ));
+    }
+    for part in ["alpha", "risk"] {
+        if let Some(dates @ 1..) = summary["declared"][part].as_u64() {
+            lines.push(format!("{dates} dates are judged and bounded by the script's own {part}"));
+        }
     }
     lines
 }

@@ -3,9 +3,8 @@
 use rhai::{Array, Dynamic, FnPtr, Map};
 use serde_json::Value;
 
-use super::api::solution::Solution;
+use super::solution::Solution;
 use super::vector::{Mask, Vector};
-use crate::backtest::period::Decision;
 use crate::error::{Error, Result, bail, unknown};
 use crate::model::market::Universe;
 use crate::model::problem::Problem;
@@ -107,20 +106,6 @@ pub(super) fn texts<T: AsRef<str>>(texts: impl IntoIterator<Item = T>) -> Array 
 
 pub(super) fn map<'a>(entries: impl IntoIterator<Item = (&'a str, Dynamic)>) -> Map {
     entries.into_iter().map(|(key, value)| (key.into(), value)).collect()
-}
-
-/// Reads what `rebalance` returned into `decision`.
-pub(super) fn answer(problem: &Problem, value: Dynamic, decision: &mut Decision) -> Result<()> {
-    if let Some(solution) = value.read_lock::<Solution>() {
-        decision.notes.extend(solution.note());
-        if solution.weights.is_none() {
-            return Ok(());
-        }
-    }
-    if !value.is_unit() {
-        decision.weights = Some(weights(problem, &value)?.values().to_vec());
-    }
-    Ok(())
 }
 
 /// Plain data as JSON. NaN and infinity become null only if `lenient`.

@@ -5,9 +5,9 @@ use std::fmt::Write;
 
 use rhai::{Engine, EvalAltResult, Position};
 
+use super::guard::lock;
 use super::imports::Sources;
-use super::session::lock;
-use crate::error::{Error, nearest};
+use crate::error::{Error, ErrorKind, nearest};
 
 const LONGEST_CHAIN: usize = 10;
 const WIDEST_LINE: usize = 160;
@@ -62,11 +62,10 @@ impl Diagnostics<'_> {
         chain.reverse();
         chain.dedup();
         chain.iter().take(LONGEST_CHAIN).for_each(|call| text += &format!("\n  {call}"));
-        Error::new(if chain.len() > LONGEST_CHAIN {
-            format!("{text}\n  … and {} more calls", chain.len() - LONGEST_CHAIN)
-        } else {
-            text
-        })
+        if chain.len() > LONGEST_CHAIN {
+            text += &format!("\n  … and {} more calls", chain.len() - LONGEST_CHAIN);
+        }
+        Error::new(text).of_kind(ErrorKind::Script)
     }
 
     /// `file:line:column: cause`, then the line with a mark under the place.

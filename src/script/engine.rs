@@ -1,20 +1,20 @@
 //! A Rhai engine with the primitives, the limits and nothing that reaches outside.
 
-use rhai::{AST, Dynamic, Engine, Module};
+use std::sync::Arc;
+
+use rhai::{Engine, Module};
 
 use super::guard::{self, ScriptLimits};
 use super::imports::Sources;
-use super::{Outcome, api, numerics};
+use super::{api, compile, numerics};
 
-/// A statement that is run after a file's top level; see `seal`.
-const SEAL: &str = "seal_constants__";
-
-pub(super) fn build(limits: ScriptLimits, sources: &Sources) -> Engine {
+/// `extend` may register an embedder's functions.
+pub(super) fn build(limits: ScriptLimits, sources: &Sources, extend: impl FnOnce(&mut Engine)) -> Engine {
     let mut engine = Engine::new();
     numerics::register(&mut engine);
-    for (_, module) in api::modules() {
-        engine.register_global_module(module.into());
-    }
+    let modules: Vec<Arc<Module>> = api::modules().into_iter().map(|(_, module)| module.into()).collect();
+    modules.iter().for_each(|module| _ = engine.register_global_module(module.clone()));
+    sources.targets.refuse_in(&mut engine, &modules);
     api::vectors::register_operators(&mut engine);
     engine
         .set_module_resolver(sources.clone())
@@ -30,31 +30,7 @@ pub(super) fn build(limits: ScriptLimits, sources: &Sources) -> Engine {
         });
     #[allow(deprecated)] // Rhai marks it as volatile in this way.
     engine.on_var(|_, _, context| Ok(guard::on_variable(context.call_level()).map(|()| None)?));
+    compile::register(&mut engine);
+    extend(&mut engine);
     engine
-        .register_custom_syntax([SEAL], false, |context, _| seal(context.global_runtime_state_mut()))
-        .expect("a valid keyword");
-    engine
-}
-
-/// Rhai takes a write lock to read `global::NAME`, and parallel trials that contend for it sleep and then panic.
-/// An imported module of that name is found first and needs no lock.
-fn seal(state: &mut rhai::GlobalRuntimeState) -> Outcome<Dynamic> {
-    let mut module = Module::new();
-    if let Some(constants) = state.constants.as_ref().and_then(|constants| constants.read().ok()) {
-        for (name, value) in constants.iter() {
-            let mut value = value.clone();
-            super::convert::unshare(&mut value)?;
-            module.set_var(name.as_str(), value);
-        }
-    }
-    module.build_index();
-    state.push_import("global", module);
-    Ok(Dynamic::UNIT)
-}
-
-/// Compiles a file, with its constants sealed at the end of its top level.
-pub(super) fn compile(engine: &Engine, name: &str, text: &str) -> Outcome<AST> {
-    let mut ast = engine.compile(text)?;
-    ast.combine(engine.compile(SEAL)?).set_source(name);
-    Ok(ast)
 }

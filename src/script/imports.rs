@@ -6,8 +6,9 @@ use std::sync::{Arc, Mutex};
 
 use rhai::{Engine, EvalAltResult, Module, ModuleResolver, Position, Scope, Shared};
 
-use super::session::lock;
-use super::{Outcome, bundled, engine};
+use super::assignments::Targets;
+use super::guard::lock;
+use super::{Outcome, bundled, compile};
 use crate::error::{Result, bail, unknown};
 
 const DEEPEST_IMPORT: usize = 32;
@@ -26,6 +27,7 @@ pub(super) struct SourceFile {
 pub(super) struct Sources {
     folder: Option<PathBuf>,
     pub files: Arc<Mutex<BTreeMap<String, SourceFile>>>,
+    pub targets: Targets,
     modules: Arc<Mutex<BTreeMap<String, Shared<Module>>>>,
     /// The imports under way, outermost first.
     chain: Arc<Mutex<Vec<String>>>,
@@ -91,7 +93,7 @@ impl Sources {
             chain.push(name.to_owned());
         }
         self.add(name, file.clone());
-        let module = engine::compile(engine, name, &file.text)
+        let module = compile::file(engine, name, &file.text, &self.targets)
             .and_then(|ast| Module::eval_ast_as_new(Scope::new(), &ast, engine));
         lock(&self.chain).pop();
         let module = module.map_err(|error| EvalAltResult::ErrorInModule(name.to_owned(), error, Position::NONE))?;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rhai::{ASTNode, Expr, FnCallExpr, Position, Stmt};
 
 use super::diagnostics::native_functions;
-use super::session::lock;
+use super::guard::lock;
 use super::strategy::ScriptStrategy;
 use crate::error::unknown;
 

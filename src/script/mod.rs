@@ -1,7 +1,9 @@
 //! Rhai: loading, limits, errors and thin bindings. No mathematics lives here.
 
 mod api;
+mod assignments;
 pub(crate) mod bundled;
+mod compile;
 mod convert;
 mod diagnostics;
 mod engine;
@@ -12,6 +14,7 @@ mod numerics;
 pub(crate) mod reference;
 pub(crate) mod repl;
 pub(crate) mod session;
+mod solution;
 pub(crate) mod strategy;
 pub(crate) mod vector;
 

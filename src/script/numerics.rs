@@ -1,12 +1,15 @@
 //! Replaces the parts of Rhai that mislead numerical code, and guards those that can exhaust the machine.
 
+use std::any::TypeId;
 use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use rhai::{Array, Blob, Dynamic, Engine, EvalContext, FnPtr, ImmutableString, NativeCallContext};
 
 use super::Outcome;
 use super::convert::{count, describe, number};
-use super::guard::reserve;
+use super::guard::{require_time_left, reserve};
 use crate::error::bail;
 
 pub(super) fn register(engine: &mut Engine) {
@@ -39,9 +42,12 @@ pub(super) fn register(engine: &mut Engine) {
         }
         Ok(())
     });
-    engine.register_fn("**", |base: i64, power: i64| -> Dynamic {
-        let whole = u32::try_from(power).ok().and_then(|power| base.checked_pow(power));
-        whole.map_or_else(|| (base as f64).powf(power as f64).into(), Dynamic::from_int)
+    engine.register_fn("**", power).register_fn("<<", shift);
+    engine.register_fn("<<=", |a: &mut i64, bits: i64| shift(*a, bits).map(|shifted| *a = shifted));
+    engine.register_fn("to_json", |map: &mut rhai::Map| -> Outcome<String> {
+        // Rhai's own would follow a map that holds itself for ever.
+        super::convert::unshare(&mut map.clone().into())?;
+        Ok(rhai::format_map_as_json(map))
     });
     for name in ["sort", "sort_by"] {
         engine.register_fn(name, |context: NativeCallContext, array: &mut Array, compare: FnPtr| -> Outcome<()> {
@@ -62,7 +68,66 @@ pub(super) fn register(engine: &mut Engine) {
     }
     guard_allocations(engine);
     #[allow(deprecated)] // Rhai marks it as volatile in this way.
-    engine.on_missing_function(retry_with_floats);
+    engine.on_missing_function({
+        let signatures = OnceLock::new();
+        move |name, arguments, _, context| {
+            let signatures =
+                signatures.get_or_init(|| crate::numeric::meter::chore(|| signatures_of(context.engine())));
+            if has_been_called(signatures, name, arguments) {
+                Ok(None)
+            } else {
+                retry_with_floats(name, arguments, context)
+            }
+        }
+    });
+}
+
+/// `2 ** -1` is 0.5, but a whole power that overflows would lose its last digits as a float.
+fn power(base: i64, power: i64) -> Outcome<Dynamic> {
+    if power < 0 {
+        return Ok((base as f64).powf(power as f64).into());
+    }
+    match u32::try_from(power).ok().and_then(|power| base.checked_pow(power)) {
+        Some(whole) => Ok(whole.into()),
+        None => bail!("{base} ** {power} overflows a whole number; write {base}.0 ** {power} for a float"),
+    }
+}
+
+/// Rhai's own shift drops the bits that leave the number.
+fn shift(a: i64, bits: i64) -> Outcome<i64> {
+    if bits < 0 {
+        return Ok(a >> bits.unsigned_abs().min(63));
+    }
+    match a << bits.min(63) {
+        shifted if a == 0 || (bits < 64 && shifted >> bits == a) => Ok(shifted),
+        _ => bail!("{a} << {bits} overflows a whole number"),
+    }
+}
+
+/// The types that each native function takes, by its name.
+type Signatures = BTreeMap<String, Vec<Vec<TypeId>>>;
+
+fn signatures_of(engine: &Engine) -> Signatures {
+    let describe = |info: rhai::FuncInfo| Some((info.metadata.name.to_string(), info.metadata.param_types.to_vec()));
+    let mut signatures = Signatures::new();
+    for (name, types) in engine.collect_fn_metadata(None, describe, true) {
+        signatures.entry(name).or_default().push(types);
+    }
+    signatures
+}
+
+/// Rhai reports a native function that failed as a missing one. Trying it again with floats would turn an overflow, or
+/// a remainder by 0, into a wrong number.
+fn has_been_called(signatures: &Signatures, name: &str, arguments: &[&mut Dynamic]) -> bool {
+    let takes = |types: &Vec<TypeId>| {
+        let fits = |(wanted, given): (&TypeId, &&mut Dynamic)| {
+            [TypeId::of::<Dynamic>(), Dynamic::type_id(given)].contains(wanted)
+        };
+        types.len() == arguments.len() && types.iter().zip(arguments).all(fits)
+    };
+    // Operators on plain numbers are built in, and so are in no module.
+    let is_plain_operator = !name.starts_with(char::is_alphabetic) && arguments.iter().all(|given| given.is_int());
+    is_plain_operator || signatures.get(name).is_some_and(|forms| forms.iter().any(takes))
 }
 
 /// `1/2` is 0.5. A quotient that is whole stays an integer.
@@ -75,12 +140,7 @@ fn divide(a: i64, b: i64) -> Outcome<Dynamic> {
 }
 
 /// Lets `f(1)` find `f(f64)`, for every native function.
-fn retry_with_floats(
-    name: &str,
-    arguments: &mut [&mut Dynamic],
-    _: bool,
-    mut context: EvalContext,
-) -> Outcome<Option<Dynamic>> {
+fn retry_with_floats(name: &str, arguments: &mut [&mut Dynamic], mut context: EvalContext) -> Outcome<Option<Dynamic>> {
     let whole: Vec<usize> = (0..arguments.len()).filter(|&i| arguments[i].is_int()).take(5).collect();
     for choice in 1..1_u32 << whole.len() {
         let mut floats: Vec<(usize, Dynamic)> = (whole.iter().enumerate())
@@ -127,6 +187,9 @@ fn merge_sort(items: &[Dynamic], after: &mut dyn FnMut(&Dynamic, &Dynamic) -> Ou
     if items.len() < 2 {
         return Ok(items.to_vec());
     }
+    if items.len() > 1000 {
+        require_time_left()?;
+    }
     let (left, right) = items.split_at(items.len() / 2);
     let (mut left, mut right) =
         (merge_sort(left, after)?.into_iter().peekable(), merge_sort(right, after)?.into_iter().peekable());
@@ -157,12 +220,21 @@ fn guard_allocations(engine: &mut Engine) {
     let pad = move |text: &mut ImmutableString, length: i64, padding: &str| -> Outcome<()> {
         reserve(wanted(length)?.saturating_mul(4))?;
         let missing = wanted(length)?.saturating_sub(text.chars().count());
-        text.make_mut().extend(padding.chars().cycle().take(missing));
+        let length = padding.chars().count().max(1);
+        text.make_mut().push_str(&padding.repeat(missing / length));
+        text.make_mut().extend(padding.chars().take(missing % length));
         Ok(())
     };
     engine.register_fn("pad", pad);
     engine.register_fn("pad", move |text: &mut ImmutableString, length: i64, padding: char| {
         pad(text, length, &padding.to_string())
+    });
+    engine.register_fn("split", |text: &str, delimiter: &str| -> Outcome<Array> {
+        // Each piece is a shared string of its own.
+        const BYTES_PER_PIECE: usize = 64;
+        let pieces = if delimiter.is_empty() { text.len() } else { text.matches(delimiter).count() };
+        reserve(pieces.saturating_mul(BYTES_PER_PIECE))?;
+        Ok(text.split(delimiter).map(Into::into).collect())
     });
     let replace = |text: &mut ImmutableString, from: &str, to: &str| -> Outcome<()> {
         reserve(text.matches(from).count().saturating_mul(to.len()))?;

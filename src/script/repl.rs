@@ -30,7 +30,7 @@ impl Repl {
         let mut scope = Scope::new();
         scope.push("problem", problem.clone());
         Self {
-            engine: engine::build(options.limits, &sources),
+            engine: engine::build(options.limits, &sources, |_| {}),
             sources,
             scope,
             kept: AST::empty(),
@@ -52,8 +52,11 @@ impl Repl {
     pub fn evaluate(&mut self, input: &str) -> Result<Option<String>> {
         self.sources.add(SOURCE, SourceFile { text: input.into(), path: None, import: String::new() });
         let (engine, mut shown) = (&self.engine, None);
-        let outcome = self.journey.decide(&Arc::new(self.options.clone()), &self.problem, || {
+        let outcome = self.journey.decide(SOURCE, &Arc::new(self.options.clone()), &self.problem, || {
             let ast = engine.compile(input)?;
+            // Every input starts at line 1, so the last one's places mean nothing here.
+            self.sources.targets.clear();
+            self.sources.targets.add(&ast);
             let value = engine.eval_ast_with_scope::<Dynamic>(&mut self.scope, &self.kept.merge(&ast))?;
             let imports = ast.statements().iter().filter(|statement| matches!(statement, rhai::Stmt::Import(..)));
             self.kept += AST::new(imports.cloned(), rhai::Module::new()).merge(&ast.clone_functions_only());

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicIsize, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use chrono::Datelike;
 use rhai::Dynamic;
@@ -12,14 +12,16 @@ use serde_json::Value;
 
 use super::Outcome;
 use super::convert;
-use super::guard::{Guard, ScriptLimits};
+use super::guard::{self, ScriptLimits, Visit, lock};
+use super::solution::Solution;
 use crate::backtest::period::Decision;
-use crate::data::calendar::Span;
 use crate::error::{Error, Result, bail};
+use crate::model::calendar::Span;
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
-use crate::numeric::deadline::Deadline;
+use crate::numeric::meter;
 use crate::numeric::random::Rng;
+use crate::store::dataset::Dataset;
 
 /// How a script is started.
 #[derive(Debug, Clone, Default)]
@@ -52,18 +54,21 @@ pub(super) struct Declarations {
 }
 
 /// The data and mandate that the command line gives an experiment.
-#[derive(Debug, Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Laboratory {
     pub folders: Vec<PathBuf>,
     pub span: Span,
     pub backtest: crate::backtest::Backtest,
+    /// The data sets that were opened, which are the engine's and not the script's to pay for.
+    pub opened: Mutex<BTreeMap<Option<PathBuf>, Arc<Dataset>>>,
 }
 
 /// One walk over the dates.
 #[derive(Default)]
 pub(super) struct Journey {
     pub memory: Mutex<rhai::Map>,
-    held_bytes: AtomicIsize,
+    pub held_bytes: AtomicIsize,
+    last: Mutex<Option<(Decision, Problem)>>,
 }
 
 /// One date of a journey.
@@ -71,6 +76,77 @@ pub(super) struct Today {
     pub problem: Problem,
     pub journey: Arc<Journey>,
     pub decision: Mutex<Decision>,
+    /// What is proved of each portfolio that a solver gave and the script still has.
+    proofs: Mutex<Vec<Proof>>,
+}
+
+struct Proof {
+    weights: Weak<Vec<f64>>,
+    problem: Problem,
+    /// None where limits gave way, since the bound is then about another mandate.
+    lower_bound: Option<f64>,
+    gap: f64,
+}
+
+impl Today {
+    /// A bound goes into the results only if it is about the problem that judges the date, so none can be made up.
+    pub fn take_bound(&self, problem: &Problem, bound: f64) {
+        let mut decision = lock(&self.decision);
+        if decision.model.as_ref().unwrap_or(&self.problem).is_same(problem) && bound.is_finite() {
+            decision.lower_bound = Some(decision.lower_bound.map_or(bound, |known| known.max(bound)));
+        }
+    }
+
+    pub fn take_proof(&self, solution: &Solution) {
+        let Some(optimum) = &solution.optimum else { return };
+        let lower_bound = optimum.relaxed.is_empty().then_some(optimum.lower_bound);
+        lower_bound.into_iter().for_each(|bound| self.take_bound(&solution.problem, bound));
+        let mut proofs = lock(&self.proofs);
+        proofs.retain(|proof| proof.weights.strong_count() > 0);
+        proofs.extend(solution.weights.iter().filter(|_| optimum.gap.is_finite()).map(|weights| Proof {
+            weights: Arc::downgrade(&weights.values),
+            problem: solution.problem.clone(),
+            lower_bound,
+            gap: optimum.gap,
+        }));
+    }
+
+    /// From now on the date is judged by the alpha and risk of `model`.
+    pub fn declare(&self, model: &Problem) -> Result<()> {
+        let judge = self.problem.with_model_of(model)?;
+        let mut decision = lock(&self.decision);
+        if !decision.model.as_ref().unwrap_or(&self.problem).is_same(&judge) {
+            decision.lower_bound = None;
+        }
+        decision.model = Some(judge);
+        Ok(())
+    }
+
+    pub fn note_once(&self, note: &str) {
+        let notes = &mut lock(&self.decision).notes;
+        if notes.iter().all(|known| known != note) {
+            notes.push(note.into());
+        }
+    }
+
+    /// The date's decision, given what `rebalance` returned.
+    fn conclude(&self, answer: Dynamic) -> Result<Decision> {
+        let solution = answer.read_lock::<Solution>().map(|solution| solution.clone());
+        let is_empty = answer.is_unit() || solution.as_ref().is_some_and(|solution| solution.weights.is_none());
+        let weights = (!is_empty).then(|| convert::weights(&self.problem, &answer)).transpose()?;
+        let proofs = std::mem::take(&mut *lock(&self.proofs));
+        let is_returned =
+            |proof: &Proof| weights.as_ref().is_some_and(|w| proof.weights.as_ptr() == Arc::as_ptr(&w.values));
+        let proof = proofs.into_iter().find(is_returned);
+        if let Some(Proof { problem, lower_bound: Some(bound), .. }) = &proof {
+            self.take_bound(problem, *bound);
+        }
+        let mut decision = std::mem::take(&mut *lock(&self.decision));
+        decision.notes.extend(solution.and_then(|solution| solution.note()));
+        decision.weights = weights.map(|weights| weights.values().to_vec());
+        decision.solved = proof.map(|proof| (proof.problem, proof.gap));
+        Ok(decision)
+    }
 }
 
 #[derive(Clone)]
@@ -85,6 +161,7 @@ pub(super) enum Phase {
 pub(super) struct Place {
     pub options: Arc<ScriptOptions>,
     pub phase: Phase,
+    pub visit: Arc<Visit>,
     /// Distinct for each trial; 0 outside trials.
     pub trial: u64,
     /// Keys the random streams: the seed, the date, and the path of trials that led here.
@@ -96,9 +173,11 @@ thread_local! {
     static PLACE: RefCell<Option<Arc<Place>>> = const { RefCell::new(None) };
 }
 
-/// A poisoned lock only means that another trial panicked, which ends the run anyway.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+/// Runs `work` if a date is being decided, in a trial or not.
+pub(super) fn with_today(work: impl FnOnce(&Today)) {
+    if let Ok(Phase::Date(today)) = place().as_ref().map(|place| &place.phase) {
+        work(today);
+    }
 }
 
 pub(super) fn place() -> Result<Arc<Place>> {
@@ -106,13 +185,25 @@ pub(super) fn place() -> Result<Arc<Place>> {
 }
 
 impl Place {
-    pub fn new(options: &Arc<ScriptOptions>, phase: Phase) -> Self {
+    /// Enters a script that errors call `label`, which already has `held` bytes. Also gives the memory that it kept.
+    pub fn visit<T>(
+        label: String,
+        options: &Arc<ScriptOptions>,
+        phase: Phase,
+        held: isize,
+        work: impl FnOnce() -> Outcome<T>,
+    ) -> (Outcome<T>, isize) {
+        Visit::pay(label, options.limits, |visit| Self::new(options, phase, visit).enter(held, work))
+    }
+
+    fn new(options: &Arc<ScriptOptions>, phase: Phase, visit: &Arc<Visit>) -> Self {
         let day = match &phase {
             Phase::Date(today) => today.problem.market().date().num_days_from_ce() as u64,
             Phase::TopLevel(_) => 0,
             Phase::Experiment(..) => 1,
         };
-        Self { options: options.clone(), phase, trial: 0, key: vec![options.seed, day], streams: AtomicU64::new(0) }
+        let (options, visit) = (options.clone(), visit.clone());
+        Self { key: vec![options.seed, day], options, phase, visit, trial: 0, streams: AtomicU64::new(0) }
     }
 
     /// A key that no other call at this place gets. It does not depend on which thread runs what.
@@ -127,7 +218,8 @@ impl Place {
     pub fn trial(&self, key: &[u64], number: usize) -> Self {
         static TRIALS: AtomicU64 = AtomicU64::new(1);
         let (trial, key) = (TRIALS.fetch_add(1, Ordering::Relaxed), [key, &[number as u64]].concat());
-        Self { options: self.options.clone(), phase: self.phase.clone(), trial, key, streams: AtomicU64::new(0) }
+        let (options, phase, visit) = (self.options.clone(), self.phase.clone(), self.visit.clone());
+        Self { options, phase, visit, trial, key, streams: AtomicU64::new(0) }
     }
 
     /// The date being decided, for a function that trials may not call because their order is not fixed.
@@ -142,10 +234,10 @@ impl Place {
     }
 
     /// Runs `work` here, under the limits. Also gives the memory that it kept.
-    pub fn enter<T>(self, deadline: Deadline, held: isize, work: impl FnOnce() -> Outcome<T>) -> (Outcome<T>, isize) {
-        let guard = Guard::new(self.options.limits, deadline, held);
+    pub fn enter<T>(self, held: isize, work: impl FnOnce() -> Outcome<T>) -> (Outcome<T>, isize) {
+        let visit = self.visit.clone();
         let outer = PLACE.replace(Some(Arc::new(self)));
-        let (outcome, kept, breach) = guard.watch(work);
+        let (outcome, kept, breach) = guard::watch(&visit, held, work);
         PLACE.set(outer);
         // A script that catches the error of a limit has still passed it.
         (outcome.and_then(|value| breach.map_or(Ok(value), |error| Err(error.into()))), kept)
@@ -153,21 +245,32 @@ impl Place {
 }
 
 impl Journey {
+    /// Drops the last date's decision, which is the script's memory until then. Its problem is the engine's.
+    pub fn end(&self) {
+        if let Some((decision, problem)) = lock(&self.last).take() {
+            drop(decision);
+            meter::unmetered(|| drop(problem));
+        }
+    }
+
     /// Decides a date with `rebalance`, which calls into the script.
     pub fn decide(
         self: &Arc<Self>,
+        script: &str,
         options: &Arc<ScriptOptions>,
         problem: &Problem,
         rebalance: impl FnOnce() -> Outcome<Dynamic>,
     ) -> Outcome<Decision> {
-        let today = Arc::new(Today { problem: problem.clone(), journey: self.clone(), decision: Mutex::default() });
-        let (deadline, held) = (Deadline::after(options.limits.seconds), self.held_bytes.load(Ordering::Relaxed));
-        let (answer, kept) = Place::new(options, Phase::Date(today.clone())).enter(deadline, held, || {
-            let answer = rebalance()?;
-            let mut decision = std::mem::take(&mut *lock(&today.decision));
-            convert::answer(problem, answer, &mut decision)
-                .map_err(|error| error.at("the value that `rebalance` returned"))?;
-            Ok(decision)
+        let (decision, proofs) = Default::default();
+        let today = Arc::new(Today { problem: problem.clone(), journey: self.clone(), decision, proofs });
+        let (label, held) = (format!("{}: {script}", problem.market().date()), self.held_bytes.load(Ordering::Relaxed));
+        let (answer, kept) = Place::visit(label, options, Phase::Date(today.clone()), held, || {
+            self.end();
+            let decision =
+                today.conclude(rebalance()?).map_err(|error| error.at("the value that `rebalance` returned"))?;
+            let engines = meter::unmetered(|| decision.clone());
+            *lock(&self.last) = Some((decision, problem.clone()));
+            Ok(engines)
         });
         self.held_bytes.fetch_add(kept, Ordering::Relaxed);
         answer

@@ -9,16 +9,16 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use super::diagnostics::Diagnostics;
+use super::guard::lock;
 use super::imports::{SourceFile, Sources};
-use super::session::{Declarations, Journey, Laboratory, Parameter, Phase, Place, ScriptOptions, lock};
-use super::{Outcome, bundled, convert, engine};
+use super::session::{Declarations, Journey, Laboratory, Parameter, Phase, Place, ScriptOptions};
+use super::{Outcome, bundled, compile, convert, engine};
 use crate::backtest::Strategy;
 use crate::backtest::period::Decision;
-use crate::data::source::hex;
 use crate::error::{Error, Result, bail, unknown};
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
-use crate::numeric::deadline::Deadline;
+use crate::store::source::hex;
 
 /// An experiment may take this many times the limit of one date.
 const EXPERIMENT_DATES: f64 = 20.0;
@@ -26,7 +26,7 @@ const EXPERIMENT_DATES: f64 = 20.0;
 /// The text of a script, and where it came from.
 #[derive(Debug, Clone)]
 pub struct Script {
-    pub(super) name: String,
+    pub(crate) name: String,
     pub(crate) text: Arc<str>,
     pub(crate) path: Option<PathBuf>,
 }
@@ -82,17 +82,12 @@ impl Script {
     /// Starts the script, and passes over values for parameters that it does not declare.
     pub(crate) fn load(&self, options: &ScriptOptions, extend: impl FnOnce(&mut Engine)) -> Result<ScriptStrategy> {
         let (options, sources) = (Arc::new(options.clone()), self.sources());
-        let mut engine = engine::build(options.limits, &sources);
-        extend(&mut engine);
+        let engine = engine::build(options.limits, &sources, extend);
         let declarations = Arc::new(Mutex::new(Declarations::default()));
-        let (loaded, _) = Place::new(&options, Phase::TopLevel(declarations.clone())).enter(
-            Deadline::after(options.limits.seconds),
-            0,
-            || {
-                let ast = engine::compile(&engine, &self.name, &self.text)?;
-                Module::eval_ast_as_new(Scope::new(), &ast, &engine)
-            },
-        );
+        let (loaded, _) = Place::visit(self.name.clone(), &options, Phase::TopLevel(declarations.clone()), 0, || {
+            let ast = compile::file(&engine, &self.name, &self.text, &sources.targets)?;
+            Module::eval_ast_as_new(Scope::new(), &ast, &engine)
+        });
         let Declarations { parameters, mandate, misuse } = std::mem::take(&mut *lock(&declarations));
         if let Some(error) = misuse {
             return Err(error.usage());
@@ -226,13 +221,10 @@ impl ScriptStrategy {
     pub(crate) fn experiment(&self, laboratory: Laboratory) -> Result<Value> {
         let mut options = (*self.options).clone();
         options.limits.seconds *= EXPERIMENT_DATES;
-        let place =
-            Place::new(&Arc::new(options.clone()), Phase::Experiment(Arc::new(laboratory), self.options.clone()));
+        let phase = Phase::Experiment(Arc::new(laboratory), self.options.clone());
         let run = || Ok(convert::to_json(&self.call("experiment", Vec::new())?, true)?);
-        place
-            .enter(Deadline::after(options.limits.seconds), 0, run)
-            .0
-            .map_err(|error| self.explain(error, "experiment", 0))
+        let (outcome, _) = Place::visit(self.script.name.clone(), &Arc::new(options), phase, 0, run);
+        outcome.map_err(|error| self.explain(error, "experiment", 0))
     }
 }
 
@@ -242,6 +234,8 @@ impl Strategy for ScriptStrategy {
             bail!("{}: an experiment has no `fn rebalance(problem)`; start it with `graspfolio run`", self.script.name);
         }
         let call = || self.call("rebalance", vec![Dynamic::from(problem.clone())]);
-        self.journey.decide(&self.options, problem, call).map_err(|error| self.explain(error, "rebalance", 1))
+        self.journey
+            .decide(&self.script.name, &self.options, problem, call)
+            .map_err(|error| self.explain(error, "rebalance", 1))
     }
 }

@@ -1,6 +1,6 @@
 //! The back-test: its accounts, its determinism, and that it never looks ahead.
 
-use arrow::datatypes::{DataType, TimeUnit};
+use arrow_schema::{DataType, TimeUnit};
 use graspfolio::{Kpis, Rng};
 
 use crate::common::{SHORT, Scratch, Table, assert_near, shuffled};

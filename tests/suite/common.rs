@@ -4,9 +4,12 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
-use arrow::compute::{cast, concat_batches};
-use arrow::datatypes::{DataType, Float64Type};
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_cast::cast;
+use arrow_schema::DataType;
+use arrow_select::concat::concat_batches;
 use graspfolio::ndarray::Array2;
 use graspfolio::{Column, Dataset, Date, Holdings, Mandate, Market, Problem, Risk, Rng};
 use parquet::arrow::ArrowWriter;
@@ -135,13 +138,42 @@ impl Table {
 
     pub fn map(&self, name: &str, change: impl Fn(usize, f64) -> f64) -> Self {
         let values = self.numbers(name).into_iter().enumerate().map(|(row, x)| change(row, x));
-        self.with(name, Some(std::sync::Arc::new(arrow::array::Float64Array::from_iter_values(values))))
+        self.with(name, Some(std::sync::Arc::new(arrow_array::Float64Array::from_iter_values(values))))
     }
 
     pub fn rows(&self, rows: impl IntoIterator<Item = usize>) -> Self {
-        let rows = arrow::array::UInt64Array::from_iter_values(rows.into_iter().map(|row| row as u64));
-        Self(arrow::compute::take_record_batch(&self.0, &rows).unwrap())
+        let rows = arrow_array::UInt64Array::from_iter_values(rows.into_iter().map(|row| row as u64));
+        Self(arrow_select::take::take_record_batch(&self.0, &rows).unwrap())
     }
+}
+
+/// The weekdays from Monday 4 January 2021 on.
+pub fn weekdays(count: usize) -> Vec<Date> {
+    let first = Date::from_ymd_opt(2021, 1, 4).unwrap().to_epoch_days();
+    (0..count as i32).map(|k| Date::from_epoch_days(first + k / 5 * 7 + k % 5).unwrap()).collect()
+}
+
+/// A synthetic price path for each asset, in cents, with a daily volatility of 1%.
+pub fn price_paths(assets: usize, days: usize, rng: &mut Rng) -> Vec<Vec<f64>> {
+    let path = |_| {
+        let mut price = 20.0 + 200.0 * rng.uniform();
+        let step = |_| {
+            price *= 1.0 + 0.01 * rng.normal();
+            (100.0 * price).round() / 100.0
+        };
+        (0..days).map(step).collect()
+    };
+    (0..assets).map(path).collect()
+}
+
+/// A CSV with a row per date and a column per name. NaN is an empty cell.
+pub fn wide_csv(names: &[impl AsRef<str>], dates: &[Date], columns: &[Vec<f64>]) -> String {
+    let mut text = names.iter().fold("date".to_owned(), |line, name| format!("{line},{}", name.as_ref()));
+    for (row, date) in dates.iter().enumerate() {
+        let cell = |column: &Vec<f64>| if column[row].is_nan() { ",".into() } else { format!(",{}", column[row]) };
+        text += &format!("\n{date}{}", columns.iter().map(cell).collect::<String>());
+    }
+    text + "\n"
 }
 
 pub fn shuffled(count: usize, rng: &mut Rng) -> Vec<usize> {

@@ -9,9 +9,11 @@ use serde_json::Value;
 
 use crate::backtest::period::PERIOD_COLUMNS;
 use crate::error::{Error, Result, bail};
+use crate::numeric::meter;
 use crate::numeric::random::Rng;
-use crate::script::session::{Declarations, Owned, Parameter, Phase, lock, place};
-use crate::script::{Outcome, convert, guard};
+use crate::script::guard::lock;
+use crate::script::session::{Declarations, Owned, Parameter, Phase, place};
+use crate::script::{Outcome, assignments, convert, guard};
 
 pub(super) type Stream = Owned<Rng>;
 
@@ -63,6 +65,7 @@ fn trial_values(values: &Dynamic) -> Result<Array> {
 }
 
 fn run_trials(context: &NativeCallContext, mut values: Dynamic, repeats: usize, function: FnPtr) -> Outcome<Array> {
+    assignments::require_no_lost_write(context, &function)?;
     let mut function = Dynamic::from(function);
     convert::unshare(&mut function)?;
     convert::unshare(&mut values)?;
@@ -71,7 +74,7 @@ fn run_trials(context: &NativeCallContext, mut values: Dynamic, repeats: usize, 
     if count > MOST_TRIALS {
         bail!("more than {MOST_TRIALS} trials in one call; ask for fewer");
     }
-    let (parent, deadline) = (place()?, guard::deadline());
+    let (parent, held) = (place()?, guard::held());
     let (key, kept, first_failure) = (parent.next_key(), AtomicIsize::new(0), AtomicUsize::new(usize::MAX));
     let (engine, state, position) = (context.engine(), context.global_runtime_state(), context.call_position());
     let trial = |number: usize| {
@@ -79,7 +82,7 @@ fn run_trials(context: &NativeCallContext, mut values: Dynamic, repeats: usize, 
         if number > first_failure.load(Ordering::Relaxed) {
             return Ok(Dynamic::UNIT);
         }
-        let (outcome, bytes) = parent.trial(&key, number).enter(deadline, kept.load(Ordering::Relaxed), || {
+        let (outcome, bytes) = parent.trial(&key, number).enter(held + kept.load(Ordering::Relaxed), || {
             guard::timed(|_| guard::reserve(0))?;
             let (state, stream) = (state.clone(), Dynamic::from(Stream::new(place()?.stream())));
             let context = NativeCallContext::new_with_all_fields(engine, "trials", None, &state, position);
@@ -92,7 +95,7 @@ fn run_trials(context: &NativeCallContext, mut values: Dynamic, repeats: usize, 
         0 => (0..count).into_par_iter().with_max_len(1).map(trial).collect(),
         _ => (0..count).map(trial).collect(),
     };
-    guard::adopt(kept.into_inner());
+    meter::adopt(kept.into_inner());
     outcomes.into_iter().collect()
 }
 

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use rhai::plugin::*;
 use rhai::{Array, FnPtr, Map};
@@ -9,14 +10,16 @@ use rhai::{Array, FnPtr, Map};
 use super::measures::kpi_map;
 use crate::backtest::Backtest;
 use crate::backtest::period::{Period, Status};
-use crate::data::calendar::Span;
-use crate::data::dataset::Dataset;
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
+use crate::model::calendar::Span;
 use crate::model::problem::Problem;
+use crate::numeric::meter;
 use crate::script::session::{Journey, Laboratory, Phase, ScriptOptions, place};
-use crate::script::vector::Vector;
+use crate::script::solution::Solution;
+use crate::script::vector::{Mask, Vector};
 use crate::script::{Outcome, convert, guard};
+use crate::store::dataset::Dataset;
 
 /// Some of a data set's dates.
 #[derive(Clone)]
@@ -43,7 +46,48 @@ fn laboratory(function: &str) -> Result<(Arc<Laboratory>, Arc<ScriptOptions>)> {
 }
 
 fn load(laboratory: &Laboratory, folder: Option<&Path>) -> Outcome<Data> {
-    Ok(Data { dataset: Arc::new(Dataset::load(folder, laboratory.span)?.shared()), span: laboratory.span })
+    let dataset = meter::chore(|| {
+        let (mut opened, key) = (guard::lock(&laboratory.opened), folder.map(Path::to_owned));
+        if !opened.contains_key(&key) {
+            opened.insert(key.clone(), Arc::new(Dataset::load(folder, laboratory.span)?.shared()));
+        }
+        Result::<_>::Ok(opened[&key].clone())
+    })?;
+    Ok(Data { dataset, span: laboratory.span })
+}
+
+/// The latest date that any problem, vector or solution inside `value` belongs to.
+fn latest_date(value: &Dynamic, depth: usize) -> Option<Date> {
+    // A closure can hold itself.
+    const DEEPEST: usize = 16;
+    let inside = |part: &Dynamic| latest_date(part, depth + 1);
+    let of_problem = |problem: &Problem| Some(problem.market().date());
+    let of_vector = |vector: &Vector| vector.universe.as_ref().map(|universe| universe.date);
+    fn read<T: rhai::Variant + Clone>(value: &Dynamic, date: impl FnOnce(&T) -> Option<Date>) -> Option<Date> {
+        date(&*value.read_lock::<T>()?)
+    }
+    if depth > DEEPEST {
+        return None;
+    }
+    read(value, of_problem)
+        .or_else(|| read(value, of_vector))
+        .or_else(|| read(value, |mask: &Mask| of_vector(&mask.0)))
+        .or_else(|| read(value, |solution: &Solution| of_problem(&solution.problem)))
+        .or_else(|| read(value, |scenarios: &super::uncertainty::Scenarios| of_problem(&scenarios.problem)))
+        .or_else(|| read(value, |items: &Array| items.iter().filter_map(inside).max()))
+        .or_else(|| read(value, |entries: &Map| entries.values().filter_map(inside).max()))
+        .or_else(|| read(value, |function: &FnPtr| function.iter_curry().filter_map(inside).max()))
+}
+
+/// Whether a back-test from `first` on could read, through what its function captured, what lies after a date.
+fn require_no_future(rebalance: &FnPtr, first: Option<Date>) -> Result<()> {
+    match rebalance.iter_curry().filter_map(|captured| latest_date(captured, 0)).max().zip(first) {
+        Some((latest, first)) if latest > first => bail!(
+            "the function holds a problem or a vector of {latest}, which a back-test from {first} must not see; keep \
+             values from one date to the next with `remember`, and collect results in a new variable for each back-test"
+        ),
+        _ => Ok(()),
+    }
 }
 
 #[export_module]
@@ -117,13 +161,20 @@ pub(super) mod api {
         if data.dates().next() != data.dataset.dates().first().copied() {
             backtest.holdings = None;
         }
-        let (journey, mut failure) = (Arc::new(Journey::default()), None);
-        let run = backtest.run(&data.dataset, &mut |problem: &Problem| {
-            guard::timed(|_| Ok(()))?;
-            let decision = journey
-                .decide(&options, problem, || rebalance.call_raw(&context, None, [Dynamic::from(problem.clone())]));
+        require_no_future(&rebalance, data.dates().next())?;
+        let (journey, mut failure, held) = (Arc::new(Journey::default()), None, guard::held());
+        let script = place()?.visit.place.clone();
+        journey.held_bytes.store(held, Ordering::Relaxed);
+        let mut decide = |problem: &Problem| {
+            guard::require_time_left()?;
+            let call = || rebalance.call_raw(&context, None, [Dynamic::from(problem.clone())]);
+            let decision = journey.decide(&script, &options, problem, call);
             decision.map_err(|error| Error::new(failure.insert((problem.market().date(), error)).1.to_string()))
-        });
+        };
+        // The markets and the accounts are the engine's memory, but whatever the dates kept is the script's.
+        let run = meter::unmetered(|| backtest.run(&data.dataset, &mut decide));
+        meter::adopt(journey.held_bytes.load(Ordering::Relaxed) - held);
+        journey.end();
         if let Some((date, error)) = failure {
             return Err(EvalAltResult::ErrorInFunctionCall(
                 format!("backtest on {date}"),
@@ -137,7 +188,7 @@ pub(super) mod api {
         let series = |value: fn(&Period) -> f64| Dynamic::from(Vector::series(run.periods.iter().map(value).collect()));
         let count =
             |status| Dynamic::from_int(run.periods.iter().filter(|period| period.status == status).count() as i64);
-        Ok(convert::map([
+        let outcome = convert::map([
             ("kpis", kpi_map(run.kpis).into()),
             ("benchmark_kpis", kpi_map(run.benchmark_kpis).into()),
             ("dates", convert::texts(run.periods.iter().map(|period| period.date.to_string())).into()),
@@ -147,7 +198,9 @@ pub(super) mod api {
             ("feasible", count(Status::Feasible)),
             ("violated", count(Status::Violated)),
             ("held", count(Status::Held)),
-        ]))
+        ]);
+        meter::unmetered(|| drop(run));
+        Ok(outcome)
     }
 
     #[rhai_fn(name = "backtest", return_raw, volatile)]

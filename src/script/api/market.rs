@@ -3,7 +3,7 @@
 use rhai::plugin::*;
 use rhai::{Array, Map};
 
-use crate::data::estimate::RiskEstimate;
+use crate::estimate::RiskEstimate;
 use crate::model::custom::Selection;
 use crate::model::market::Column;
 use crate::model::problem::Problem;
@@ -60,7 +60,7 @@ pub(super) mod api {
         problem.holdings().is_none()
     }
 
-    /// The weights if nothing is decided: the book with departed assets spread pro rata, or from cash the benchmark.
+    /// The weights if nothing is decided: the book with departed assets spread pro rata, or with no book the benchmark.
     #[rhai_fn(get = "unchanged", pure)]
     pub fn unchanged(problem: &mut Problem) -> Vector {
         Vector::on(problem, problem.unchanged())
@@ -93,7 +93,7 @@ pub(super) mod api {
     /// The rows a year of `returns.parquet`, such as 252 or 52.
     #[rhai_fn(get = "returns_per_year", pure, return_raw)]
     pub fn returns_per_year(problem: &mut Problem) -> Outcome<f64> {
-        Ok(crate::data::calendar::periods_per_year(problem.market().history()?.dates()?).unwrap_or(f64::NAN))
+        Ok(crate::model::calendar::periods_per_year(problem.market().history()?.dates()?).unwrap_or(f64::NAN))
     }
 
     /// A column of the data: a vector for numbers, with NaN in the gaps, or an array for text.
@@ -256,7 +256,20 @@ pub(super) mod api {
             half_life: options.number("half_life")?,
             factors: options.count("factors")?,
         };
-        Ok(problem.with_risk(guard::timed(|_| estimate.from_history(problem.market().history()?))?)?)
+        Ok(problem.with_risk(guard::solving(|_| estimate.from_history(problem.market().history()?))?)?)
+    }
+
+    /// Has this date judged, bounded and explained by the alpha and risk of this copy of its problem, and gives the copy
+    /// back. The results say so. The mandate stays the run's.
+    ///
+    /// ```rhai
+    /// let own = problem.with_alpha(2 * problem.alpha).with_risk(#{ method: "ewma" }).declare_model();
+    /// let best = own.optimize(#{ effort: 1 });
+    /// ```
+    #[rhai_fn(return_raw, volatile)]
+    pub fn declare_model(problem: Problem) -> Outcome<Problem> {
+        crate::script::session::place()?.today("declare_model")?.declare(&problem)?;
+        Ok(problem)
     }
 
     #[rhai_fn(name = "to_string", name = "to_debug", pure)]

@@ -6,7 +6,7 @@ mod experiments;
 mod market;
 mod measures;
 mod selection;
-pub(super) mod solution;
+mod solution;
 mod uncertainty;
 pub(super) mod vectors;
 

@@ -1,18 +1,17 @@
-//! The solvers, and the one kind of answer that they all give.
-
-use std::sync::Arc;
+//! The solvers, and what a script can read of their answers.
 
 use rhai::plugin::*;
 use rhai::{Array, Map};
 
 use super::uncertainty::{Scenarios, blend};
-use crate::error::{Error, Result, bail};
+use crate::error::{Result, bail};
 use crate::model::problem::Problem;
 use crate::numeric::deadline::Deadline;
 use crate::optimize::{self, OptimizeOptions, Optimum, Remedy, Stop};
-use crate::qp::{self, QpOptions, QpSolution};
+use crate::qp::{self, QpOptions};
 use crate::script::convert::{self, Options};
-use crate::script::session::{Phase, lock, place};
+use crate::script::session::with_today;
+use crate::script::solution::{KEPT_START, Solution};
 use crate::script::vector::Vector;
 use crate::script::{Outcome, guard};
 
@@ -32,76 +31,10 @@ pub(super) const OPTIMIZE_OPTIONS: &[&str] = &["start", "effort", "gap", "second
 pub(super) const POLISH_OPTIONS: &[&str] = OPTIMIZE_OPTIONS.split_at(1).1;
 
 #[derive(Debug, Clone)]
-pub(in crate::script) struct Solution {
-    pub weights: Option<Vector>,
-    objective: f64,
-    /// For a QP that is infeasible, the keys in the solver's proof.
-    blamed: Vec<String>,
-    optimum: Option<Arc<Optimum>>,
-}
-
-#[derive(Debug, Clone)]
 pub(super) struct Relaxation {
     lower_bound: f64,
     /// The weights and the reduced costs; none if the mandate is impossible.
     vectors: Option<(Vector, Vector)>,
-}
-
-impl Solution {
-    pub fn of_qp(problem: &Problem, solution: QpSolution) -> Self {
-        match solution {
-            QpSolution::Optimal(weights) => Self {
-                objective: problem.objective(&weights),
-                weights: Some(Vector::on(problem, weights)),
-                blamed: Vec::new(),
-                optimum: None,
-            },
-            QpSolution::Infeasible(blamed) => Self { weights: None, objective: f64::NAN, blamed, optimum: None },
-        }
-    }
-
-    fn of_search(problem: &Problem, optimum: Optimum) -> Self {
-        if optimum.relaxed.is_empty() {
-            report_bound(problem, optimum.lower_bound);
-        }
-        let weights = optimum.weights.clone().map(|weights| Vector::on(problem, weights));
-        Self {
-            weights,
-            objective: optimum.objective,
-            blamed: optimum.conflict.clone(),
-            optimum: Some(Arc::new(optimum)),
-        }
-    }
-
-    pub fn require_weights(&self) -> Result<Vector> {
-        self.weights.clone().ok_or_else(|| {
-            Error::new(format!("there are no weights: {}; test `.feasible` first", self.note().unwrap_or_default()))
-        })
-    }
-
-    pub fn note(&self) -> Option<String> {
-        match &self.optimum {
-            Some(optimum) => optimum.trouble(),
-            None => self.weights.is_none().then(|| format!("the QP is infeasible, by {}", self.blamed.join(" with "))),
-        }
-    }
-
-    fn optimum(&self) -> Result<&Optimum> {
-        self.optimum.as_deref().ok_or_else(|| {
-            Error::new("only `optimize` and `polish` give this; for a bound use `problem.lower_bound()`")
-        })
-    }
-}
-
-/// A bound goes into the run's results only if it is about the run's own problem, so a script cannot make one up.
-fn report_bound(problem: &Problem, bound: f64) {
-    if let Ok(Phase::Date(today)) = place().as_ref().map(|place| &place.phase)
-        && today.problem.is_same(problem)
-        && bound.is_finite()
-    {
-        let known = &mut lock(&today.decision).lower_bound;
-        *known = Some(known.map_or(bound, |known| known.max(bound)));
-    }
 }
 
 fn search(
@@ -121,7 +54,9 @@ fn search(
         relax: options.read("relax", keys)?.unwrap_or_default(),
         deadline: options.number("seconds")?.map(Deadline::after).unwrap_or_default().earliest(guard::deadline()),
     };
-    Ok(Solution::of_search(problem, guard::timed(|_| run(&settings))?))
+    let solution = Solution::of_search(problem, guard::solving(|_| run(&settings))?);
+    with_today(|today| today.take_proof(&solution));
+    Ok(solution)
 }
 
 fn remedy_maps(remedies: &[Remedy]) -> Array {
@@ -149,7 +84,7 @@ pub(super) mod api {
     /// | `turnover_limit`, `turnover_penalty`, `tracking_error_cap` | if true, bring in that part of the mandate |
     /// | `names` | hold only these assets: an array or a mask |
     /// | `min_weight` | if true, hold each of `names` at the minimum or more |
-    /// | `around` | a feasible portfolio: keep its names, and with them the whole mandate |
+    /// | `around` | a feasible portfolio: keep its names, and with them the whole mandate; see `kept_start` |
     /// | `scenarios`, `level`, `weight` | replace alpha by the mean-CVaR of `tail_alpha` |
     /// | `alpha_box` | a vector of widths: take the worst alpha within `alpha ± widths` |
     ///
@@ -172,7 +107,12 @@ pub(super) mod api {
             alpha_box: options.per_asset("alpha_box", &problem)?,
             deadline: guard::deadline(),
         };
-        Ok(Solution::of_qp(&problem, guard::timed(|_| qp::solve_qp(&problem, &options))?))
+        let solve = |_| qp::answer(&problem, &options);
+        let answer = if options.scenarios.is_some() { guard::timed(solve) } else { guard::solving(solve) }?;
+        if answer.kept_start {
+            with_today(|today| today.note_once(KEPT_START));
+        }
+        Ok(Solution::of_qp(&problem, answer))
     }
 
     #[rhai_fn(name = "solve_qp", return_raw)]
@@ -180,8 +120,8 @@ pub(super) mod api {
         solve_qp(problem, Map::new())
     }
 
-    /// The best portfolio under the whole mandate, with a proven bound. On the run's own problem, the bound goes into
-    /// `periods.parquet`.
+    /// The best portfolio under the whole mandate, with a proven bound. On the problem that judges the date, the bound
+    /// goes into `periods.parquet`.
     ///
     /// | Option | Default | Meaning |
     /// |---|---|---|
@@ -231,9 +171,9 @@ pub(super) mod api {
     /// ```
     #[rhai_fn(return_raw, volatile)]
     pub fn relaxation(problem: Problem) -> Outcome<Relaxation> {
-        let relaxed = guard::timed(|deadline| Ok(optimize::relaxation(&problem, deadline)))?;
+        let relaxed = guard::solving(|deadline| Ok(optimize::relaxation(&problem, deadline)))?;
         let lower_bound = relaxed.as_ref().map_or(f64::INFINITY, |relaxed| relaxed.lower_bound);
-        report_bound(&problem, lower_bound);
+        with_today(|today| today.take_bound(&problem, lower_bound));
         Ok(Relaxation {
             lower_bound,
             vectors: relaxed.map(|r| (Vector::on(&problem, r.weights), Vector::on(&problem, r.reduced_costs))),
@@ -263,7 +203,13 @@ pub(super) mod api {
         Ok(solution.require_weights()?)
     }
 
-    /// Equation (14) of the weights; NaN if there are none.
+    /// Whether `solve_qp` could not move from the portfolio of `around`, and handed it back. The run then says so too.
+    #[rhai_fn(get = "kept_start", pure)]
+    pub fn kept_start(solution: &mut Solution) -> bool {
+        solution.kept_start
+    }
+
+    /// The objective with turnover; NaN if there are no weights.
     #[rhai_fn(get = "objective", pure)]
     pub fn objective(solution: &mut Solution) -> f64 {
         solution.objective
@@ -296,6 +242,7 @@ pub(super) mod api {
             Stop::OutOfTime => "out_of_time",
             Stop::Impossible => "impossible",
             Stop::NoneFound => "none_found",
+            Stop::Cancelled => "cancelled",
         }
         .into())
     }

@@ -21,7 +21,7 @@ pub(super) const BLEND_OPTIONS: &[&str] = &["level", "weight"];
 #[derive(Debug, Clone)]
 pub(super) struct Scenarios {
     drawn: Arc<scenarios::Scenarios>,
-    problem: Problem,
+    pub problem: Problem,
 }
 
 impl Scenarios {

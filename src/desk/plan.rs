@@ -1,0 +1,162 @@
+//! From a strategy's decision to the trades that a desk sends.
+
+use super::book::Book;
+use super::explain::{Explanation, explain};
+use super::lots::{Orders, Rounding};
+use super::repair::Repair;
+use super::trades::{Trade, trade_list};
+use crate::backtest::period::Decision;
+use crate::error::{Error, Result, bail};
+use crate::model::problem::Problem;
+
+/// How weights become orders.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct TradeOptions {
+    /// The fund's value with its cash, where the book does not tell it. Without either, trades stay in weights.
+    pub value: Option<f64>,
+    /// Shares in a lot, which may be a fraction. By default the data's `lot_size`, or else 1.
+    pub lot: Option<f64>,
+    /// The share of the fund that may be left in cash to keep a limit.
+    pub max_cash: f64,
+}
+
+impl Default for TradeOptions {
+    fn default() -> Self {
+        Self { value: None, lot: None, max_cash: 0.005 }
+    }
+}
+
+/// Today's trades, and the portfolio that they lead to. Vectors are in the order of the market's assets.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct TradePlan {
+    /// Sales first, then purchases, each from the largest.
+    pub trades: Vec<Trade>,
+    /// The weights that the strategy asked for.
+    pub target: Vec<f64>,
+    /// The weights of the invested part after trading.
+    pub weights: Vec<f64>,
+    /// The shares after trading, if there are orders in shares.
+    pub shares: Option<Vec<f64>>,
+    /// The fund's value before trading, if there are orders in shares.
+    pub value: Option<f64>,
+    /// The money left after every trade and its cost; likewise.
+    pub cash: Option<f64>,
+    /// Purchases plus sales, as a share of the invested part.
+    pub turnover: f64,
+    /// The limits that rounding to the nearest lots broke, before any repair.
+    pub broken_by_rounding: Vec<String>,
+    /// The limits, their costs and the risk of the portfolio after trading.
+    pub explanation: Explanation,
+    /// What the user should know.
+    pub notes: Vec<String>,
+}
+
+/// The trades that carry out `decision` on `book`, which is the one that `problem` was made with.
+pub fn plan_trades(
+    problem: &Problem,
+    mut decision: Decision,
+    book: &Book,
+    options: &TradeOptions,
+) -> Result<TradePlan> {
+    let date = problem.market().date();
+    if decision.weights.is_none() {
+        let reasons: String = decision.notes.iter().map(|note| format!(": {note}")).collect();
+        bail!("{date}: the script gave no portfolio, so there are no trades{reasons}");
+    }
+    let value = fund_value(problem, book, options)?;
+    let original = problem.market();
+    let problem = &explaining_problem(problem, &decision)?;
+    let target = problem.without_dust(&decision.execute(problem)?);
+    let check = problem.check(&target);
+    if let Some(key) = check.violations().iter().find(|key| value.is_some() && ["budget", "long_only"].contains(key)) {
+        bail!(
+            "{date}: the script's weights break `{key}`, so they cannot become orders; return weights of 0 or more that sum to 1"
+        );
+    }
+    let (orders, broken_by_rounding) = match value {
+        Some(value) => whole_lots(problem, &target, Orders::new(problem, &target, book, value, options.lot)?, options)?,
+        None => (None, Vec::new()),
+    };
+    let (judge, weights) = match &orders {
+        Some(orders) => orders.judged(problem)?,
+        None => (problem.clone(), target.clone()),
+    };
+    let mut explanation = explain(problem, &target, (&judge, &weights))?;
+    explanation.scripts_own = problem.market().changes_from(original);
+    Ok(TradePlan {
+        trades: trade_list(problem, &target, orders.as_ref()),
+        turnover: judge.turnover(&weights),
+        cash: orders.as_ref().map(|orders| orders.cash().max(0.0)),
+        shares: orders.map(|orders| orders.after),
+        notes: decision.notes,
+        target,
+        weights,
+        value,
+        broken_by_rounding,
+        explanation,
+    })
+}
+
+fn fund_value(problem: &Problem, book: &Book, options: &TradeOptions) -> Result<Option<f64>> {
+    if let (Some(given), Some(own)) = (options.value, book.value) {
+        let fault = format!("--value is {given}, but the holdings give their own value, {own}");
+        return Err(Error::new(format!("{fault}; drop it, and put new money in a CASH row")).usage());
+    }
+    let value = options.value.or(book.value.filter(|_| problem.market().numbers("price").is_ok()));
+    if options.lot.is_some() && value.is_none() {
+        return Err(Error::new("--lot needs prices in the data and the portfolio's value; pass --value").usage());
+    }
+    match value.into_iter().chain(options.lot).find(|number| !(number.is_finite() && *number > 0.0)) {
+        Some(number) => Err(Error::new(format!("a fund's value and a lot are above 0, and {number} is not")).usage()),
+        None => Ok(value),
+    }
+}
+
+/// The problem as declared, or else with the alpha that the weights were solved for. No limit depends on alpha, so
+/// that changes the explanation and not the verdict.
+fn explaining_problem(problem: &Problem, decision: &Decision) -> Result<Problem> {
+    match (&decision.model, &decision.solved) {
+        (None, Some((solved, _))) if solved.market().date() == problem.market().date() => {
+            problem.with_alpha(solved.market().alpha().to_vec())
+        }
+        _ => decision.judge(problem),
+    }
+}
+
+/// The nearest lots, or others near them that keep the mandate. Also gives the limits that the nearest break.
+fn whole_lots(
+    problem: &Problem,
+    target: &[f64],
+    book: Orders,
+    options: &TradeOptions,
+) -> Result<(Option<Orders>, Vec<String>)> {
+    let terms = problem.terms();
+    let mut traded: Vec<usize> = (0..target.len()).filter(|&i| terms[i].trades(target[i])).collect();
+    let mut nearest = book.rounded(problem, &traded, target, Rounding::Nearest);
+    if nearest.is_none() {
+        // An overdraft or the cost of forced sales has to come out of positions that were to stay.
+        traded =
+            (0..target.len()).filter(|&i| !terms[i].frozen && (target[i] != 0.0 || terms[i].held != 0.0)).collect();
+        nearest = book.rounded(problem, &traded, target, Rounding::Nearest);
+    }
+    let Some(nearest) = nearest else {
+        bail!("the portfolio's value cannot pay for its sales; check the cash in the holdings")
+    };
+    if nearest.invested() == 0.0 {
+        bail!("a value of {} buys no whole lot of the target; check --value, or pass a smaller --lot", book.value);
+    }
+    let (judge, weights) = nearest.judged(problem)?;
+    let check = judge.check(&weights);
+    if check.feasible() || !problem.check(target).feasible() {
+        return Ok((Some(nearest), Vec::new()));
+    }
+    let broken: Vec<String> = check.violations().into_iter().map(String::from).collect();
+    let names = weights.iter().filter(|&&weight| weight != 0.0).count() as f64;
+    let is_short_of_names = problem.mandate().min_names.is_some_and(|least| names <= least);
+    let repair = Repair { problem, target, traded: &traded, most_cash: options.max_cash };
+    let repaired =
+        repair.run(&nearest, if is_short_of_names { Rounding::KeepingNames } else { Rounding::WithinBounds })?;
+    Ok((repaired.or(Some(nearest)), broken))
+}

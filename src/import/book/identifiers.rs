@@ -1,0 +1,87 @@
+//! Notices a position that is an asset of the universe under another spelling, before it is sold as unknown.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::lines::Statement;
+use crate::error::Result;
+use crate::model::market::{Column, Market};
+use crate::text::skeleton;
+
+/// After a dot these are classes of shares. Any other ending is an exchange.
+const SHARE_CLASSES: [&str; 6] = ["a", "b", "c", "k", "pr", "ws"];
+
+/// An identifier without case, punctuation, leading zeros, or the `.0` that a spreadsheet adds to a number.
+fn plain(identifier: &str) -> String {
+    skeleton(identifier.strip_suffix(".0").unwrap_or(identifier)).trim_start_matches('0').to_owned()
+}
+
+/// The same without an exchange, as in `NYSE:IBM`, `VOD.L` or `IBM US Equity`; none if it names none.
+fn without_exchange(identifier: &str) -> Option<String> {
+    let identifier = identifier.strip_suffix(" Equity").unwrap_or(identifier);
+    let is_exchange = |ending: &str| {
+        ending.len() <= 4
+            && ending.chars().all(char::is_alphabetic)
+            && !SHARE_CLASSES.contains(&&*ending.to_lowercase())
+    };
+    let after_prefix = identifier.split_once(':').filter(|(_, rest)| rest.trim().len() != 2).map(|(_, rest)| rest);
+    let before_ending = identifier.rsplit_once(['.', ' ', ':']).filter(|(_, ending)| is_exchange(ending));
+    after_prefix.or(before_ending.map(|(root, _)| root)).map(plain)
+}
+
+pub(super) fn require_no_near_miss(statement: &Statement, market: &Market) -> Result<()> {
+    let positions =
+        || statement.lines.iter().filter(|line| !line.is_cash && line.own_value() != 0.0 && line.shares != 0.0);
+    let held: BTreeSet<&str> = positions().map(|line| line.asset.as_str()).collect();
+    let (mut spellings, mut roots) = (BTreeMap::new(), BTreeMap::new());
+    for asset in market.assets().iter().filter(|asset| !held.contains(asset.as_str())) {
+        spellings.insert(plain(asset), asset);
+        roots.extend(without_exchange(asset).map(|root| (root, asset)));
+    }
+    // The data may carry the very identifier that the book uses, in a column such as `isin`.
+    let mut aliases = BTreeMap::new();
+    for (_, column) in market.columns.iter().filter(|(name, _)| *name != "sector") {
+        if let Column::Text(labels) = column {
+            aliases.extend(labels.iter().zip(market.assets()).filter(|(label, _)| label.len() > 2));
+        }
+    }
+    for line in positions().filter(|line| !line.is_known) {
+        let (own, root) = (plain(&line.asset), without_exchange(&line.asset));
+        let by_root = root.and_then(|root| spellings.get(&root).or(roots.get(&root)));
+        if let Some(near) = spellings.get(&own).or(roots.get(&own)).or(by_root).or(aliases.get(&line.asset)) {
+            let fault = format!(
+                "asset {} is not in the universe; did you mean `{near}`? Write it so, or pass --sell-unknown if it is \
+                 another asset",
+                line.asset
+            );
+            return Err(statement.blame(line, fault));
+        }
+    }
+    match positions().nth(1).filter(|_| positions().all(|line| !line.is_known)) {
+        Some(line) => {
+            let fault = format!(
+                "neither {} nor any other asset here is in the universe, whose identifiers look like {}; use those \
+                 (--column asset=HEADER picks another column), or pass --sell-unknown to sell everything",
+                line.asset,
+                market.assets()[0]
+            );
+            Err(statement.blame(line, fault))
+        }
+        None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_exchange_is_dropped_but_a_class_of_shares_is_not() {
+        for (identifier, root) in
+            [("VOD.L", "vod"), ("005930.KS", "5930"), ("NYSE:IBM", "ibm"), ("IBM US Equity", "ibm")]
+        {
+            assert_eq!(without_exchange(identifier).as_deref(), Some(root));
+        }
+        assert_eq!(without_exchange("BRK.B"), None);
+        assert_eq!(plain("BRK/B"), plain("brk-b"));
+    }
+}

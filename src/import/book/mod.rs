@@ -1,0 +1,150 @@
+//! A file of holdings, as a broker or a fund's site writes it.
+//!
+//! Such a file says many things twice: shares and price beside value, weights beside values, totals under their rows.
+//! Each of those is held against the other, and a book that does not reconcile is refused by its row.
+
+mod cash;
+mod identifiers;
+mod lines;
+mod reconcile;
+mod totals;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+pub(crate) use self::lines::FUND_CASH;
+use self::lines::{Line, Statement};
+use crate::desk::book::Book;
+use crate::error::{Result, bail};
+use crate::model::holdings::Holdings;
+use crate::model::market::{Market, WEIGHT_ROUNDING};
+use crate::tabular::Dialect;
+use crate::tabular::numbers::hundredth;
+
+/// Whose price counts where the book's and the data's are far apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PriceSource {
+    /// The holdings file's.
+    Book,
+    /// The data set's.
+    Data,
+}
+
+/// What the user says about a file of holdings.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct BookOptions {
+    /// How the file is written.
+    pub dialect: Dialect,
+    /// The worth of one unit of each foreign currency, in the currency of the data's prices.
+    pub rates: BTreeMap<String, f64>,
+    /// By default the data's prices count, and one that is far from the book's is an error.
+    pub prices: Option<PriceSource>,
+    /// Sell an asset outside the universe even where it looks like a misspelt one inside.
+    pub sell_unknown: bool,
+}
+
+/// Reads a file of weights, values or shares, and values it on `market`.
+pub fn read_book(path: &Path, market: &Market, options: &BookOptions) -> Result<Book> {
+    let mut statement = Statement::read(path, market, &options.dialect)?;
+    cash::identify(&mut statement, market)?;
+    cash::convert_currencies(&mut statement, &options.rates)?;
+    totals::remove(&mut statement, market)?;
+    cash::require_one_currency(&mut statement)?;
+    reconcile::shares_against_values(&mut statement, market)?;
+    reconcile::weights_against_values(&statement)?;
+    if !options.sell_unknown {
+        identifiers::require_no_near_miss(&statement, market)?;
+    }
+    let has = |amount: fn(&Line) -> f64| statement.lines.iter().any(|line| !amount(line).is_nan());
+    let is_priced = has(|line| line.price) || market.numbers("price").is_ok();
+    let in_money = has(|line| line.value) || (has(|line| line.shares) && is_priced) || !has(|line| line.weight);
+    let mut book = if in_money { valued(&mut statement, market, options)? } else { weighed(&mut statement)? };
+
+    let held: Vec<&str> = book.holdings.iter().flat_map(Holdings::iter).map(|(asset, _)| asset).collect();
+    let outside: Vec<&str> = held.iter().copied().filter(|asset| market.universe.place(asset).is_none()).collect();
+    if !outside.is_empty() {
+        let (date, shown) = (market.date(), outside[..outside.len().min(5)].join(", "));
+        statement.note(format!(
+            "{} of {} assets are outside the universe of {date} and must be sold: {shown}",
+            outside.len(),
+            held.len()
+        ));
+    }
+    (book.notes, book.cash_is_left_over) = (statement.notes, statement.is_ours);
+    Ok(book)
+}
+
+/// Sums each asset's lots, and gives the positions and the total with cash.
+fn summed(statement: &mut Statement, amounts: &[f64]) -> Result<(BTreeMap<String, f64>, f64)> {
+    let (mut positions, mut repeated) = (BTreeMap::new(), Vec::new());
+    for (line, &amount) in statement.lines.iter().zip(amounts) {
+        if amount.is_nan() {
+            let has_shares = !line.shares.is_nan();
+            let fault = if has_shares {
+                "has shares but no price in the data; add a `price` or `value` column"
+            } else {
+                "has no amount; fill it in"
+            };
+            return Err(statement.blame(line, format_args!("asset {} {fault}", line.asset)));
+        }
+        if amount < 0.0 && !line.is_cash {
+            return Err(statement.blame(line, format_args!("asset {} is short; portfolios are long only", line.asset)));
+        }
+        if !line.is_cash {
+            repeated.extend(positions.contains_key(&line.asset).then(|| line.asset.clone()));
+            *positions.entry(line.asset.clone()).or_default() += amount;
+        }
+    }
+    if let Some(first) = repeated.first() {
+        statement
+            .note(format!("{} row(s) are further lots of an asset, such as {first}, and are summed", repeated.len()));
+    }
+    Ok((positions, amounts.iter().sum()))
+}
+
+fn weighed(statement: &mut Statement) -> Result<Book> {
+    let weights: Vec<f64> = statement.lines.iter().map(|line| line.weight).collect();
+    let (positions, total) = summed(statement, &weights)?;
+    let in_per_cent = (total / 100.0 - 1.0).abs() <= WEIGHT_ROUNDING;
+    if !in_per_cent && (total - 1.0).abs() > WEIGHT_ROUNDING {
+        // Weights of 0.6 may be short of cash, but weights of 1.4 must not be mended by a debt.
+        let remedy = match total < 1.0 || (50.0..100.0).contains(&total) {
+            true => "add any missing rows, or one named CASH for what is not invested",
+            false => "take out any totals, and check that these are weights",
+        };
+        bail!("{}: the holdings sum to {total:.6}, where weights sum to 1 or 100; {remedy}", statement.label());
+    }
+    if in_per_cent {
+        statement.note("the weights sum to 100, so they are read as per cent");
+    }
+    let fraction = |(asset, weight)| (asset, if in_per_cent { hundredth(weight) } else { weight });
+    let priced = statement.lines.iter().filter(|line| line.price > 0.0 && !line.is_known);
+    Ok(Book {
+        holdings: Some(Holdings::new(positions.into_iter().map(fraction))?),
+        prices: priced.map(|line| (line.asset.clone(), line.price)).collect(),
+        ..Book::default()
+    })
+}
+
+fn valued(statement: &mut Statement, market: &Market, options: &BookOptions) -> Result<Book> {
+    let prices = reconcile::prices(statement, market, options.prices)?;
+    let amount = |line: &Line| match prices.get(&line.asset) {
+        _ if line.is_cash => line.own_value(),
+        _ if line.shares == 0.0 => 0.0,
+        Some(price) if !line.shares.is_nan() => price * line.shares,
+        _ => line.value,
+    };
+    let amounts: Vec<f64> = statement.lines.iter().map(amount).collect();
+    let (positions, total) = summed(statement, &amounts)?;
+    if !(total > 0.0 && total.is_finite()) {
+        bail!("{}: the holdings are worth {total:.2} with their cash; a fund needs a value above 0", statement.label());
+    }
+    let mut shares: BTreeMap<String, f64> = BTreeMap::new();
+    for line in statement.lines.iter().filter(|line| !line.is_cash) {
+        *shares.entry(line.asset.clone()).or_default() += line.shares;
+    }
+    shares.retain(|_, shares| !shares.is_nan());
+    let holdings = Holdings::new(positions.into_iter().map(|(asset, amount)| (asset, amount / total)))?;
+    Ok(Book { holdings: Some(holdings), value: Some(total), shares, prices, ..Book::default() })
+}

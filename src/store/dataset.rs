@@ -1,0 +1,345 @@
+//! A folder of Parquet tables, handed out one date at a time.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use sha2::{Digest, Sha256};
+
+use super::assets::{self, AssetRows};
+use super::dated::DatedTable;
+use super::returns::LazyReturns;
+use super::risk_tables::{self, EXPOSURES, TRIPLES};
+use super::source::{Source, hex};
+use crate::backtest::source::{Day, MarketSource};
+use crate::error::{Error, Result, bail, nearest};
+use crate::estimate::RiskEstimate;
+use crate::model::Date;
+use crate::model::calendar::{DAYS_A_YEAR, Span, periods_per_year};
+use crate::model::history::History;
+use crate::model::limits::BAND_COLUMNS;
+use crate::model::mandate::Mandate;
+use crate::model::market::{BENCHMARK_ONLY, Market, Universe};
+use crate::model::risk::{Form, Risk};
+
+/// The tables that a data set may have.
+pub(crate) const TABLES: [&str; 5] = ["assets", "covariance", "exposures", "factor_covariance", "returns"];
+
+/// The bytes of ready-made markets that are kept when several jobs walk the same dates.
+const SHARED_BUDGET: usize = 128 << 20;
+
+macro_rules! sample {
+    ($($table:literal),*) => { [$(($table, &include_bytes!(concat!("../../data/sample/", $table, ".parquet"))[..])),*] };
+}
+
+enum RiskTables {
+    Dense(DatedTable),
+    Factor { exposures: Box<DatedTable>, covariance: Box<DatedTable> },
+    Estimated,
+}
+
+/// A data set. Threads can share it.
+pub struct Dataset {
+    label: String,
+    synthetic: bool,
+    sources: Vec<(&'static str, Source)>,
+    assets: DatedTable,
+    risk: RiskTables,
+    returns: Option<Arc<LazyReturns>>,
+    dates: Vec<Date>,
+    hash: OnceLock<Result<String>>,
+    kept: Vec<OnceLock<Day>>,
+    room: AtomicUsize,
+}
+
+impl Dataset {
+    /// Opens a folder of tables.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        Self::load(Some(folder.as_ref()), Span::default())
+    }
+
+    /// The built-in synthetic sample.
+    pub fn sample() -> Result<Self> {
+        Self::load(None, Span::default())
+    }
+
+    /// Keeps only the dates in `span`. No folder means the sample.
+    pub(crate) fn load(folder: Option<&Path>, span: Span) -> Result<Self> {
+        let sources: Vec<(&str, Source)> = match folder {
+            Some(folder) => find_tables(folder)?,
+            None => sample!("assets", "exposures", "factor_covariance", "returns")
+                .map(|(table, bytes)| (table, Source::built_in(&format!("sample/{table}.parquet"), bytes)))
+                .into(),
+        };
+        let label = folder.map_or("the built-in synthetic sample".into(), |folder| folder.display().to_string());
+        let source = |table: &str| sources.iter().find(|(name, _)| *name == table).map(|(_, source)| source);
+        let Some(assets) = source("assets") else {
+            bail!(
+                "{label}: there is no assets.parquet; give a data set's folder, or make one with `graspfolio import`"
+            );
+        };
+        let assets = DatedTable::read(assets, assets::LAYOUT, span)?;
+        let dates = assets.dates();
+        if let (true, Some(first), Some(last)) = (dates.is_empty(), assets.calendar.first(), assets.calendar.last()) {
+            bail!(
+                "{label}: no date lies between --from and --to; its {} dates run from {first} to {last}",
+                assets.calendar.len()
+            );
+        }
+        dates.iter().try_for_each(|&date| AssetRows::read(&assets, date).map(drop))?;
+        let risk = match (source("covariance"), source("exposures"), source("factor_covariance")) {
+            (Some(table), None, None) => RiskTables::Dense(DatedTable::read(table, TRIPLES, span)?),
+            (None, Some(exposures), Some(covariance)) => RiskTables::Factor {
+                exposures: DatedTable::read(exposures, EXPOSURES, span)?.into(),
+                covariance: DatedTable::read(covariance, TRIPLES, span)?.into(),
+            },
+            (None, None, None) if source("returns").is_some() => RiskTables::Estimated,
+            (None, None, None) => bail!(
+                "{label}: there is no risk; add covariance.parquet, exposures.parquet with factor_covariance.parquet, \
+                 or returns.parquet"
+            ),
+            (None, ..) => bail!(
+                "{label}: a factor model needs both exposures.parquet and factor_covariance.parquet; add the other"
+            ),
+            (Some(_), ..) => bail!("{label}: there is both covariance.parquet and a factor model; keep one of them"),
+        };
+        Ok(Self {
+            returns: source("returns").map(|source| Arc::new(LazyReturns::new(source.clone(), span))),
+            synthetic: folder.is_none_or(|folder| folder.join(super::synthetic::LABEL_FILE).is_file()),
+            kept: dates.iter().map(|_| OnceLock::new()).collect(),
+            room: AtomicUsize::new(0),
+            hash: OnceLock::new(),
+            label,
+            sources,
+            assets,
+            risk,
+            dates,
+        })
+    }
+
+    /// From now on markets are kept, within a fixed budget, for the next job that walks the same dates.
+    pub(crate) fn shared(self) -> Self {
+        Self { room: AtomicUsize::new(SHARED_BUDGET), ..self }
+    }
+
+    /// The rebalance dates, oldest first.
+    pub fn dates(&self) -> &[Date] {
+        &self.dates
+    }
+
+    /// What is known on one of the dates.
+    pub fn market(&self, date: Date) -> Result<Arc<Market>> {
+        Ok(self.day(date)?.market)
+    }
+
+    /// Periods a year, from the spacing of the dates; none if there is only one.
+    pub fn periods_per_year(&self) -> Option<f64> {
+        periods_per_year(&self.assets.calendar.iter().copied().collect::<Vec<_>>())
+    }
+
+    pub(crate) fn day(&self, date: Date) -> Result<Day> {
+        let Ok(index) = self.dates.binary_search(&date) else {
+            let near = self.assets.calendar.iter().min_by_key(|&&other| (other - date).abs());
+            bail!("{}: there is no date {date}; the nearest is {}", self.label, near.unwrap_or(&date));
+        };
+        if let Some(day) = self.kept[index].get() {
+            return Ok(day.clone());
+        }
+        let day = self.read_day(date)?;
+        let (n, columns) = (day.market.assets().len(), day.market.columns.len());
+        let per_asset = match &day.market.risk().form {
+            Form::Dense(_) => n,
+            Form::Factor { model, .. } => 2 * model.width,
+        };
+        let bytes = 8 * n * (per_asset + 4 * columns + 16);
+        if self.room.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |room| room.checked_sub(bytes)).is_ok() {
+            let _ = self.kept[index].set(day.clone());
+        }
+        Ok(day)
+    }
+
+    fn read_day(&self, date: Date) -> Result<Day> {
+        let rows = AssetRows::read(&self.assets, date)?;
+        let universe = Arc::new(Universe::new(date, rows.assets.clone())?);
+        let history = self.returns.clone().map(|returns| History::new(returns, universe.clone()));
+        let risk: Risk = match (&self.risk, &history) {
+            (RiskTables::Dense(table), _) => risk_tables::dense(table, date, &rows.assets)?,
+            (RiskTables::Factor { exposures, covariance }, _) => {
+                risk_tables::factor([&self.assets, exposures, covariance], date, &rows)?
+            }
+            (RiskTables::Estimated, Some(history)) => {
+                history.dates()?;
+                let estimate = RiskEstimate::default().from_history(history);
+                estimate
+                    .map_err(|error| Error::file(&Path::new(&self.label).join("returns.parquet"), error.at(date)))?
+            }
+            (RiskTables::Estimated, None) => bail!("{}: there is no risk", self.label),
+        };
+        let mut market = Market::of(universe, risk);
+        (market.columns, market.history) = (rows.columns, history);
+        Ok(Day { market: Arc::new(market), forward_returns: rows.forward_returns.map(Arc::from) })
+    }
+
+    /// The folder as the user wrote it, or words for the sample.
+    pub(crate) fn label(&self) -> &str {
+        &self.label
+    }
+
+    pub(crate) fn is_synthetic(&self) -> bool {
+        self.synthetic
+    }
+
+    pub(crate) fn estimates_risk(&self) -> bool {
+        matches!(self.risk, RiskTables::Estimated)
+    }
+
+    pub(crate) fn has_column(&self, name: &str) -> bool {
+        self.assets.field(name).is_some()
+    }
+
+    /// SHA-256 over the bytes of every table.
+    pub(crate) fn hash(&self) -> Result<String> {
+        let compute = || {
+            let mut hash = Sha256::new();
+            for (table, source) in &self.sources {
+                hash.update(table);
+                source.hash_into(&mut hash)?;
+            }
+            Ok(hex(hash))
+        };
+        self.hash.get_or_init(compute).clone()
+    }
+
+    /// What a user should hear once before `mandate` is run on this data.
+    pub(crate) fn notes(&self, mandate: &Mandate) -> Result<Vec<String>> {
+        let mut notes = Vec::new();
+        for (key, column) in BAND_COLUMNS {
+            if !self.has_column(column) && mandate.get(key)?.is_some() {
+                notes.push(format!("the data has no `{column}` column, so {key} does not apply"));
+            }
+        }
+        if self.has_column(BENCHMARK_ONLY) && (mandate.sector_band.is_some() || mandate.size_band.is_some()) {
+            notes.push("the benchmark is only a price series, so sector_band and size_band do not apply".into());
+        }
+        notes.extend(self.irregular_calendar());
+        if !self.has_column("benchmark_weight") {
+            notes.push(
+                "the data has no `benchmark_weight`, so the benchmark is zero and tracking error is total risk".into(),
+            );
+        }
+        if !self.has_column("forward_return") && self.dates.len() > 1 {
+            notes.push(
+                "the data has no `forward_return`, so there are no KPIs and the book is carried without drift".into(),
+            );
+        }
+        if self.estimates_risk() {
+            notes.push(
+                "the data has no risk table, so risk is estimated from past returns by principal components".into(),
+            );
+        }
+        for (name, limit) in &mandate.limits {
+            for (column, label) in limit.mentions() {
+                let known = self.labels(column)?;
+                if !known.contains(&label) && !known.is_empty() {
+                    let near = nearest(&label, &known.iter().map(String::as_str).collect::<Vec<_>>());
+                    let hint = near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default();
+                    notes.push(format!(
+                        "limit `{name}` names {column} `{label}`, which is on none of these dates{hint}"
+                    ));
+                }
+            }
+        }
+        Ok(notes)
+    }
+
+    /// A warning if the dates are so uneven that annual figures, which take periods to be equal, are off.
+    fn irregular_calendar(&self) -> Option<String> {
+        const NOTICEABLE: f64 = 0.05;
+        const FEWEST_DATES: usize = 12;
+        let (assumed, periods) = (self.periods_per_year()?, self.dates.len() - 1);
+        let years = (self.dates[periods] - self.dates[0]).num_days() as f64 / DAYS_A_YEAR;
+        let actual = periods as f64 / years;
+        let is_off = periods >= FEWEST_DATES && years >= 1.0 && (actual / assumed - 1.0).abs() > NOTICEABLE;
+        is_off.then(|| {
+            format!(
+                "annual figures take {assumed:.0} periods a year, but the dates have holes and give {actual:.1}; if \
+                 the returns span the holes, pass --set periods_per_year={actual:.2}"
+            )
+        })
+    }
+
+    /// The label, with a word for synthetic data that it does not already call so.
+    pub(crate) fn title(&self) -> String {
+        let suffix = if self.synthetic && !self.label.contains("synthetic") { " (synthetic)" } else { "" };
+        format!("{}{suffix}", self.label)
+    }
+
+    /// Every value that a column takes on the dates kept.
+    fn labels(&self, column: &str) -> Result<BTreeSet<String>> {
+        let Some(field) = self.assets.field(column) else { return Ok(BTreeSet::new()) };
+        let mut seen = BTreeSet::new();
+        for &date in &self.dates {
+            let rows = self.assets.rows(date)?;
+            seen.extend(
+                rows.iter()
+                    .map(|row| if field.numeric { row.number(field).to_bits() } else { row.label(field) as u64 }),
+            );
+        }
+        let label = |code| {
+            if field.numeric { f64::from_bits(code).to_string() } else { self.assets.name(code as usize).into() }
+        };
+        Ok(seen.into_iter().map(label).collect())
+    }
+}
+
+impl MarketSource for Dataset {
+    fn dates(&self) -> &[Date] {
+        &self.dates
+    }
+
+    fn day(&self, date: Date) -> Result<Day> {
+        Self::day(self, date)
+    }
+
+    fn periods_per_year(&self) -> Option<f64> {
+        Self::periods_per_year(self)
+    }
+
+    fn label(&self) -> &str {
+        &self.label
+    }
+}
+
+fn find_tables(folder: &Path) -> Result<Vec<(&'static str, Source)>> {
+    if !folder.is_dir() {
+        return Err(Error::file(
+            folder,
+            "there is no such folder; give a data set's folder, or make one with `graspfolio import`",
+        ));
+    }
+    super::files::recover(folder)?;
+    let sources = TABLES.map(|table| (table, Source::file(folder.join(format!("{table}.parquet")))));
+    Ok(sources.into_iter().filter(|(_, source)| source.path.symlink_metadata().is_ok()).collect())
+}
+
+/// A draft of a new data set at `folder`. An existing data set there is replaced only with `overwrite`.
+pub(crate) fn draft(folder: &Path, overwrite: bool) -> Result<super::files::Draft> {
+    super::files::recover(folder)?;
+    if folder.exists() && !folder.is_dir() {
+        return Err(Error::file(folder, "is a file; --out takes a folder"));
+    }
+    if !overwrite && own_files().iter().any(|name| folder.join(name).exists()) {
+        return Err(Error::file(
+            folder,
+            "already holds a data set; choose another --out, or pass --overwrite to replace it",
+        ));
+    }
+    super::files::Draft::new(folder)
+}
+
+/// The files that belong to a data set, with `assets.parquet` last so that it marks a complete one.
+pub(crate) fn own_files() -> Vec<String> {
+    let tables = TABLES.iter().rev().map(|table| format!("{table}.parquet"));
+    [super::synthetic::LABEL_FILE.into(), "import.json".into()].into_iter().chain(tables).collect()
+}

@@ -1,0 +1,301 @@
+//! A table grouped by date, whatever the order of its rows.
+//!
+//! Rows become compact records. Beyond a small budget they move to a temporary file, so a table of any size is
+//! read once and then handed out a date at a time.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use arrow_array::ArrayRef;
+
+use super::arrays::{self, Kind};
+use super::source::{Batch, PANDAS_INDEX, Source};
+use crate::error::{Error, Result, bail, nearest};
+use crate::model::Date;
+use crate::model::calendar::Span;
+
+const MEMORY_BUDGET: usize = 12 << 20;
+
+/// Records of bytes, kept by date in memory or, beyond the budget, on disk.
+#[derive(Debug, Default)]
+pub(crate) struct Buckets {
+    buckets: BTreeMap<Date, Bucket>,
+    in_memory: usize,
+    spill: Mutex<Option<File>>,
+}
+
+#[derive(Debug, Default)]
+struct Bucket {
+    /// Offsets and lengths in the temporary file.
+    spilled: Vec<(u64, usize)>,
+    bytes: Vec<u8>,
+}
+
+fn spill_failed(cause: std::io::Error) -> Error {
+    Error::file(&std::env::temp_dir(), format_args!("no room for a temporary file ({cause}); free some, or set TMPDIR"))
+}
+
+impl Buckets {
+    pub fn push(&mut self, date: Date, records: &[u8]) -> Result<()> {
+        self.buckets.entry(date).or_default().bytes.extend_from_slice(records);
+        self.in_memory += records.len();
+        if self.in_memory > MEMORY_BUDGET { self.spill().map_err(spill_failed) } else { Ok(()) }
+    }
+
+    fn spill(&mut self) -> std::io::Result<()> {
+        let file = match self.spill.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner()) {
+            Some(file) => file,
+            unopened => unopened.insert(tempfile::tempfile()?),
+        };
+        let mut offset = file.seek(SeekFrom::End(0))?;
+        for bucket in self.buckets.values_mut().filter(|bucket| !bucket.bytes.is_empty()) {
+            let bytes = std::mem::take(&mut bucket.bytes);
+            file.write_all(&bytes)?;
+            bucket.spilled.push((offset, bytes.len()));
+            offset += bytes.len() as u64;
+        }
+        self.in_memory = 0;
+        Ok(())
+    }
+
+    pub fn dates(&self) -> impl Iterator<Item = Date> {
+        self.buckets.keys().copied()
+    }
+
+    /// The records of one date in the order that they were pushed; empty if there are none.
+    pub fn get(&self, date: Date) -> Result<Cow<'_, [u8]>> {
+        let Some(bucket) = self.buckets.get(&date) else { return Ok(Cow::default()) };
+        let mut spill = self.spill.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let Some(file) = spill.as_mut().filter(|_| !bucket.spilled.is_empty()) else {
+            return Ok(Cow::from(&bucket.bytes));
+        };
+        let mut bytes =
+            Vec::with_capacity(bucket.bytes.len() + bucket.spilled.iter().map(|chunk| chunk.1).sum::<usize>());
+        for &(offset, length) in &bucket.spilled {
+            file.seek(SeekFrom::Start(offset))
+                .and_then(|_| file.take(length as u64).read_to_end(&mut bytes))
+                .map_err(spill_failed)?;
+        }
+        bytes.extend_from_slice(&bucket.bytes);
+        Ok(bytes.into())
+    }
+}
+
+/// Text stored once and referred to by number. Number 0 is the empty text.
+#[derive(Debug, Clone)]
+pub(crate) struct Labels {
+    pub names: Vec<String>,
+    numbers: foldhash::HashMap<String, u32>,
+    last: u32,
+}
+
+impl Default for Labels {
+    fn default() -> Self {
+        Self { names: vec![String::new()], numbers: [(String::new(), 0)].into_iter().collect(), last: 0 }
+    }
+}
+
+impl Labels {
+    #[inline]
+    pub fn number(&mut self, name: &str) -> u32 {
+        // Sorted tables repeat a label, or go on to the next.
+        if self.names.get(self.last as usize + 1).is_some_and(|next| next == name) {
+            self.last += 1;
+        } else if self.names[self.last as usize] != name {
+            self.last = self.numbers.get(name).copied().unwrap_or_else(|| {
+                self.names.push(name.to_owned());
+                self.numbers.insert(name.to_owned(), self.names.len() as u32 - 1);
+                self.names.len() as u32 - 1
+            });
+        }
+        self.last
+    }
+
+    /// For each label's number, its place among `names`.
+    pub fn places(&self, names: &[String]) -> Vec<Option<usize>> {
+        let mut places = vec![None; self.names.len()];
+        for (place, name) in names.iter().enumerate() {
+            if let Some(&number) = self.numbers.get(name) {
+                places[number as usize] = Some(place);
+            }
+        }
+        places
+    }
+}
+
+/// A column, and where it lies in a record.
+#[derive(Debug, Clone)]
+pub(super) struct Field {
+    pub name: String,
+    pub numeric: bool,
+    offset: usize,
+}
+
+/// The columns that a table must have besides `date`, and whether any others are kept.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    pub text: &'static [&'static str],
+    pub numbers: &'static [&'static str],
+    pub others: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct DatedTable {
+    pub path: PathBuf,
+    /// The layout's text columns, its numeric ones, and then the others.
+    pub fields: Vec<Field>,
+    pub labels: Labels,
+    /// Every date of the table, also those outside the span that was kept.
+    pub calendar: BTreeSet<Date>,
+    width: usize,
+    buckets: Buckets,
+}
+
+impl DatedTable {
+    pub fn read(source: &Source, layout: Layout, span: Span) -> Result<Self> {
+        let (labels, calendar, buckets) = Default::default();
+        let mut table = Self { path: source.path.clone(), fields: Vec::new(), labels, calendar, width: 0, buckets };
+        source.read(|path, passed, batch| {
+            table.add(&batch, passed, layout, span).map_err(|error| Error::file(path, error))
+        })?;
+        if table.calendar.is_empty() {
+            return Err(Error::file(&source.path, "the table has no rows; write it again"));
+        }
+        Ok(table)
+    }
+
+    fn lay_out(&mut self, batch: &Batch, layout: Layout) -> Result<()> {
+        let required =
+            layout.text.iter().map(|&name| (name, false)).chain(layout.numbers.iter().map(|&name| (name, true)));
+        let mut columns: Vec<(&str, bool)> = required.collect();
+        for (place, (name, array)) in batch.iter().enumerate() {
+            if batch[..place].iter().any(|(earlier, _)| earlier == name) {
+                bail!("there are two columns named `{name}`; keep one");
+            }
+            let new = layout.others
+                && name != "date"
+                && !name.starts_with(PANDAS_INDEX)
+                && columns.iter().all(|(known, _)| known != name);
+            columns
+                .extend(Kind::of(array.data_type()).filter(|_| new).map(|kind| (name.as_str(), kind == Kind::Number)));
+        }
+        for (name, numeric) in columns {
+            self.fields.push(Field { name: name.to_owned(), numeric, offset: self.width });
+            self.width += if numeric { 8 } else { 4 };
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, batch: &Batch, passed: usize, layout: Layout, span: Span) -> Result<()> {
+        if self.fields.is_empty() {
+            self.lay_out(batch, layout)?;
+        }
+        let dates = arrays::dates(column(batch, "date")?).map_err(|error| error.at("column `date`"))?;
+        if let Some(row) = dates.iter().position(Option::is_none) {
+            bail!("row {} has no `date`; fill it in or drop the row", passed + row + 1);
+        }
+        let mut runs = Vec::new();
+        let mut start = 0;
+        for run in dates.chunk_by(|a, b| a == b) {
+            self.calendar.extend(run[0]);
+            runs.extend(run[0].filter(|&date| span.contains(date)).map(|date| (date, start, run.len())));
+            start += run.len();
+        }
+        if runs.is_empty() {
+            return Ok(());
+        }
+        let mut records = vec![0; dates.len() * self.width];
+        for Field { name, numeric, offset } in &self.fields {
+            let (array, slots) = (column(batch, name)?, records.chunks_exact_mut(self.width));
+            let named = |error: Error| error.at(format_args!("column `{name}`"));
+            if *numeric {
+                let numbers = arrays::numbers(array).map_err(named)?;
+                slots.zip(numbers).for_each(|(record, x)| record[*offset..][..8].copy_from_slice(&x.to_le_bytes()));
+                continue;
+            }
+            for (row, (record, cell)) in slots.zip(&arrays::text(array).map_err(named)?).enumerate() {
+                let number = self.labels.number(cell.unwrap_or_default());
+                if number == 0 && layout.text.contains(&name.as_str()) {
+                    bail!(
+                        "{}: row {} has no `{name}`; fill it in or drop the row",
+                        dates[row].unwrap_or_default(),
+                        passed + row + 1
+                    );
+                }
+                record[*offset..][..4].copy_from_slice(&number.to_le_bytes());
+            }
+        }
+        runs.into_iter().try_for_each(|(date, start, rows)| {
+            self.buckets.push(date, &records[start * self.width..][..rows * self.width])
+        })
+    }
+
+    /// The dates that were kept.
+    pub fn dates(&self) -> Vec<Date> {
+        self.buckets.dates().collect()
+    }
+
+    pub fn field(&self, name: &str) -> Option<&Field> {
+        self.fields.iter().find(|field| field.name == name)
+    }
+
+    pub fn rows(&self, date: Date) -> Result<Rows<'_>> {
+        Ok(Rows { bytes: self.buckets.get(date)?, width: self.width })
+    }
+
+    pub fn name(&self, label: usize) -> &str {
+        &self.labels.names[label]
+    }
+
+    /// Words an error with this table's file and the date.
+    pub fn blame(&self, date: Date) -> impl Fn(Error) -> Error {
+        let path: &Path = &self.path;
+        move |error| Error::file(path, error.at(date))
+    }
+}
+
+fn column<'a>(batch: &'a Batch, name: &str) -> Result<&'a ArrayRef> {
+    if let Some((_, array)) = batch.iter().find(|(known, _)| known == name) {
+        return Ok(array);
+    }
+    let names: Vec<&str> = batch.iter().map(|(name, _)| name.as_str()).collect();
+    match nearest(name, &names) {
+        Some(other) => bail!("there is no column `{name}`; if `{other}` is meant, rename it"),
+        None => bail!("there is no column `{name}` among {}; add it", names.join(", ")),
+    }
+}
+
+/// The records of one date.
+pub(super) struct Rows<'a> {
+    bytes: Cow<'a, [u8]>,
+    width: usize,
+}
+
+impl Rows<'_> {
+    pub fn iter(&self) -> impl Iterator<Item = Record<'_>> {
+        self.bytes.chunks_exact(self.width).map(Record)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Record<'a>(&'a [u8]);
+
+impl Record<'_> {
+    #[inline]
+    pub fn number(self, field: &Field) -> f64 {
+        f64::from_le_bytes(*self.0[field.offset..].first_chunk().expect("inside the record"))
+    }
+
+    #[inline]
+    pub fn label(self, field: &Field) -> usize {
+        u32::from_le_bytes(*self.0[field.offset..].first_chunk().expect("inside the record")) as usize
+    }
+}

@@ -1,0 +1,16 @@
+//! What is kept on disk: data sets and results as Parquet, and the synthetic sample.
+
+mod annotations;
+pub(crate) mod arrays;
+mod assets;
+pub(crate) mod dataset;
+pub(crate) mod dated;
+pub(crate) mod files;
+pub(crate) mod frame;
+pub(crate) mod inspect;
+pub(crate) mod outputs;
+pub(crate) mod results;
+mod returns;
+mod risk_tables;
+pub(crate) mod source;
+pub(crate) mod synthetic;

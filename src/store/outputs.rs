@@ -1,0 +1,56 @@
+//! The kinds of result that a folder can hold, of which it holds one.
+
+use std::path::Path;
+
+use super::files;
+use crate::error::{Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Output {
+    Run,
+    Experiment,
+    Rebalance,
+    Batch,
+    Comparison,
+}
+
+impl Output {
+    /// A batch comes before a comparison, whose files it has too.
+    const ALL: [Self; 5] = [Self::Run, Self::Experiment, Self::Rebalance, Self::Batch, Self::Comparison];
+
+    /// Its name for people, the entry that marks it, and the other files that it always writes.
+    fn layout(self) -> (&'static str, &'static str, &'static [&'static str]) {
+        match self {
+            Self::Run => ("a run", "summary.json", &["report.html", "weights.parquet", "periods.parquet"]),
+            Self::Experiment => ("an experiment", "experiment.json", &[]),
+            Self::Rebalance => ("a trade list", "rebalance.json", &["report.html", "weights.csv", "trades.csv"]),
+            Self::Batch => ("a batch", "runs", &["report.html"]),
+            Self::Comparison => ("a comparison", "results.parquet", &["report.html"]),
+        }
+    }
+
+    /// The results that `folder` holds.
+    pub fn found_in(folder: &Path) -> Result<Vec<Self>> {
+        files::recover(folder)?;
+        let mut found: Vec<Self> = Self::ALL.into_iter().filter(|kind| folder.join(kind.layout().1).exists()).collect();
+        if found.contains(&Self::Batch) {
+            found.retain(|&kind| kind != Self::Comparison);
+        }
+        Ok(found)
+    }
+
+    /// Makes sure that `folder` takes files, and holds neither another kind of result nor a file of the user's that
+    /// this one would overwrite.
+    pub fn claim(self, folder: &Path) -> Result<()> {
+        let found = Self::found_in(folder)?;
+        if let Some(other) = found.iter().find(|&&kind| kind != self) {
+            let fault = format!("holds {}, which {} would be mixed with", other.layout().0, self.layout().0);
+            return Err(Error::file(folder, format_args!("{fault}; choose another --out")));
+        }
+        let mut own_files = self.layout().2.iter().map(|name| folder.join(name));
+        if let Some(stranger) = own_files.find(|path| found.is_empty() && path.is_file()) {
+            return Err(Error::file(&stranger, "is of no result, and would be overwritten; choose another --out"));
+        }
+        files::prepare(folder)
+    }
+}

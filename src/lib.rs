@@ -28,6 +28,8 @@ mod text;
 
 mod model;
 
+mod separable;
+
 mod estimate;
 mod grasp;
 mod optimize;
@@ -67,6 +69,7 @@ pub use grasp::selection::{DesirabilityForm, desirability, ranking, sample_rcl};
 pub use grasp::sweep::sweep_dust;
 pub use grasp::walk::{Acceptance, Steering, Walk, WalkResult};
 pub use model::check::{Check, Reading};
+pub use model::custom::{Basis, Limit, Selection};
 pub use model::history::History;
 pub use model::holdings::{Holdings, drift, turnover};
 pub use model::mandate::Mandate;
@@ -76,7 +79,7 @@ pub use model::risk::Risk;
 pub use model::scenarios::{MeanCvar, Scenarios, worst_case_alpha};
 pub use model::{Date, TOLERANCE};
 pub use ndarray;
-pub use numeric::deadline::Deadline;
+pub use numeric::deadline::{Cancel, Deadline};
 pub use numeric::random::Rng;
 pub use numeric::stats::{ranks, z_scores};
 pub use optimize::{OptimizeOptions, Optimum, Relaxation, Remedy, ShadowPrice, Stop, optimize, polish, relaxation};

@@ -9,7 +9,7 @@ use super::attribution::{GroupRow, group_rows};
 use crate::error::Result;
 use crate::model::Date;
 use crate::model::check::Reading;
-use crate::model::problem::Problem;
+use crate::model::problem::{Problem, refutation};
 use crate::numeric::kernels::dot;
 
 /// The engine's columns in `periods.parquet`, which a script may not record under.
@@ -68,6 +68,7 @@ impl Decision {
         self.notes.extend(refusal);
         Ok(weights)
     }
+
     /// Trade to these weights, one per asset.
     pub fn weights(weights: Vec<f64>) -> Self {
         Self { weights: Some(weights), ..Self::default() }
@@ -156,6 +157,12 @@ impl Period {
         let problem = &decision.judge(original)?;
         let weights = decision.execute(problem)?;
         let (market, check) = (problem.market(), problem.check(&weights));
+        if let Some(bound) = decision.lower_bound.filter(|_| check.feasible()) {
+            decision.lower_bound = problem.confirm_bound(&weights, bound);
+            if decision.lower_bound.is_none() {
+                decision.notes.push(refutation(bound, problem.objective(&weights)));
+            }
+        }
         let gap = decision.lower_bound.filter(|_| check.feasible()).map(|bound| problem.gap(&weights, bound));
         let scripts_gap = decision.solved.as_ref().filter(|(solved, _)| gap.is_none() && !solved.is_same(problem));
         let misjudged = |(solved, _): &&(Problem, f64)| solved.market().changes_from(market).contains(&"risk");

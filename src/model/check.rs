@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::TOLERANCE;
 use super::limits::Range;
+use super::mandate::Mandate;
 use super::problem::{Problem, Terms};
 
 /// In a total violation, one name too many or too few counts as this much weight or tracking error.
@@ -13,7 +14,7 @@ pub(crate) const NAME_VIOLATION: f64 = 0.01;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Reading {
-    /// The mandate key, or `budget` for (3) and `long_only` for (2).
+    /// The mandate key, or `budget` for weights that sum to 1 and `long_only` for none below 0.
     pub key: String,
     /// The group of a band, or the asset closest to (or furthest beyond) a per-asset limit.
     pub subject: Option<String>,
@@ -35,7 +36,7 @@ impl Reading {
 
     /// Whether the value is a number of names or trades rather than a fraction.
     pub(crate) fn is_count(&self) -> bool {
-        ["min_names", "max_names", "max_trades"].contains(&self.key.as_str())
+        Mandate::is_count(&self.key)
     }
 
     /// The key, with the subject if there is one.
@@ -132,7 +133,7 @@ impl Readings<'_> {
 }
 
 impl Problem {
-    /// Measures `weights` against (2) to (10), (12) and the user's own limits.
+    /// Measures `weights` against the budget, every limit of the mandate, and the user's own.
     pub fn check(&self, weights: &[f64]) -> Check {
         self.check_assets(weights, |_| true)
     }
@@ -140,8 +141,12 @@ impl Problem {
     /// Whether every limit holds that an order could mend. A halted asset may have drifted past its own bounds.
     pub(crate) fn is_attainable(&self, weights: &[f64]) -> bool {
         let stays = |(terms, &weight): (&Terms, &f64)| !terms.frozen || terms.range.excess(weight) <= TOLERANCE;
-        self.terms().iter().zip(weights).all(stays)
-            && self.check_assets(weights, |asset| !self.terms()[asset].frozen).feasible()
+        self.terms().iter().zip(weights).all(stays) && self.check_of_free_assets(weights).feasible()
+    }
+
+    /// The check, without the own bounds of assets that cannot be traded.
+    pub(crate) fn check_of_free_assets(&self, weights: &[f64]) -> Check {
+        self.check_assets(weights, |asset| !self.terms()[asset].frozen)
     }
 
     /// The check, with the limits on single assets read only for those that are `judged`.

@@ -1,4 +1,4 @@
-//! Limits of the user's own, as a mandate file or a script states them.
+//! Limits of the user's own, as a mandate file, a script or a program states them.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,8 @@ use crate::error::{Error, Result, bail, unknown};
 /// What a limit's `min` and `max` are measured against.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Basis {
+#[non_exhaustive]
+pub enum Basis {
     /// The portfolio's own value.
     #[default]
     Absolute,
@@ -30,13 +31,27 @@ pub(crate) struct Bounds {
 /// Which assets a limit is about.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
-pub(crate) enum Selection {
+#[non_exhaustive]
+pub enum Selection {
     /// Identifiers. One that is outside a date's universe is passed over on that date.
     Listed(Vec<String>),
     /// The assets whose `column` has one of `values`.
-    Matching { column: String, values: Vec<Value> },
+    #[non_exhaustive]
+    Matching {
+        /// The column's name.
+        column: String,
+        /// Labels, numbers or flags.
+        values: Vec<Value>,
+    },
     /// `true` is every asset.
     All(bool),
+}
+
+impl Selection {
+    /// The assets whose `column` has one of these labels.
+    pub fn matching(column: &str, labels: &[&str]) -> Self {
+        Self::Matching { column: column.into(), values: labels.iter().map(|&label| label.into()).collect() }
+    }
 }
 
 /// What is limited.
@@ -58,21 +73,92 @@ pub(crate) enum Subject {
 
 const SUBJECTS: [&str; 7] = ["column", "factor", "groups", "assets", "do_not_hold", "must_hold", "do_not_trade"];
 
-/// One named limit.
+/// A limit of your own, for [`Mandate::set_limit`](crate::Mandate::set_limit).
+///
+/// ```
+/// use graspfolio::{Basis, Limit, Mandate};
+///
+/// let mut mandate = Mandate::default();
+/// mandate.set_limit("carbon", Some(Limit::column("carbon").basis(Basis::Ratio).max(0.5)))?;
+/// mandate.set_limit("countries", Some(Limit::groups("country").max(0.2).except("US", None, Some(0.7))))?;
+/// # Ok::<(), graspfolio::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub(crate) struct CustomLimit {
+pub struct Limit {
     #[serde(flatten)]
-    pub subject: Subject,
-    pub basis: Basis,
+    pub(crate) subject: Subject,
+    pub(crate) basis: Basis,
     #[serde(flatten)]
-    pub bounds: Bounds,
+    pub(crate) bounds: Bounds,
     /// Bounds for single groups or assets. A side that is not given keeps the common bound.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub overrides: BTreeMap<String, Bounds>,
+    pub(crate) overrides: BTreeMap<String, Bounds>,
 }
 
-impl CustomLimit {
-    pub fn parse(table: &Value) -> Result<Self> {
+impl Limit {
+    fn on(subject: Subject) -> Self {
+        Self { subject, basis: Basis::default(), bounds: Bounds::default(), overrides: BTreeMap::new() }
+    }
+
+    /// On `Σ x_i·w_i` for a numeric column.
+    pub fn column(name: &str) -> Self {
+        Self::on(Subject::Column(name.into()))
+    }
+
+    /// On the exposure to a factor of the risk model.
+    pub fn factor(name: &str) -> Self {
+        Self::on(Subject::Factor(name.into()))
+    }
+
+    /// On the weight of each group of a column.
+    pub fn groups(column: &str) -> Self {
+        Self::on(Subject::Groups(column.into()))
+    }
+
+    /// On the weight of each of these assets.
+    pub fn assets(chosen: Selection) -> Self {
+        Self::on(Subject::Assets(chosen))
+    }
+
+    /// These assets may not be held.
+    pub fn do_not_hold(chosen: Selection) -> Self {
+        Self::on(Subject::DoNotHold(chosen))
+    }
+
+    /// These assets must be held.
+    pub fn must_hold(chosen: Selection) -> Self {
+        Self::on(Subject::MustHold(chosen))
+    }
+
+    /// These assets keep their drifted weights.
+    pub fn do_not_trade(chosen: Selection) -> Self {
+        Self::on(Subject::DoNotTrade(chosen))
+    }
+
+    /// Measures the bounds against the benchmark.
+    pub fn basis(self, basis: Basis) -> Self {
+        Self { basis, ..self }
+    }
+
+    /// The least allowed.
+    pub fn min(mut self, min: f64) -> Self {
+        self.bounds.min = Some(min);
+        self
+    }
+
+    /// The most allowed.
+    pub fn max(mut self, max: f64) -> Self {
+        self.bounds.max = Some(max);
+        self
+    }
+
+    /// Other bounds for one group or asset. A side of `None` keeps the common bound.
+    pub fn except(mut self, name: &str, min: Option<f64>, max: Option<f64>) -> Self {
+        self.overrides.insert(name.into(), Bounds { min, max });
+        self
+    }
+
+    pub(crate) fn parse(table: &Value) -> Result<Self> {
         let Some(table) = table.as_object() else {
             bail!("a limit is a table such as {{ column = \"carbon\", max = 100 }}, not {table}");
         };
@@ -106,12 +192,12 @@ impl CustomLimit {
     }
 
     /// The bounds of one group or asset.
-    pub fn bounds_of(&self, name: &str) -> Bounds {
+    pub(crate) fn bounds_of(&self, name: &str) -> Bounds {
         let own = self.overrides.get(name).copied().unwrap_or_default();
         Bounds { min: own.min.or(self.bounds.min), max: own.max.or(self.bounds.max) }
     }
 
-    pub fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let bounded = self.bounds != Bounds::default() || !self.overrides.is_empty();
         match &self.subject {
             Subject::DoNotHold(_) | Subject::MustHold(_) | Subject::DoNotTrade(_) if bounded => {
@@ -126,6 +212,9 @@ impl CustomLimit {
             _ => {}
         }
         for Bounds { min, max } in self.overrides.keys().map(|name| self.bounds_of(name)).chain([self.bounds]) {
+            if let Some(bound) = min.into_iter().chain(max).find(|bound| !bound.is_finite()) {
+                bail!("a bound is {bound}; give a finite number, or leave that side out");
+            }
             if let (Some(min), Some(max)) = (min, max)
                 && min > max
             {
@@ -134,11 +223,9 @@ impl CustomLimit {
         }
         Ok(())
     }
-}
 
-impl CustomLimit {
     /// The identifiers or group labels that the limit spells out, with the column that should hold them.
-    pub fn mentions(&self) -> Vec<(&str, String)> {
+    pub(crate) fn mentions(&self) -> Vec<(&str, String)> {
         let overridden = |column| self.overrides.keys().map(move |name| (column, name.clone()));
         match &self.subject {
             Subject::Column(_) | Subject::Factor(_) => Vec::new(),

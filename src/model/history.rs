@@ -7,7 +7,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::Date;
-use super::market::Universe;
+use super::universe::Universe;
 use crate::error::Result;
 
 /// The most cells (dates × assets) of a table of returns, which is held in memory.

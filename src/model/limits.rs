@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::custom::{Basis, Bounds, CustomLimit, Selection, Subject};
+use super::custom::{Basis, Bounds, Limit, Selection, Subject};
 use super::mandate::Mandate;
 use super::market::{BENCHMARK_ONLY, HALTED, Market};
 use crate::error::{Result, bail};
@@ -140,7 +140,7 @@ impl Limits {
         levels
     }
 
-    /// The range that all asset limits together, and (2), leave for each weight.
+    /// The range that all asset limits together, and being long only, leave for each weight.
     pub fn weight_ranges(&self, assets: usize) -> Vec<Range> {
         let mut ranges = vec![Range { lower: 0.0, upper: 1.0 }; assets];
         for bound in self.asset_limits.iter().flat_map(|limit| &limit.bounds) {
@@ -162,7 +162,7 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn custom(&mut self, name: &str, limit: &CustomLimit, smallest: f64, held: Option<&[f64]>) -> Result<()> {
+    fn custom(&mut self, name: &str, limit: &Limit, smallest: f64, held: Option<&[f64]>) -> Result<()> {
         let market = self.market;
         let range = |Bounds { min, max }| Range::new(min, max);
         if limit.basis != Basis::Absolute && !market.columns.contains_key("benchmark_weight") {
@@ -287,7 +287,7 @@ impl Basis {
 }
 
 impl Selection {
-    pub fn assets(&self, market: &Market) -> Result<Vec<usize>> {
+    pub(crate) fn assets(&self, market: &Market) -> Result<Vec<usize>> {
         Ok(match self {
             Self::All(all) => (0..market.assets().len()).filter(|_| *all).collect(),
             Self::Listed(assets) => assets.iter().filter_map(|asset| market.universe.place(asset)).collect(),

@@ -4,8 +4,18 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::custom::CustomLimit;
-use crate::error::{Result, bail, unknown};
+use super::custom::Limit;
+use crate::error::{ErrorKind, Result, bail, unknown};
+
+/// No setting is larger than this, so that its square and its products stay far from overflow.
+const LARGEST_SETTING: f64 = 1e12;
+
+/// Which way a limit is loosened.
+#[derive(Clone, Copy, PartialEq)]
+enum Sense {
+    Floor,
+    Cap,
+}
 
 /// What a key accepts.
 #[derive(Clone, Copy, PartialEq)]
@@ -13,7 +23,7 @@ enum Kind {
     /// A weight in the objective or a cost: `none` means 0.
     Rate,
     /// A limit that is not negative.
-    Limit,
+    Size,
     /// A limit between 0 and 1.
     Fraction,
     /// A limit that is a whole number.
@@ -23,7 +33,7 @@ enum Kind {
 /// Declares each key once: its field, its name in files and scripts, what it accepts and its default.
 macro_rules! mandate {
     (rates { $($(#[$rate_doc:meta])* $rate:ident = $rate_default:expr,)* }
-     limits { $($(#[$limit_doc:meta])* $limit:ident: $kind:ident = $limit_default:expr,)* }) => {
+     limits { $($(#[$limit_doc:meta])* $limit:ident: $kind:ident $sense:ident = $limit_default:expr,)* }) => {
         /// The objective's weights and the limits. With `d = w − benchmark`, the objective is
         /// `d'Ωd − lambda·α'd + turnover_penalty·turnover`. A limit of `None` is off.
         #[derive(Debug, Clone, PartialEq)]
@@ -34,7 +44,7 @@ macro_rules! mandate {
             /// A column of each asset's cost per unit traded. It replaces `trading_cost` in the accounts, and
             /// enters the objective times `cost_weight`.
             pub cost_column: Option<String>,
-            pub(crate) limits: BTreeMap<String, CustomLimit>,
+            pub(crate) limits: BTreeMap<String, Limit>,
         }
 
         impl Default for Mandate {
@@ -47,6 +57,7 @@ macro_rules! mandate {
         impl Mandate {
             const KEYS: &[(&str, Kind)] =
                 &[$((stringify!($rate), Kind::Rate),)* $((stringify!($limit), Kind::$kind),)*];
+            const SENSES: &[(&str, Sense)] = &[$((stringify!($limit), Sense::$sense),)*];
 
             /// Every key with its value.
             pub fn entries(&self) -> Vec<(&'static str, Option<f64>)> {
@@ -71,9 +82,9 @@ macro_rules! mandate {
 
 mandate! {
     rates {
-        /// The weight on expected return in (1).
+        /// The objective's weight on expected return.
         lambda = 1.0,
-        /// The weight on turnover in (14).
+        /// The objective's weight on turnover.
         turnover_penalty = 0.0,
         /// Charged in the back-test per unit of turnover; no part of the objective.
         trading_cost = 0.005,
@@ -81,32 +92,32 @@ mandate! {
         cost_weight = 1.0,
     }
     limits {
-        /// (4): `|d_i| ≤ limit`, also for assets that are not held.
-        max_active_weight: Limit = Some(0.05),
-        /// (5): `|Σ d_i| ≤ limit` over each sector.
-        sector_band: Limit = Some(0.10),
-        /// (6): `|Σ d_i| ≤ limit` over each size quintile.
-        size_band: Limit = Some(0.10),
-        /// (7): `|Σ β_i·d_i| ≤ limit`.
-        beta_band: Limit = Some(0.10),
-        /// (8): the fewest weights that are not 0.
-        min_names: Count = Some(50.0),
-        /// (8): the most weights that are not 0.
-        max_names: Count = Some(70.0),
+        /// `|d_i| ≤ limit`, also for assets that are not held.
+        max_active_weight: Size Cap = Some(0.05),
+        /// `|Σ d_i| ≤ limit` over each sector.
+        sector_band: Size Cap = Some(0.10),
+        /// `|Σ d_i| ≤ limit` over each size quintile.
+        size_band: Size Cap = Some(0.10),
+        /// `|Σ β_i·d_i| ≤ limit`.
+        beta_band: Size Cap = Some(0.10),
+        /// The fewest weights that are not 0.
+        min_names: Count Floor = Some(50.0),
+        /// The most weights that are not 0.
+        max_names: Count Cap = Some(70.0),
         /// A weight is 0 or at least this.
-        min_weight: Fraction = Some(0.001),
-        /// (9): `1 − Σ min(w_i, b_i) ≥ limit`.
-        min_active_share: Fraction = Some(0.6),
-        /// (10): `√(d'Ωd) ≥ limit`.
-        min_tracking_error: Limit = Some(0.05),
-        /// (10): `√(d'Ωd) ≤ limit`.
-        max_tracking_error: Limit = Some(0.10),
-        /// (12): `Σ|w − drifted| ≤ limit`; not applied when starting from cash.
-        max_turnover: Limit = None,
+        min_weight: Fraction Floor = Some(0.001),
+        /// `1 − Σ min(w_i, b_i) ≥ limit`.
+        min_active_share: Fraction Floor = Some(0.6),
+        /// `√(d'Ωd) ≥ limit`.
+        min_tracking_error: Size Floor = Some(0.05),
+        /// `√(d'Ωd) ≤ limit`.
+        max_tracking_error: Size Cap = Some(0.10),
+        /// `Σ|w − drifted| ≤ limit`; not applied when starting from cash.
+        max_turnover: Size Cap = None,
         /// A trade is 0, at least this, or the sale of a whole position; not applied when starting from cash.
-        min_trade: Fraction = None,
+        min_trade: Fraction Floor = None,
         /// The most assets traded, forced sales included; not applied when starting from cash.
-        max_trades: Count = None,
+        max_trades: Count Cap = None,
     }
 }
 
@@ -120,6 +131,11 @@ impl Mandate {
         found.map(|&(_, kind)| kind).ok_or_else(|| unknown("mandate key", key, Self::keys()))
     }
 
+    /// Whether a key limits a number of names or trades.
+    pub(crate) fn is_count(key: &str) -> bool {
+        Self::KEYS.contains(&(key, Kind::Count))
+    }
+
     /// The value of a key; `None` where the limit is off.
     pub fn get(&self, key: &str) -> Result<Option<f64>> {
         Self::kind(key)?;
@@ -128,7 +144,7 @@ impl Mandate {
 
     /// Sets a key by name; `None` turns a limit off.
     pub fn set(&mut self, key: &str, value: Option<f64>) -> Result<()> {
-        check_value(key, Self::kind(key)?, value)?;
+        check_value(key, Self::kind(key)?, value).map_err(|error| error.of_kind(ErrorKind::Mandate))?;
         self.store(key, value);
         Ok(())
     }
@@ -176,19 +192,50 @@ impl Mandate {
     }
 
     fn name_limit(&mut self, name: &str, table: Option<&Value>) -> Result<()> {
+        let limit = table.map(Limit::parse).transpose().map_err(|error| error.at(format_args!("limit `{name}`")))?;
+        self.set_limit(name, limit)
+    }
+
+    /// Adds or replaces a limit of your own; `None` takes it away.
+    pub fn set_limit(&mut self, name: &str, limit: Option<Limit>) -> Result<()> {
         let reserved = Self::keys().chain(["cost_column", "limits", "budget", "long_only", "universe", "seed"]);
         let plain = |c: char| c.is_alphanumeric() || "_- ".contains(c);
         if name.is_empty() || !name.chars().all(plain) || { reserved }.any(|key| key == name) {
             bail!("`{name}` cannot name a limit; use letters, digits, _ and -, and no key of the mandate");
         }
-        match table {
-            Some(table) => {
-                let limit = CustomLimit::parse(table).map_err(|error| error.at(format_args!("limit `{name}`")))?;
+        match limit {
+            Some(limit) => {
+                limit
+                    .validate()
+                    .map_err(|error| error.at(format_args!("limit `{name}`")).of_kind(ErrorKind::Mandate))?;
                 self.limits.insert(name.to_owned(), limit)
             }
             None => self.limits.remove(name),
         };
         Ok(())
+    }
+
+    /// A key with its value, such as "min_names = 50".
+    pub(crate) fn describe(&self, key: &str) -> Option<String> {
+        Some(format!("{key} = {}", self.get(key).ok()??))
+    }
+
+    /// The flags of the command line that set a limit as it is here.
+    pub(crate) fn flags_for(&self, key: &str) -> String {
+        let flag = |key: &str, value: String| match key.contains(' ') {
+            true => format!("--set '{key}={value}'"),
+            false => format!("--set {key}={value}"),
+        };
+        match (self.get(key), self.limits.get(key)) {
+            (Ok(Some(value)), _) => flag(key, readable(value)),
+            (_, Some(limit)) if limit.overrides.is_empty() => {
+                let sides = [("min", limit.bounds.min), ("max", limit.bounds.max)].into_iter();
+                let flags = sides.filter_map(|(side, bound)| Some(flag(&format!("{key}.{side}"), readable(bound?))));
+                flags.collect::<Vec<_>>().join(" ")
+            }
+            // No flag reaches an override.
+            _ => flag(key, "none".into()),
+        }
     }
 
     /// The keys and names of the limits that are on.
@@ -206,8 +253,10 @@ impl Mandate {
     pub(crate) fn loosened(&self, key: &str, distance: f64) -> Self {
         let mut mandate = self.clone();
         if let Ok(Some(value)) = self.get(key) {
-            let moved =
-                if key.starts_with("min_") { (value - distance).max(0.0) } else { (value + distance).min(1e12) };
+            let moved = match Self::SENSES.contains(&(key, Sense::Floor)) {
+                true => (value - distance).max(0.0),
+                false => (value + distance).min(LARGEST_SETTING),
+            };
             mandate.store(key, distance.is_finite().then_some(moved));
         } else if distance.is_infinite() {
             mandate.limits.remove(key);
@@ -232,6 +281,10 @@ impl Mandate {
 
     /// Rejects values out of range, and limits that contradict each other whatever the data.
     pub fn validate(&self) -> Result<()> {
+        self.find_contradiction().map_err(|error| error.of_kind(ErrorKind::Mandate))
+    }
+
+    fn find_contradiction(&self) -> Result<()> {
         for ((key, value), &(_, kind)) in self.entries().into_iter().zip(Self::KEYS) {
             check_value(key, kind, value)?;
         }
@@ -264,9 +317,14 @@ impl Mandate {
     }
 }
 
+/// A limit without the digits that rounding has added to it.
+pub(crate) fn readable(value: f64) -> String {
+    format!("{value:.11e}").parse::<f64>().unwrap_or(value).to_string()
+}
+
 fn check_value(key: &str, kind: Kind, value: Option<f64>) -> Result<()> {
     match value {
-        Some(value) if !(0.0..=1e12).contains(&value) => {
+        Some(value) if !(0.0..=LARGEST_SETTING).contains(&value) => {
             bail!("{key} is {value}; give a number from 0 to 1e12, or none")
         }
         Some(value) if kind == Kind::Fraction && value > 1.0 => {

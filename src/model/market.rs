@@ -1,11 +1,12 @@
 //! What is known on one date. Nothing here lies in the future, so no strategy can look ahead.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Date;
 use super::history::History;
 use super::risk::Risk;
+use super::universe::Universe;
 use crate::error::{Result, bail, unknown};
 
 /// How far the sum of a book's or a benchmark's weights may lie from 1 and still count as rounding.
@@ -15,34 +16,6 @@ pub(crate) const WEIGHT_ROUNDING: f64 = 0.005;
 pub(crate) const HALTED: &str = "halted";
 /// A column that is 1 for the row of a benchmark that is only a price series. It is tracked, and never held.
 pub(crate) const BENCHMARK_ONLY: &str = "benchmark_only";
-
-/// The assets that can be held on one date. Every per-asset vector is in this order.
-#[derive(Debug)]
-pub(crate) struct Universe {
-    pub date: Date,
-    pub assets: Vec<String>,
-    places: HashMap<String, usize>,
-}
-
-impl Universe {
-    pub fn new(date: Date, assets: Vec<String>) -> Result<Self> {
-        let mut places = HashMap::with_capacity(assets.len());
-        for (place, asset) in assets.iter().enumerate() {
-            if places.insert(asset.clone(), place).is_some() {
-                bail!("asset {asset} appears twice; keep one row per date and asset");
-            }
-        }
-        Ok(Self { date, assets, places })
-    }
-
-    pub fn place(&self, asset: &str) -> Option<usize> {
-        self.places.get(asset).copied()
-    }
-
-    pub fn find(&self, asset: &str) -> Result<usize> {
-        self.place(asset).ok_or_else(|| unknown("asset", asset, self.assets.iter().map(String::as_str)))
-    }
-}
 
 /// A value for each asset.
 #[derive(Debug, Clone, PartialEq)]

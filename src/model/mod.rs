@@ -2,6 +2,7 @@
 
 pub(crate) mod calendar;
 pub(crate) mod check;
+pub(crate) mod costs;
 pub(crate) mod custom;
 pub(crate) mod execution;
 pub(crate) mod future;
@@ -14,6 +15,7 @@ pub(crate) mod presets;
 pub(crate) mod problem;
 pub(crate) mod risk;
 pub(crate) mod scenarios;
+pub(crate) mod universe;
 
 /// A calendar day.
 pub type Date = chrono::NaiveDate;

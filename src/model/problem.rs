@@ -2,12 +2,32 @@
 
 use std::sync::Arc;
 
+use super::TOLERANCE;
+use super::costs::Tariff;
 use super::holdings::{Holdings, turnover};
 use super::limits::{Limits, Range};
 use super::mandate::Mandate;
 use super::market::{Column, Market};
 use super::risk::Risk;
-use crate::error::{Result, bail};
+use crate::error::{ErrorKind, Result, bail};
+
+/// A bound is for portfolios that keep the limits exactly. One that uses the check's tolerance may fall below it by that
+/// tolerance times the limits' prices, which this share of the scale covers a hundred times over. Beyond it the bound is
+/// wrong.
+const BOUND_TOLERANCE: f64 = 1e-5;
+/// Objectives and bounds that differ by this share are equal.
+const ROUNDING: f64 = 1e-9;
+/// Differences of this size are rounding whatever the objective, which may be 0.
+const TINY: f64 = 1e-15;
+/// A gap is a share of at least this much of the objective, where the scale vanishes on the floor.
+const LEAST_SCALE: f64 = 1e-6;
+
+/// The words for a bound that a feasible portfolio has refuted.
+pub(crate) fn refutation(bound: f64, objective: f64) -> String {
+    format!(
+        "no bound is reported, since {bound} lies above a feasible portfolio's objective of {objective} and so is wrong"
+    )
+}
 
 /// Everything that a strategy is handed. Cloning it is cheap.
 ///
@@ -25,6 +45,9 @@ struct Parts {
     keeps_cash: bool,
     limits: Limits,
     terms: Vec<Terms>,
+    /// What the objective charges for trading, and what the accounts do.
+    penalties: Tariff,
+    costs: Tariff,
 }
 
 /// The drifted holdings on this date's universe.
@@ -70,27 +93,21 @@ impl Problem {
 
     fn assemble(market: Arc<Market>, mandate: Mandate, book: Option<Book>, keeps_cash: bool) -> Result<Self> {
         mandate.validate()?;
-        let limits = Limits::new(&market, &mandate, book.as_ref().map(|book| &book.weights[..]))?;
-        let costs = mandate.cost_column.as_ref().map(|column| market.complete_numbers(column)).transpose();
-        let costs = costs.map_err(|error| error.at("cost_column"))?;
-        if let Some(i) = costs.and_then(|costs| costs.iter().position(|cost| !(0.0..1.0).contains(cost))) {
-            bail!(
-                "cost_column: asset {} needs a cost from 0 to under 1, as a fraction of the amount traded",
-                market.assets()[i]
-            );
-        }
+        let misfit = |error: crate::error::Error| error.of_kind(ErrorKind::Mandate);
+        let limits = Limits::new(&market, &mandate, book.as_ref().map(|book| &book.weights[..])).map_err(misfit)?;
+        let (penalties, costs) = Tariff::both(&market, &mandate).map_err(misfit)?;
+        let constant_from_cash = if book.is_some() { 0.0 } else { penalties.flat };
         let (alpha, benchmark) = (market.alpha(), market.benchmark());
         let terms = limits.weight_ranges(alpha.len()).into_iter().enumerate().map(|(i, range)| Terms {
             benchmark: benchmark[i],
             reward: mandate.lambda * alpha[i],
             held: book.as_ref().map_or(0.0, |book| book.weights[i]),
-            penalty: book.as_ref().map_or(0.0, |_| mandate.turnover_penalty)
-                + costs.map_or(0.0, |costs| mandate.cost_weight * costs[i]),
+            penalty: penalties.rate(i) - constant_from_cash,
             range,
             frozen: limits.frozen[i],
         });
         let terms = terms.collect();
-        Ok(Self(Arc::new(Parts { market, mandate, book, keeps_cash, limits, terms })))
+        Ok(Self(Arc::new(Parts { market, mandate, book, keeps_cash, limits, terms, penalties, costs })))
     }
 
     /// A copy under another mandate.
@@ -204,14 +221,17 @@ impl Problem {
 
     /// The objective's charge for trading.
     pub(crate) fn penalty(&self, weights: &[f64]) -> f64 {
-        let chosen = self.terms().iter().zip(weights).map(|(terms, w)| terms.penalty * (w - terms.held).abs());
-        let opening = self.mandate().turnover_penalty * self.turnover(weights);
-        chosen.sum::<f64>() + if self.0.book.is_some() { self.fixed_penalty() } else { opening }
+        self.charge(&self.0.penalties, weights)
+    }
+
+    fn charge(&self, tariff: &Tariff, weights: &[f64]) -> f64 {
+        let amounts = self.terms().iter().zip(weights).map(|(terms, weight)| (weight - terms.held).abs());
+        tariff.total(amounts, self.departed().iter().fold(0.0, |sum, (_, weight)| sum + weight.abs()))
     }
 
     /// The part of `penalty` that no choice of weights changes.
     pub(crate) fn fixed_penalty(&self) -> f64 {
-        self.mandate().turnover_penalty * self.fixed_turnover()
+        self.0.penalties.flat * self.fixed_turnover()
     }
 
     /// The part of the turnover that no choice of fully invested weights changes.
@@ -226,19 +246,12 @@ impl Problem {
 
     /// Each asset's cost per unit traded in the accounts.
     pub(crate) fn unit_costs(&self) -> Vec<f64> {
-        let column = self.mandate().cost_column.as_ref().and_then(|column| self.market().numbers(column).ok());
-        column.map_or_else(|| vec![self.mandate().trading_cost; self.size()], <[f64]>::to_vec)
+        (0..self.size()).map(|asset| self.0.costs.rate(asset)).collect()
     }
 
     /// What the accounts charge for trading to `weights`. A departed asset has no row, so it pays `trading_cost`.
     pub fn trading_costs(&self, weights: &[f64]) -> f64 {
-        let flat = self.mandate().trading_cost;
-        if self.mandate().cost_column.is_none() {
-            return flat * self.turnover(weights);
-        }
-        let traded = self.terms().iter().zip(weights).map(|(terms, w)| (w - terms.held).abs());
-        let forced: f64 = self.departed().iter().map(|(_, weight)| weight.abs()).sum();
-        flat * forced + traded.zip(self.unit_costs()).map(|(amount, cost)| amount * cost).sum::<f64>()
+        self.charge(&self.0.costs, weights)
     }
 
     /// The number of assets bought or sold, forced sales included.
@@ -262,15 +275,30 @@ impl Problem {
             - constant
     }
 
-    /// `(objective − bound)/scale`: how far `weights` can be from the optimum. A difference of rounding size is 0.
+    /// `(objective − bound)/scale`: how far `weights` can be from the optimum. A difference of rounding size is 0. It is
+    /// NaN if the bound lies above the objective by more than 1e-5 of the scale, since such a bound proves nothing.
     pub fn gap(&self, weights: &[f64], bound: f64) -> f64 {
         let objective = self.objective(weights);
-        let distance = objective - bound;
-        if distance <= 1e-9 * objective.abs() + 1e-15 {
-            0.0
-        } else {
-            distance / self.scale(weights).max(1e-6 * objective.abs()).max(1e-15)
+        match self.confirm_bound(weights, bound).map(|bound| objective - bound) {
+            None => f64::NAN,
+            Some(distance) if distance <= ROUNDING * objective.abs() + TINY => 0.0,
+            Some(distance) => distance / self.scale(weights).max(LEAST_SCALE * objective.abs()).max(TINY),
         }
+    }
+
+    /// A bound that feasible `weights` do not refute, lowered to their objective if it is just above.
+    pub(crate) fn confirm_bound(&self, weights: &[f64], bound: f64) -> Option<f64> {
+        let objective = self.objective(weights);
+        if bound <= objective {
+            return Some(bound);
+        }
+        // The scale leaves out the floor's variance, which the check lets a portfolio miss by this much.
+        let under_the_floor = 2.0 * TOLERANCE * self.mandate().min_tracking_error.unwrap_or(0.0);
+        // The scale can be 0 where the price of the budget is not.
+        let off_the_budget =
+            TOLERANCE * self.terms().iter().fold(TOLERANCE, |most, terms| most.max(terms.reward.abs()));
+        let tolerance = BOUND_TOLERANCE * self.scale(weights) + under_the_floor + off_the_budget;
+        (bound - objective <= tolerance + ROUNDING * objective.abs()).then_some(objective)
     }
 
     /// Whether both are copies of one problem, so that a bound on one holds for the other.
@@ -279,20 +307,24 @@ impl Problem {
             || (Arc::ptr_eq(&self.0.market, &other.0.market) && self.mandate() == other.mandate())
     }
 
-    /// The limit (12), where it applies.
+    /// The limit on turnover, where it applies.
     #[inline]
     pub(crate) fn max_turnover(&self) -> Option<f64> {
         self.mandate().max_turnover.filter(|_| self.0.book.is_some())
     }
 
-    /// Equation (1): `d'Ωd − lambda·α'd`.
+    /// The objective without turnover: `d'Ωd − lambda·α'd`.
     pub fn mean_variance(&self, weights: &[f64]) -> f64 {
         self.variance(weights) - self.reward(weights)
     }
 
-    /// Equation (14), which is (1) when there is no turnover penalty.
+    /// The objective with turnover: `d'Ωd − lambda·α'd` plus the charge for trading.
     pub fn objective(&self, weights: &[f64]) -> f64 {
         self.mean_variance(weights) + self.penalty(weights)
+    }
+
+    pub(crate) fn objective_without_risk(&self, weights: &[f64]) -> f64 {
+        self.penalty(weights) - self.reward(weights)
     }
 
     /// Rejects a vector of the wrong length or with a gap; `what` names it in the error.

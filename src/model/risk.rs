@@ -37,13 +37,16 @@ pub(crate) struct Dense {
     pub split: OnceLock<Split>,
 }
 
-/// A dense Ω as a factor model that never overstates it: `d'Ωd ≥ d'(GG' + diag(specific))d − slack` for any active
-/// weights.
+/// A dense Ω as a factor model that overstates it by little: for any active weights,
+/// `d'Ωd ≥ d'(GG' + diag(specific))d − entry_error·‖d‖₁² − shift·‖d‖₂²`.
 #[derive(Debug, Clone)]
 pub(crate) struct Split {
     pub model: FactorModel,
-    pub slack: f64,
-    /// Whether the model also never understates it by more than `slack`.
+    /// The largest error in any entry.
+    pub entry_error: f64,
+    /// What was added to the diagonal to make the matrix definite.
+    pub shift: f64,
+    /// Whether the model also never understates it by more than that.
     pub exact: bool,
 }
 

@@ -1,5 +1,7 @@
-//! A wall-clock limit that long native loops poll.
+//! A wall-clock limit and a request to stop, which long native loops poll.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// The moment after which a search stops. The default never passes.
@@ -28,5 +30,38 @@ impl Deadline {
 
     pub(crate) fn seconds_left(self) -> f64 {
         self.0.map_or(f64::INFINITY, |end| end.saturating_duration_since(Instant::now()).as_secs_f64())
+    }
+}
+
+/// A request to stop that another thread can make. Its clones are one request.
+#[derive(Debug, Clone, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// Stops every solve that was given this or a clone of it.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`cancel`](Self::cancel) has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// Both reasons to stop early.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Interrupt<'a> {
+    pub deadline: Deadline,
+    pub cancel: Option<&'a Cancel>,
+}
+
+impl Interrupt<'_> {
+    pub fn is_cancelled(self) -> bool {
+        self.cancel.is_some_and(Cancel::is_cancelled)
+    }
+
+    pub fn is_due(self) -> bool {
+        self.is_cancelled() || self.deadline.passed()
     }
 }

@@ -1,83 +1,18 @@
 //! The order of work: the relaxation, a first portfolio, then rounds of local search and branching.
 
-use super::dual::{Solved, State, Task};
-use super::floor::FloorSearch;
-use super::program::Program;
-use super::risk_view::RiskView;
-use super::rounding::{dive, round, undecided, ways_in};
-use super::shadow::shadow_prices;
-use super::slot::each;
-use super::support::{Candidate, Incumbent, Search};
-use super::tabu::Tabu;
-use super::tree::Tree;
-use super::{OptimizeOptions, Optimum, Stop};
+use super::answer::{OptimizeOptions, Optimum, Stop};
+use super::dual::Point;
+use super::explain::shadow::shadow_prices;
+use super::root::Root;
+use super::search::floor::FloorSearch;
+use super::search::incumbent::{Candidate, Search};
+use super::search::rounding::{dive, round, undecided};
+use super::search::tabu::Tabu;
+use super::search::tree::Tree;
+use super::settings::{Precision, floor, rounds};
 use crate::model::problem::Problem;
-use crate::numeric::deadline::Deadline;
 use crate::numeric::stats::ascending;
-
-/// The work in one unit of effort.
-const TABU_STEPS: usize = 25;
-const CLIMBS: usize = 8;
-const NODES: usize = 8;
-
-/// A gap this small is rounding, and counts as closed.
-const SMALLEST_GAP: f64 = 2e-8;
-
-/// A view of a dense covariance grows to at most this many factors.
-const MOST_FACTORS: usize = 96;
-
-/// The relaxation of a whole problem.
-pub(super) struct Root<'a> {
-    pub risk: RiskView<'a>,
-    pub state: State,
-    pub solved: Solved,
-}
-
-impl<'a> Root<'a> {
-    /// None if the problem is proved impossible.
-    pub fn solve(program: &Program<'a>, deadline: Deadline) -> Option<Self> {
-        if program.is_plainly_impossible() {
-            return None;
-        }
-        let (problem, mut risk) = (program.problem, RiskView::new(program.problem));
-        let (mut state, mut smoothing) = (State::root(program, &risk), 1.0);
-        while !risk.is_exact() && risk.model.factors < MOST_FACTORS && !deadline.passed() {
-            let solved = Task { smoothing, accuracy: 1e-4, ..Task::new(program, &risk, deadline) }.solve(&mut state);
-            let negligible = 1e-6 * program.price_unit(state.theta()) / state.theta();
-            if solved.bound > program.ceiling
-                || risk.sharpen(&problem.active_weights(&state.weights(problem.size())), negligible) == 0.0
-            {
-                break;
-            }
-            smoothing = 0.05;
-        }
-        let mut solved = Task { smoothing, ..Task::new(program, &risk, deadline) }.solve(&mut state);
-        // Without alpha or costs nothing can beat the floor itself.
-        if program.typical_price == 0.0 {
-            solved.bound = solved.bound.max(program.floor.powi(2) + program.constant - problem.terms()[0].reward);
-        }
-        (solved.bound <= program.ceiling).then_some(Self { risk, state, solved })
-    }
-
-    /// For each asset, what holding it costs against leaving it out; infinite where it has no choice.
-    pub fn reduced_costs(&self, program: &Program) -> Vec<f64> {
-        let (mut costs, prices) = (vec![f64::INFINITY; program.problem.size()], self.state.piece_prices());
-        for slot in &self.state.slots {
-            let entry =
-                each(ways_in(program, slot)).map(|p| slot.own.least_cost(&program.pieces(slot.asset)[p], &prices));
-            let forced = program.pieces(slot.asset).iter().all(|piece| piece.lower > 0.0);
-            costs[slot.asset] = if forced { f64::NEG_INFINITY } else { entry.fold(f64::INFINITY, f64::min) };
-        }
-        costs
-    }
-
-    /// Whether even the relaxation would rather have less risk than the floor.
-    fn is_under_floor(&self, search: &Search) -> bool {
-        let floor = search.program.floor;
-        self.state.theta() <= search.task().least_theta()
-            && search.tracking_error(&self.state.weights(search.size())) < floor * (1.0 - 1e-6)
-    }
-}
+use crate::separable::Separable;
 
 /// What to stop at.
 #[derive(Clone, Copy, PartialEq)]
@@ -89,179 +24,204 @@ pub(super) enum Goal {
     Nearby,
 }
 
+/// The rule for stopping early.
+#[derive(Clone, Copy)]
+struct Target {
+    goal: Goal,
+    gap: f64,
+}
+
+impl Target {
+    /// A bound that the portfolio refutes has a gap of NaN, which reaches no target.
+    fn is_reached(self, search: &Search, bound: f64) -> bool {
+        let gap = |weights| search.form.judge().gap(weights, bound);
+        search
+            .best
+            .as_ref()
+            .is_some_and(|best| self.goal == Goal::Any || gap(&best.weights) <= self.gap.max(rounds::SMALLEST_GAP))
+    }
+}
+
 pub(super) fn solve(problem: &Problem, options: &OptimizeOptions, goal: Goal) -> Optimum {
-    let program = Program::new(problem);
-    let Some(root) = Root::solve(&program, options.deadline) else {
+    let (form, interrupt) = (Separable::compile(problem), options.interrupt());
+    let Some(root) = Root::solve(&form, interrupt) else {
         return Optimum::without_portfolio(Stop::Impossible, f64::INFINITY);
     };
-    let mut search = Search { program: &program, risk: &root.risk, deadline: options.deadline, best: None };
-    let reached = |search: &Search, bound: f64| {
-        let within = |best: &Incumbent| problem.gap(&best.weights, bound) <= options.gap.max(SMALLEST_GAP);
-        search.best.as_ref().is_some_and(|best| goal == Goal::Any || within(best))
-    };
-    let start = first_candidate(&mut search, &root, options.start.as_deref(), goal, &|search| {
-        reached(search, root.solved.bound)
-    });
-    let mut rounds = Rounds::new(&search, &root, start);
-    for round in 0..options.effort {
-        if reached(&search, rounds.bound) || options.deadline.passed() || rounds.bound > program.ceiling {
-            break;
-        }
-        let descent = goal == Goal::Nearby;
-        rounds.search_floor(&mut search, round, descent);
-        if descent && search.best.is_some() {
-            rounds.descend(&mut search, options.effort);
-            break;
-        }
-        rounds.branch(&mut search, options.gap);
-        if !reached(&search, rounds.bound) {
-            rounds.swap_names(&mut search);
-        }
+    let (mut search, target) = (Search::new(&form, &root.risk, interrupt), Target { goal, gap: options.gap });
+    let start = first_candidate(&mut search, &root, options.start.as_deref(), target);
+    let mut bound = root.outcome.bound;
+    if !target.is_reached(&search, bound) {
+        bound = Rounds::new(&search, &root, start, target).run(&mut search, options.effort);
     }
-    let bound = rounds.bound;
     let stop = match &search.best {
-        None if bound > program.ceiling => return Optimum::without_portfolio(Stop::Impossible, f64::INFINITY),
-        _ if reached(&search, bound) => Stop::GapReached,
-        _ if options.deadline.passed() => Stop::OutOfTime,
+        None if bound > form.extremes.ceiling => return Optimum::without_portfolio(Stop::Impossible, f64::INFINITY),
+        _ if target.is_reached(&search, bound) => Stop::GapReached,
+        _ if interrupt.is_cancelled() => Stop::Cancelled,
+        _ if interrupt.is_due() => Stop::OutOfTime,
         None => Stop::NoneFound,
         Some(_) => Stop::EffortSpent,
     };
     let Some(best) = &search.best else { return Optimum::without_portfolio(stop, bound) };
+    let confirmed = problem.confirm_bound(&best.weights, bound);
     Optimum {
         objective: best.objective,
         gap: problem.gap(&best.weights, bound),
-        shadow_prices: if goal == Goal::Any { Vec::new() } else { shadow_prices(&search, best, &root.state) },
+        shadow_prices: if goal == Goal::Any { Vec::new() } else { shadow_prices(&search, best, &root.point) },
         weights: Some(best.weights.clone()),
-        ..Optimum::without_portfolio(stop, bound.min(best.objective))
+        refuted_bound: confirmed.is_none().then_some(bound),
+        ..Optimum::without_portfolio(stop, confirmed.unwrap_or(f64::NEG_INFINITY))
     }
+}
+
+/// Tries the caller's start, the rounded relaxation, the book and a dive, as far as needed, and gives the best.
+fn first_candidate(search: &mut Search, root: &Root, start: Option<&[f64]>, target: Target) -> Candidate {
+    let form = search.form;
+    let own = start.map(|weights| {
+        let candidate = search.attempt(&search.support_of(weights), &root.point, start);
+        search.keep(weights.to_vec(), &candidate.point, None);
+        candidate
+    });
+    if let (Some(weights), Some(own), Goal::Nearby) = (start, &own, target.goal) {
+        if search.best.is_some() {
+            return own.clone();
+        }
+        if let Some(repaired) = repair(search, &root.point, weights) {
+            return repaired;
+        }
+    }
+    let better = |a: Candidate, b: Candidate| if b.merit < a.merit { b } else { a };
+    let is_open = |search: &Search| !target.is_reached(search, root.outcome.bound);
+    let mut best = own.into_iter().fold(search.attempt(&round(form, &root.point), &root.point, None), better);
+    if is_open(search) && form.has_inertia {
+        let book: Vec<f64> = form.assets.iter().map(|asset| asset.held).collect();
+        best = better(best, search.attempt(&search.support_of(&book), &root.point, None));
+    }
+    if is_open(search) && !undecided(form, &root.point).is_empty() {
+        let mut point = root.point.clone();
+        dive(&search.dual(), &mut point);
+        best = better(best, search.attempt(&round(form, &point), &point, None));
+    }
+    best
+}
+
+/// Makes an infeasible start feasible with its own names, if they suffice.
+fn repair(search: &mut Search, root: &Point, start: &[f64]) -> Option<Candidate> {
+    let (form, mut point) = (search.form, root.clone());
+    point.mixes.retain(|mix| start[mix.asset] > 0.0 || !form.may_be_out(mix.asset));
+    if !search.dual().at(Precision::REPAIR).maximise(&mut point).keeps_rows {
+        return None;
+    }
+    dive(&search.dual(), &mut point);
+    let repaired = search.attempt(&round(form, &point), &point, Some(start));
+    search.best.is_some().then_some(repaired)
 }
 
 /// The searches, each of which goes on in a round from where it stopped in the last.
 struct Rounds<'a> {
-    root: &'a State,
+    root: &'a Point,
+    target: Target,
     bound: f64,
     tree: Tree,
     tabu: Tabu,
     floor: Option<FloorSearch>,
     /// The assets that may come in, by their reduced costs.
     ranking: Vec<usize>,
-    under_floor: bool,
-    /// With few undecided assets the tree closes the gap sooner than any local search.
-    nearly_decided: bool,
-    /// A dense matrix without factor structure makes each step this many times dearer.
+    /// Whether even the relaxation would rather have less risk than the floor.
+    is_under_floor: bool,
+    is_nearly_decided: bool,
+    /// How many times dearer than usual a step is.
     dearness: usize,
 }
 
 impl<'a> Rounds<'a> {
-    fn new(search: &Search, root: &'a Root, start: Candidate) -> Self {
-        let (program, under_floor) = (search.program, root.is_under_floor(search));
-        let mut ranking = ascending(&root.reduced_costs(program));
-        ranking.retain(|&i| program.may_be_out(i) && program.pieces(i).len() > 1);
+    fn new(search: &Search, root: &'a Root, start: Candidate, target: Target) -> Self {
+        let form = search.form;
+        let is_under_floor = root.point.theta() <= search.dual().least_theta()
+            && search.tracking_error(&root.point.weights(form.size())) < form.floor() * (1.0 - floor::UNDER);
+        let mut ranking = ascending(&root.reduced_costs(form));
+        ranking.retain(|&asset| form.may_be_out(asset) && form.pieces(asset).len() > 1);
+        let is_cheap = root.risk.is_exact() || form.typical.weight > rounds::LARGE_POSITION;
         Self {
-            root: &root.state,
-            bound: root.solved.bound,
-            tree: Tree::new(&root.state, root.solved.last_bound, root.solved.bound),
-            tabu: Tabu::new(start, ranking.clone(), &root.state, search.size(), 0),
+            root: &root.point,
+            target,
+            bound: root.outcome.bound,
+            tree: Tree::new(&root.point, root.outcome),
+            tabu: Tabu::new(form, start, ranking.clone(), &root.point, 0),
             floor: None,
-            nearly_decided: undecided(program, &root.state).len() <= 12 && !under_floor,
-            dearness: if root.risk.is_exact() || program.typical_weight > 0.04 { 1 } else { 4 },
             ranking,
-            under_floor,
+            is_under_floor,
+            is_nearly_decided: undecided(form, &root.point).len() <= rounds::NEARLY_DECIDED && !is_under_floor,
+            dearness: if is_cheap { 1 } else { rounds::DENSE_DEARNESS },
         }
+    }
+
+    /// Gives the bound that the rounds reach.
+    fn run(mut self, search: &mut Search, effort: usize) -> f64 {
+        for round in 0..effort {
+            if self.is_done(search) {
+                break;
+            }
+            self.search_floor(search, round);
+            if self.target.goal == Goal::Nearby && search.best.is_some() {
+                if !self.is_under_floor {
+                    self.tabu.descend(search, rounds::TABU_STEPS.saturating_mul(effort));
+                }
+                break;
+            }
+            self.branch(search);
+            if !self.target.is_reached(search, self.bound) {
+                self.swap_names(search);
+            }
+        }
+        self.bound
+    }
+
+    fn is_done(&self, search: &Search) -> bool {
+        self.target.is_reached(search, self.bound)
+            || search.interrupt.is_due()
+            || self.bound > search.form.extremes.ceiling
     }
 
     /// Climbs, where the floor holds the best portfolio up or may be why there is none.
-    fn search_floor(&mut self, search: &mut Search, round: usize, descent: bool) {
-        let lifted = search.best.as_ref().map_or(search.program.floor > 0.0 && round > 0, |best| best.cut.is_some());
-        if !self.under_floor && !lifted {
+    fn search_floor(&mut self, search: &mut Search, round: usize) {
+        let may_be_the_cause = search.form.floor() > 0.0 && round > 0;
+        if !self.is_under_floor && !search.best.as_ref().map_or(may_be_the_cause, |best| best.cut.is_some()) {
             return;
         }
-        let floor = self.floor.get_or_insert_with(|| FloorSearch::new(search, self.root));
-        match search.best.as_ref().filter(|_| descent).map(|best| best.weights.clone()) {
-            Some(weights) => floor.climb_from(search, &weights),
-            None => floor.explore(search, CLIMBS),
+        let (floor, is_nearby) =
+            (self.floor.get_or_insert_with(|| FloorSearch::new(search, self.root)), self.target.goal == Goal::Nearby);
+        match search.best.as_ref().filter(|_| is_nearby).map(|best| best.weights.clone()) {
+            Some(weights) => floor.climb_from(search, weights),
+            None => floor.explore(search, rounds::CLIMBS),
         }
         if floor.rounds_badly(search) {
-            let mut tabu = Tabu::new(self.tabu.best_candidate(), self.ranking.clone(), self.root, search.size(), round);
+            let mut tabu = Tabu::new(search.form, self.tabu.best().clone(), self.ranking.clone(), self.root, round);
             tabu.restart_on_floor(search);
-            tabu.walk(search, TABU_STEPS / self.dearness, descent);
+            let steps = rounds::TABU_STEPS / self.dearness;
+            if is_nearby { tabu.descend(search, steps) } else { tabu.walk(search, steps) }
         }
     }
 
-    fn descend(&mut self, search: &mut Search, effort: usize) {
-        if !self.under_floor {
-            self.tabu.walk(search, TABU_STEPS.saturating_mul(effort), true);
-        }
-    }
-
-    fn branch(&mut self, search: &mut Search, gap: f64) {
-        // Under the floor, branching barely raises the bound.
-        let nodes = if self.under_floor && search.best.is_some() {
-            1
-        } else {
-            NODES * if self.nearly_decided { 4 } else { 1 } / self.dearness
+    fn branch(&mut self, search: &mut Search) {
+        let nodes = match (self.is_under_floor && search.best.is_some(), self.is_nearly_decided) {
+            // Under the floor, branching on pieces barely raises the bound.
+            (true, _) => 1,
+            (false, true) => rounds::NODES * rounds::MORE_NODES / self.dearness,
+            (false, false) => rounds::NODES / self.dearness,
         };
-        self.tree.grow(search, nodes, gap);
+        self.tree.grow(search, nodes, self.target.gap);
         self.bound = self.bound.max(self.tree.bound());
     }
 
     fn swap_names(&mut self, search: &mut Search) {
         match &search.best {
-            Some(_) if self.under_floor => return,
-            Some(best) if best.objective < self.tabu.best_merit() - 1e-7 * best.scale => {
-                self.tabu.adopt(search.settle(&search.support_of(&best.weights), &best.state, true));
+            Some(_) if self.is_under_floor => return,
+            Some(best) if best.objective < self.tabu.best().merit - rounds::ADOPTION * best.scale => {
+                self.tabu.adopt(search.settle(search.dual().elastic(), &search.support_of(&best.weights), &best.point));
             }
             _ => {}
         }
-        self.tabu.walk(search, TABU_STEPS / self.dearness / if self.nearly_decided { 3 } else { 1 }, false);
+        let steps = rounds::TABU_STEPS / self.dearness;
+        self.tabu.walk(search, if self.is_nearly_decided { steps / rounds::FEWER_STEPS } else { steps });
     }
-}
-
-/// Tries the caller's start, the rounded relaxation, the book and a dive, as far as needed, and gives the best.
-fn first_candidate(
-    search: &mut Search,
-    root: &Root,
-    start: Option<&[f64]>,
-    goal: Goal,
-    reached: &dyn Fn(&Search) -> bool,
-) -> Candidate {
-    let program = search.program;
-    let attempt = |search: &mut Search, support, warm: &State, direction| {
-        let candidate = search.settle(&support, warm, true);
-        search.offer(&candidate, direction);
-        candidate
-    };
-    let better = |a: Candidate, b: Candidate| if b.merit < a.merit { b } else { a };
-    let own = start.map(|weights| {
-        let candidate = attempt(search, search.support_of(weights), &root.state, start);
-        search.keep(weights.to_vec(), &candidate.state, None);
-        candidate
-    });
-    if let (Some(weights), Some(own), Goal::Nearby) = (start, &own, goal) {
-        if search.best.is_some() {
-            return own.clone();
-        }
-        // Repair with the start's own names if that is possible.
-        let mut state = root.state.clone();
-        state.slots.retain(|slot| weights[slot.asset] > 0.0 || !program.may_be_out(slot.asset));
-        if (Task { smoothing: 0.3, accuracy: 1e-5, ..search.task() }).solve(&mut state).feasible {
-            dive(&search.task(), &mut state);
-            let repaired = attempt(search, round(program, &state), &state, start);
-            if search.best.is_some() {
-                return repaired;
-            }
-        }
-    }
-    let mut best = own.into_iter().fold(attempt(search, round(program, &root.state), &root.state, None), better);
-    if let Some(book) =
-        program.problem.holdings().filter(|_| !reached(search) && program.problem.mandate().turnover_penalty > 0.0)
-    {
-        best = better(best, attempt(search, search.support_of(book), &root.state, None));
-    }
-    if !reached(search) && !undecided(program, &root.state).is_empty() {
-        let mut state = root.state.clone();
-        dive(&search.task(), &mut state);
-        best = better(best, attempt(search, round(program, &state), &state, None));
-    }
-    best
 }

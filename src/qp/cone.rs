@@ -3,9 +3,16 @@
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, ErrorKind, Result};
 use crate::model::limits::Range;
-use crate::numeric::deadline::Deadline;
+use crate::numeric::deadline::{Cancel, Deadline};
+
+/// Clarabel's tolerances: a thousandth of the check's, since variables are in per cent and residuals are relative.
+const ACCURACY: f64 = 1e-10;
+/// A cushion takes at most this share of a range from either side, which leaves the range an interior.
+const MOST_CUSHION: f64 = 0.4;
+/// A row takes part in a proof of infeasibility if its multiplier is at least this share of the largest.
+const BLAMED_SHARE: f64 = 1e-3;
 
 /// `constant + Σ coefficient·x[variable]`
 #[derive(Debug, Clone, Default)]
@@ -27,8 +34,8 @@ pub(super) struct ConeProgram {
     /// The upper triangle of P, which is all that Clarabel reads.
     quadratic: Vec<(usize, usize, f64)>,
     rows: Vec<Affine>,
-    /// For each row, the mandate key to blame if the program is infeasible.
-    keys: Vec<String>,
+    /// The mandate keys to blame if the program is infeasible, each with a row that it stands behind.
+    keys: Vec<(usize, String)>,
     cones: Vec<SupportedConeT<f64>>,
     /// Inequalities that have a key are kept with this much room, as a distance between points.
     pub cushion: f64,
@@ -62,7 +69,7 @@ impl ConeProgram {
         }
         let distance = self.variable(0.0);
         for sign in [1.0, -1.0] {
-            self.require("", Affine::new([(distance, 1.0), (x, -sign)], sign * centre), Range::new(Some(0.0), None));
+            self.require(&[], Affine::new([(distance, 1.0), (x, -sign)], sign * centre), Range::new(Some(0.0), None));
         }
         distance
     }
@@ -72,17 +79,18 @@ impl ConeProgram {
         self.quadratic.push((i, j, value));
     }
 
-    pub fn require(&mut self, key: &str, row: Affine, range: Range) {
+    pub fn require(&mut self, keys: &[&str], row: Affine, range: Range) {
         if range.lower == range.upper {
             let row = Affine { constant: row.constant - range.lower, ..row };
-            return self.add_cone(key, SupportedConeT::ZeroConeT(1), vec![row]);
+            return self.add_cone(keys, SupportedConeT::ZeroConeT(1), vec![row]);
         }
         let length = row.terms.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt();
-        let room = if key.is_empty() { 0.0 } else { (self.cushion * length).min(0.4 * (range.upper - range.lower)) };
+        let room =
+            if keys.is_empty() { 0.0 } else { (self.cushion * length).min(MOST_CUSHION * (range.upper - range.lower)) };
         for (sign, bound) in [(1.0, range.lower + room), (-1.0, range.upper - room)] {
             if bound.is_finite() {
                 let side = Affine::new(row.terms.iter().map(|&(x, a)| (x, sign * a)), sign * (row.constant - bound));
-                self.add_cone(key, SupportedConeT::NonnegativeConeT(1), vec![side]);
+                self.add_cone(keys, SupportedConeT::NonnegativeConeT(1), vec![side]);
             }
         }
     }
@@ -90,16 +98,18 @@ impl ConeProgram {
     /// Requires the Euclidean norm of `rows` to be at most `limit`.
     pub fn limit_norm(&mut self, key: &str, mut rows: Vec<Affine>, limit: f64) {
         rows.insert(0, Affine::new([], limit));
-        self.add_cone(key, SupportedConeT::SecondOrderConeT(rows.len()), rows);
+        self.add_cone(&[key], SupportedConeT::SecondOrderConeT(rows.len()), rows);
     }
 
-    fn add_cone(&mut self, key: &str, cone: SupportedConeT<f64>, rows: Vec<Affine>) {
-        self.keys.extend(rows.iter().map(|_| key.to_owned()));
+    fn add_cone(&mut self, keys: &[&str], cone: SupportedConeT<f64>, rows: Vec<Affine>) {
+        // The first multiplier of a cone is its largest.
+        self.keys.extend(keys.iter().map(|&key| (self.rows.len(), key.to_owned())));
         self.rows.extend(rows);
         self.cones.push(cone);
     }
 
-    pub fn solve(&self, dense: bool, deadline: Deadline) -> Result<Outcome> {
+    pub fn solve(&self, dense: bool, deadline: Deadline, cancel: Option<Cancel>) -> Result<Outcome> {
+        let failure = |cause: String| Error::new(cause).of_kind(ErrorKind::Solver);
         // Clarabel's gap is absolute below 1, so bring the objective's largest coefficient to 1.
         let largest =
             self.linear.iter().copied().chain(self.quadratic.iter().map(|p| p.2)).fold(0.0, |a, b| b.abs().max(a));
@@ -112,16 +122,19 @@ impl ConeProgram {
         let b: Vec<f64> = self.rows.iter().map(|row| row.constant).collect();
         let settings = DefaultSettings {
             verbose: false,
-            tol_gap_abs: 1e-10,
-            tol_gap_rel: 1e-10,
-            tol_feas: 1e-10,
+            tol_gap_abs: ACCURACY,
+            tol_gap_rel: ACCURACY,
+            tol_feas: ACCURACY,
             time_limit: deadline.seconds_left(),
             max_threads: 1,
             direct_solve_method: if dense { "faer" } else { "qdldl" }.into(),
             ..DefaultSettings::default()
         };
         let mut solver = DefaultSolver::new(&p, &q, &a, &b, &self.cones, settings)
-            .map_err(|cause| Error::new(format!("the QP could not be set up: {cause}")))?;
+            .map_err(|cause| failure(format!("the QP could not be set up: {cause}")))?;
+        if let Some(cancel) = cancel {
+            solver.set_termination_callback(move |_| cancel.is_cancelled());
+        }
         solver.solve();
         let solution = solver.solution;
         match solution.status {
@@ -129,17 +142,18 @@ impl ConeProgram {
             SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
                 Ok(Outcome::Infeasible(self.blamed(&solution.z)))
             }
-            SolverStatus::MaxTime => bail!("the QP ran out of time"),
-            status => {
-                bail!("the QP solver stopped with {status:?}; check the scale of alpha and risk, or loosen a limit")
-            }
+            SolverStatus::MaxTime => Err(failure("the QP ran out of time".into())),
+            SolverStatus::CallbackTerminated => Err(failure("the QP was cancelled".into())),
+            status => Err(failure(format!(
+                "the QP solver stopped with {status:?}; check the scale of alpha and risk, or loosen a limit"
+            ))),
         }
     }
 
     fn blamed(&self, certificate: &[f64]) -> Vec<String> {
         let largest = certificate.iter().fold(0.0, |a: f64, z| a.max(z.abs()));
-        let involved = self.keys.iter().zip(certificate).filter(|(key, z)| !key.is_empty() && z.abs() > 1e-3 * largest);
-        let mut keys: Vec<String> = involved.map(|(key, _)| key.clone()).collect();
+        let involved = self.keys.iter().filter(|(row, _)| certificate[*row].abs() > BLAMED_SHARE * largest);
+        let mut keys: Vec<String> = involved.map(|(_, key)| key.clone()).collect();
         keys.sort();
         keys.dedup();
         keys

@@ -1,7 +1,7 @@
 //! Objectives for uncertain alpha.
 
 use super::cone::Affine;
-use super::{Formulation, PER_CENT};
+use super::formulation::{Formulation, PER_CENT};
 use crate::error::{Result, bail};
 use crate::model::limits::Range;
 use crate::model::scenarios::{MeanCvar, Scenarios, require_sizes};
@@ -9,7 +9,7 @@ use crate::model::scenarios::{MeanCvar, Scenarios, require_sizes};
 impl Formulation<'_> {
     /// Rockafellar and Uryasev: `CVaR = min over t of t + Σ max(loss_s − t, 0) / ((1 − level)·S)`.
     pub(super) fn add_scenarios(&mut self, scenarios: &Scenarios, blend: MeanCvar) -> Result<()> {
-        let (MeanCvar { level, weight }, alphas, problem) = (blend.validate()?, scenarios.alphas(), self.problem);
+        let (MeanCvar { level, weight }, alphas, problem) = (blend.validate()?, scenarios.alphas(), self.form.judge());
         if alphas.ncols() != problem.size() {
             bail!("the scenarios cover {} assets, but the universe has {}", alphas.ncols(), problem.size());
         }
@@ -17,10 +17,8 @@ impl Formulation<'_> {
         let unit = (alphas.iter().map(|alpha| alpha * alpha).sum::<f64>() / alphas.len() as f64).sqrt().max(1e-300);
         let (lambda, count) = (problem.mandate().lambda, alphas.nrows() as f64);
         for (x, &i) in self.names.iter().enumerate() {
-            self.program.add_cost(
-                x,
-                (problem.terms()[i].reward - lambda * (1.0 - weight) * alphas.column(i).sum() / count) / PER_CENT,
-            );
+            let mean_reward = lambda * (1.0 - weight) * alphas.column(i).sum() / count;
+            self.program.add_cost(x, (-self.form.assets[i].slope - mean_reward) / PER_CENT);
         }
         let price = lambda * weight * unit / PER_CENT;
         if price == 0.0 {
@@ -31,9 +29,9 @@ impl Formulation<'_> {
         {
             let excess = self.program.variable(price / ((1.0 - level) * count));
             let gain = self.names.iter().enumerate().map(|(x, &i)| (x, alphas[i] / unit));
-            self.program.require("", Affine::new([(excess, 1.0)], 0.0), positive);
+            self.program.require(&[], Affine::new([(excess, 1.0)], 0.0), positive);
             self.program.require(
-                "",
+                &[],
                 Affine::new(gain.chain([(threshold, 1.0), (excess, 1.0)]), -PER_CENT * benchmark_gain / unit),
                 positive,
             );
@@ -43,11 +41,11 @@ impl Formulation<'_> {
 
     /// The worst alpha in a box costs `lambda·Σ width_i·|d_i|`.
     pub(super) fn add_alpha_box(&mut self, widths: &[f64]) -> Result<()> {
-        require_sizes(self.problem, "the width of the box", widths)?;
-        for (x, &i) in self.names.iter().enumerate().filter(|&(_, &i)| widths[i] * self.problem.mandate().lambda > 0.0)
-        {
-            let size = self.program.distance(x, PER_CENT * self.problem.terms()[i].benchmark);
-            self.program.add_cost(size, self.problem.mandate().lambda * widths[i] / PER_CENT);
+        require_sizes(self.form.judge(), "the width of the box", widths)?;
+        let lambda = self.form.judge().mandate().lambda;
+        for (x, &i) in self.names.iter().enumerate().filter(|&(_, &i)| widths[i] * lambda > 0.0) {
+            let size = self.program.distance(x, PER_CENT * self.form.benchmark()[i]);
+            self.program.add_cost(size, lambda * widths[i] / PER_CENT);
         }
         Ok(())
     }

@@ -6,8 +6,8 @@ use serde_json::Value;
 use super::solution::Solution;
 use super::vector::{Mask, Vector};
 use crate::error::{Error, Result, bail, unknown};
-use crate::model::market::Universe;
 use crate::model::problem::Problem;
+use crate::model::universe::Universe;
 
 /// Values nest no deeper than this when they cross into the engine, which also ends a cycle of closures.
 const DEEPEST: usize = 32;

@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::{Result, bail};
-use crate::model::market::Universe;
 use crate::model::problem::Problem;
+use crate::model::universe::Universe;
 
 /// A script's vector of numbers: a portfolio, an alpha, or a plain series. Cloning it is cheap.
 #[derive(Debug, Clone)]

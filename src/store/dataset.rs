@@ -20,8 +20,12 @@ use crate::model::calendar::{DAYS_A_YEAR, Span, periods_per_year};
 use crate::model::history::History;
 use crate::model::limits::BAND_COLUMNS;
 use crate::model::mandate::Mandate;
-use crate::model::market::{BENCHMARK_ONLY, Market, Universe};
+use crate::model::market::{BENCHMARK_ONLY, Market};
 use crate::model::risk::{Form, Risk};
+use crate::model::universe::Universe;
+
+/// A folder with this file holds synthetic data, and results say so.
+pub(super) const LABEL_FILE: &str = "SYNTHETIC.txt";
 
 /// The tables that a data set may have.
 pub(crate) const TABLES: [&str; 5] = ["assets", "covariance", "exposures", "factor_covariance", "returns"];
@@ -106,7 +110,7 @@ impl Dataset {
         };
         Ok(Self {
             returns: source("returns").map(|source| Arc::new(LazyReturns::new(source.clone(), span))),
-            synthetic: folder.is_none_or(|folder| folder.join(super::synthetic::LABEL_FILE).is_file()),
+            synthetic: folder.is_none_or(|folder| folder.join(LABEL_FILE).is_file()),
             kept: dates.iter().map(|_| OnceLock::new()).collect(),
             room: AtomicUsize::new(0),
             hash: OnceLock::new(),
@@ -341,5 +345,5 @@ pub(crate) fn draft(folder: &Path, overwrite: bool) -> Result<super::files::Draf
 /// The files that belong to a data set, with `assets.parquet` last so that it marks a complete one.
 pub(crate) fn own_files() -> Vec<String> {
     let tables = TABLES.iter().rev().map(|table| format!("{table}.parquet"));
-    [super::synthetic::LABEL_FILE.into(), "import.json".into()].into_iter().chain(tables).collect()
+    [LABEL_FILE.into(), "import.json".into()].into_iter().chain(tables).collect()
 }

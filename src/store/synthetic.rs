@@ -4,15 +4,12 @@ use std::path::Path;
 
 use chrono::Days;
 
-use super::dataset;
+use super::dataset::{self, LABEL_FILE};
 use super::frame::{Cells, Frame, TableWriter};
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
 use crate::numeric::random::Rng;
 use crate::numeric::stats::ranks;
-
-/// A folder with this file holds synthetic data, and results say so.
-pub(super) const LABEL_FILE: &str = "SYNTHETIC.txt";
 
 const SECTORS: [&str; 10] = [
     "Consumer",

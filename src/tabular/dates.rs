@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use chrono::{Datelike, Days, Months};
 
-use super::Cell;
+use super::rows::Cell;
 use crate::error::{Result, bail};
 use crate::model::Date;
 

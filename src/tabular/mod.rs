@@ -3,9 +3,11 @@
 mod archive;
 pub(crate) mod dates;
 mod delimited;
+mod dialect;
 mod header;
 pub(crate) mod numbers;
 mod open;
+mod origin;
 pub(crate) mod quotes;
 pub(crate) mod roles;
 mod rows;
@@ -13,48 +15,7 @@ mod stacked;
 pub(crate) mod table;
 mod workbook;
 
-use crate::error::{Error, Result};
+pub use dialect::Dialect;
 pub(crate) use header::is_footer;
 pub(crate) use open::is_table_name;
 pub(crate) use rows::{Cell, Row};
-
-/// What the user said about how files are written. Anything not given is detected.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Dialect {
-    /// The decimal mark of files whose numbers do not show it.
-    pub decimal: Option<numbers::Decimal>,
-    /// Whether 01/02/2020 has the day or the month first.
-    pub date_order: Option<dates::DateOrder>,
-    /// Cells that stand for a missing number, besides the usual ones.
-    pub missing: Vec<String>,
-    pub(crate) encoding: Option<&'static encoding_rs::Encoding>,
-    /// Headers with the role that the user gave them.
-    pub(crate) columns: Vec<(roles::Role, String)>,
-}
-
-impl Dialect {
-    /// Names the code page of text that is not Unicode, such as `cp1250` or `shift_jis`.
-    pub fn set_encoding(&mut self, label: &str) -> Result<()> {
-        let known = encoding_rs::Encoding::for_label(label.as_bytes());
-        let unknown = || Error::new(format!("`{label}` is no encoding; give one such as utf-8, cp1250 or shift_jis"));
-        self.encoding = Some(known.ok_or_else(unknown)?);
-        Ok(())
-    }
-
-    /// Says what the column under `header` is, such as the `asset` or the `price`.
-    pub fn name_column(&mut self, role: &str, header: &str) -> Result<()> {
-        self.columns.push((role.parse()?, header.into()));
-        Ok(())
-    }
-
-    /// The cell, or an empty one if the user said that it stands for a missing number.
-    #[inline(always)]
-    pub(crate) fn screened<'a>(&self, cell: Cell<'a>) -> Cell<'a> {
-        let is_code = |code: &String| {
-            let text = cell.text();
-            *code == text || code.parse::<f64>().is_ok_and(|code| text.parse() == Ok(code))
-        };
-        if self.missing.iter().any(is_code) { Cell::Empty } else { cell }
-    }
-}

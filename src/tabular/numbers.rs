@@ -1,6 +1,6 @@
 //! Numbers with decimal commas, thousands separators, per-cent and currency signs.
 
-use super::Cell;
+use super::rows::Cell;
 use crate::error::{Result, bail};
 
 /// The mark between the whole part of a number and its fraction.

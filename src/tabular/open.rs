@@ -7,9 +7,10 @@ use std::sync::Arc;
 use super::archive::Located;
 use super::dates::DayCounts;
 use super::delimited::Delimited;
-use super::rows::Origin;
+use super::dialect::Dialect;
+use super::origin::Origin;
 use super::table::Table;
-use super::{Dialect, workbook};
+use super::workbook;
 use crate::error::{Error, Result};
 
 const EXTENSIONS: [&str; 11] = ["csv", "tsv", "txt", "dat", "tab", "xlsx", "xlsm", "xls", "parquet", "gz", "zip"];

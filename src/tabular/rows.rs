@@ -1,16 +1,11 @@
-//! Cells and rows, and the three kinds of file that they come from.
+//! Cells and rows.
 
 use std::borrow::Cow;
 use std::fmt;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::delimited::Delimited;
-use crate::error::{Error, Result};
 use crate::model::Date;
-use crate::store::arrays::{Cells, cells_of};
+use crate::store::arrays::Cells;
 use crate::store::frame::needs_apostrophe;
-use crate::store::source::{PANDAS_INDEX, Source};
 
 pub(super) const MOST_COLUMNS: usize = 20_000;
 
@@ -152,50 +147,4 @@ impl<'a> Row<'a> {
         };
         OwnedRow { line: self.line, cells: self.cells().map(own).collect() }
     }
-}
-
-/// Where rows come from.
-#[derive(Debug, Clone)]
-pub(super) enum Origin {
-    Delimited(Delimited),
-    Sheet(Arc<Vec<OwnedRow>>),
-    Parquet(PathBuf),
-}
-
-impl Origin {
-    /// Visits rows until `visit` gives false. A Parquet file's column names come first, as row 0.
-    pub fn scan(&self, visit: &mut dyn FnMut(Row) -> Result<bool>) -> Result<()> {
-        match self {
-            Self::Delimited(file) => file.scan(visit),
-            Self::Sheet(rows) => {
-                rows.iter().map(|row| visit(row.row())).find(|more| *more != Ok(true)).transpose().map(drop)
-            }
-            Self::Parquet(path) => scan_parquet(path, visit),
-        }
-    }
-}
-
-fn scan_parquet(path: &Path, visit: &mut dyn FnMut(Row) -> Result<bool>) -> Result<()> {
-    let (mut line, mut header, mut stopped) = (0, None, false);
-    let outcome = Source::file(path).read(|part, _, batch| {
-        let (mut names, mut columns) = (Vec::new(), Vec::new());
-        for (name, array) in &batch {
-            if let Some(cells) =
-                cells_of(array).map_err(|error| Error::file(part, error.at(format_args!("column `{name}`"))))?
-            {
-                names.push(OwnedCell::Text(if name.starts_with(PANDAS_INDEX) { String::new() } else { name.clone() }));
-                columns.push(cells);
-            }
-        }
-        stopped = header.is_none() && !visit(Row { line, content: Content::Owned(&names) })?;
-        if *header.get_or_insert_with(|| names.clone()) != names {
-            return Err(Error::file(part, "its columns differ from the other parts'; write all parts with one schema"));
-        }
-        for row in 0..columns.first().map_or(0, Cells::len) {
-            line += 1;
-            stopped = stopped || !visit(Row { line, content: Content::Columns(&columns, row) })?;
-        }
-        if stopped { Err(Error::new("")) } else { Ok(()) }
-    });
-    if stopped { Ok(()) } else { outcome }
 }

@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use super::archive::Located;
 use super::dates::DayCounts;
 use super::delimited::Delimited;
+use super::dialect::Dialect;
+use super::origin::Origin;
 use super::roles::{Role, normal};
-use super::rows::{Cell, Origin, OwnedRow, Row};
-use super::{Dialect, dates, header};
+use super::rows::{Cell, OwnedRow, Row};
+use super::{dates, header};
 use crate::error::{Error, Result, bail};
 
 /// The header lies within this many rows that are not blank.

@@ -14,21 +14,13 @@ use std::path::Path;
 
 pub(crate) use self::lines::FUND_CASH;
 use self::lines::{Line, Statement};
+pub use self::reconcile::PriceSource;
 use crate::desk::book::Book;
 use crate::error::{Result, bail};
 use crate::model::holdings::Holdings;
 use crate::model::market::{Market, WEIGHT_ROUNDING};
 use crate::tabular::Dialect;
 use crate::tabular::numbers::hundredth;
-
-/// Whose price counts where the book's and the data's are far apart.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum PriceSource {
-    /// The holdings file's.
-    Book,
-    /// The data set's.
-    Data,
-}
 
 /// What the user says about a file of holdings.
 #[derive(Debug, Clone, Default)]

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::PriceSource;
 use super::lines::{Line, Statement};
 use crate::error::{Result, bail};
 use crate::model::market::{Market, WEIGHT_ROUNDING};
@@ -16,6 +15,15 @@ const REFUSED_RATIO: f64 = 1.2;
 
 pub(super) fn listed_price(market: &Market, asset: &str) -> Option<f64> {
     Some(market.numbers("price").ok()?[market.universe.place(asset)?]).filter(|price| *price > 0.0)
+}
+
+/// Whose price counts where the book's and the data's are far apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PriceSource {
+    /// The holdings file's.
+    Book,
+    /// The data set's.
+    Data,
 }
 
 /// Shares × price against value. Where a row has two of them, the price follows.

@@ -53,6 +53,7 @@ fn search(
         start: options.per_asset("start", problem)?,
         relax: options.read("relax", keys)?.unwrap_or_default(),
         deadline: options.number("seconds")?.map(Deadline::after).unwrap_or_default().earliest(guard::deadline()),
+        cancel: None,
     };
     let solution = Solution::of_search(problem, guard::solving(|_| run(&settings))?);
     with_today(|today| today.take_proof(&solution));
@@ -106,6 +107,7 @@ pub(super) mod api {
                 .read("scenarios", |what, value| Ok((Scenarios::read(&problem, what, value)?, blend(&options)?)))?,
             alpha_box: options.per_asset("alpha_box", &problem)?,
             deadline: guard::deadline(),
+            cancel: None,
         };
         let solve = |_| qp::answer(&problem, &options);
         let answer = if options.scenarios.is_some() { guard::timed(solve) } else { guard::solving(solve) }?;

@@ -1,0 +1,161 @@
+//! One dual to maximise: the form, a view of risk, perhaps a cut, and the room that each price has.
+
+use crate::model::limits::Range;
+use crate::numeric::deadline::Interrupt;
+use crate::numeric::kernels::dot;
+use crate::optimize::risk::RiskView;
+use crate::optimize::settings::{Precision, prices};
+use crate::separable::Separable;
+use crate::separable::row::{CUT, Row, Sum, VARIANCE};
+
+/// `Σ coefficients_i·w_i ≥ level`, which implies the floor on variance.
+#[derive(Debug, Clone)]
+pub(in crate::optimize) struct Cut {
+    pub coefficients: Vec<f64>,
+    pub level: f64,
+    /// Under a cut variance has this small weight instead of 1, since on the floor it is constant anyway.
+    pub theta: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(in crate::optimize) struct Dual<'a> {
+    pub form: &'a Separable<'a>,
+    pub risk: &'a RiskView<'a>,
+    pub cut: Option<&'a Cut>,
+    /// Whether prices are capped, so that a row may be broken at a steep charge.
+    pub is_elastic: bool,
+    /// A milder charge for passing the cap of the form's knapsack row.
+    pub knapsack_charge: f64,
+    /// Whether the weights will be used as they are, and so must keep the rows to rounding.
+    pub is_exact: bool,
+    /// Stop once the bound is above this.
+    pub cutoff: f64,
+    pub precision: Precision,
+    pub interrupt: Interrupt<'a>,
+}
+
+/// How a row's price behaves.
+#[derive(Debug, Clone, Copy)]
+pub(in crate::optimize) struct Pricing {
+    /// Where the price is while the row does not bind, and how far it may go.
+    pub rest: f64,
+    pub limits: Range,
+    /// The range of the row's activity.
+    pub range: Range,
+    /// The sizes typical of the price and of the activity.
+    pub price_unit: f64,
+    pub activity_unit: f64,
+}
+
+impl Pricing {
+    /// The bound that `price` leans on, times its distance from rest.
+    #[inline(always)]
+    pub fn charge(&self, price: f64) -> f64 {
+        if price == self.rest {
+            return 0.0;
+        }
+        (price - self.rest) * if price > self.rest { self.range.upper } else { self.range.lower }
+    }
+
+    /// Whether the price is held back by an elastic cap, so that its row is broken.
+    pub fn is_strained(&self, price: f64) -> bool {
+        price != self.rest && (price == self.limits.upper || (price == self.limits.lower && price < 0.0))
+    }
+}
+
+impl<'a> Dual<'a> {
+    pub fn new(form: &'a Separable, risk: &'a RiskView, interrupt: Interrupt<'a>) -> Self {
+        Self {
+            form,
+            risk,
+            cut: None,
+            is_elastic: false,
+            knapsack_charge: f64::INFINITY,
+            is_exact: false,
+            cutoff: form.extremes.ceiling,
+            precision: Precision::SUPPORT,
+            interrupt,
+        }
+    }
+
+    pub fn at(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    pub fn elastic(self) -> Self {
+        Self { is_elastic: true, cutoff: f64::INFINITY, ..self }
+    }
+
+    /// Below 1 the weight on variance prices the floor.
+    pub fn least_theta(&self) -> f64 {
+        let balance = self.form.typical.balance();
+        match self.cut {
+            Some(cut) => cut.theta,
+            None if self.form.floor() > 0.0 && balance > 0.0 => {
+                (prices::LEAST_THETA * balance).clamp(prices::LEAST_THETAS.0, prices::LEAST_THETAS.1)
+            }
+            None => 1.0,
+        }
+    }
+
+    /// The pricing of each row, in the sizes that go with this weight on variance.
+    pub fn pricings(&self, theta: f64) -> Vec<Pricing> {
+        let (typical, knapsack) = (self.form.typical, self.form.knapsack_row());
+        let price_unit = typical.price_unit(theta);
+        let elastic = |cap: f64| if self.is_elastic { cap } else { f64::INFINITY };
+        // A price can lean only on a side that is closed.
+        let room = |bound: f64, most: f64| if bound.is_finite() { most } else { 0.0 };
+        let pricing = |(number, row): (usize, &Row)| {
+            let range = self.aim(number, row);
+            if number == VARIANCE {
+                let rest = self.cut.map_or(1.0, |cut| cut.theta);
+                let most = elastic(prices::ELASTIC_THETA * typical.balance().max(1.0));
+                let limits = Range { lower: self.least_theta(), upper: rest + room(range.upper, most) };
+                let activity_unit = typical.variance * typical.weight * typical.weight;
+                return Pricing {
+                    rest,
+                    limits,
+                    range,
+                    price_unit: price_unit * typical.weight / activity_unit,
+                    activity_unit,
+                };
+            }
+            // A count stands for a whole position.
+            let size = if row.sum == Sum::Count { typical.weight } else { 1.0 };
+            let mild = if Some(number) == knapsack { self.knapsack_charge } else { f64::INFINITY };
+            let most = elastic(prices::ELASTIC * typical.price_unit(1.0)).min(mild) * size;
+            let limits = Range { lower: -room(range.lower, most), upper: room(range.upper, most) };
+            Pricing { rest: 0.0, limits, range, price_unit: price_unit * size, activity_unit: typical.weight / size }
+        };
+        self.form.rows.iter().enumerate().map(pricing).collect()
+    }
+
+    /// The range that the row's activity is aimed at.
+    fn aim(&self, number: usize, row: &Row) -> Range {
+        let (Range { lower, upper }, inside) = (row.range, prices::INSIDE_A_LARGE_BAND);
+        match self.cut {
+            Some(cut) if number == CUT => Range::new(Some(cut.level), None),
+            _ if self.is_exact && row.scale > prices::LARGE_BAND && upper - lower > 10.0 * inside => {
+                Range { lower: lower + inside, upper: upper - inside }
+            }
+            _ => row.range,
+        }
+    }
+
+    /// What one unit of an asset's weight costs in the linear rows and the factors.
+    #[inline(always)]
+    pub fn linear_price(&self, asset: usize, prices: &[f64], factor_prices: &[f64]) -> f64 {
+        let in_rows: f64 = self.form.entries(asset).iter().map(|&(row, coefficient)| coefficient * prices[row]).sum();
+        let in_cut = self.cut.map_or(0.0, |cut| cut.coefficients[asset] * prices[CUT]);
+        in_rows + dot(factor_prices, self.risk.model.row(asset)) + in_cut
+    }
+
+    /// The part of `D` that belongs to no asset.
+    #[inline(always)]
+    pub fn common_value(&self, pricings: &[Pricing], prices: &[f64], factor_prices: &[f64]) -> f64 {
+        let theta = prices[VARIANCE];
+        let of_factors = dot(factor_prices, &self.risk.centre) + dot(factor_prices, factor_prices) / (4.0 * theta);
+        let of_rows: f64 = pricings.iter().zip(prices).map(|(pricing, &price)| pricing.charge(price)).sum();
+        self.form.constant + theta * self.risk.base - of_factors - of_rows
+    }
+}

@@ -1,0 +1,379 @@
+//! Newton's method on the smoothed dual, which is concave and piecewise nearly quadratic.
+
+use std::cell::Cell;
+
+use super::hessian::{Hessian, NOWHERE};
+use super::lagrangian::{Dual, Pricing};
+use super::lanes::{Block, Totals};
+use super::line_search::{Probe, line_search};
+use super::point::Point;
+use super::term::Curved;
+use crate::model::limits::Range;
+use crate::numeric::kernels::{LANES, add_scaled, dot, vectorised};
+use crate::numeric::lanes::{Lanes, Real};
+use crate::numeric::matrix::Triangle;
+use crate::optimize::settings::newton;
+use crate::separable::row::{CUT, TURNOVER, VARIANCE};
+
+/// The rounding noise of the smoothed dual, as a share of its size.
+const NOISE: f64 = 1e-14;
+
+/// One pass: Newton steps with the working set and the smoothing fixed.
+pub(super) struct Pass<'a> {
+    pub dual: &'a Dual<'a>,
+    pub pricings: &'a [Pricing],
+    /// The places of the mixes in the working set.
+    pub live: &'a [usize],
+    /// The smoothing of the shares, and the least curvature of a weight.
+    pub softness: f64,
+    pub curvature: f64,
+}
+
+/// A row whose price may move in this step.
+#[derive(Debug, Clone, Copy)]
+struct Mover {
+    row: usize,
+    /// The bound that the price leans on while it stays within `room`.
+    target: f64,
+    room: Range,
+}
+
+/// Buffers that a thread's solves reuse. Nothing in them outlives a pass.
+#[derive(Default)]
+struct Workspace {
+    blocks: Vec<Block>,
+    /// How many of the blocks this pass uses.
+    used: usize,
+    hessian: Hessian,
+    reduced: Triangle,
+    movers: Vec<Mover>,
+    /// The gradient: each row's activity, and each factor's exposure beyond what its price stands for.
+    activity: Vec<f64>,
+    exposure: Vec<f64>,
+    /// The step in the Hessian's order, and again by row and by factor.
+    step: Vec<f64>,
+    row_steps: Vec<f64>,
+    factor_steps: Vec<f64>,
+    /// The prices of the last probe.
+    trial_prices: Vec<f64>,
+    trial_factors: Vec<f64>,
+}
+
+thread_local! {
+    static WORKSPACE: Cell<Option<Box<Workspace>>> = const { Cell::new(None) };
+}
+
+impl Pass<'_> {
+    /// Moves the prices until no row is off by more than `wanted` typical sizes, and gives the residual reached.
+    /// `radius` is how far a step may go where the dual is flat, in typical prices.
+    pub fn maximise(&self, point: &mut Point, wanted: f64, radius: &mut f64) -> f64 {
+        let mut space = WORKSPACE.take().unwrap_or_default();
+        let residual = iterate(&mut space, self, point, wanted, radius);
+        WORKSPACE.set(Some(space));
+        residual
+    }
+}
+
+vectorised!(
+    fn iterate(space: &mut Workspace, pass: &Pass, point: &mut Point, wanted: f64, radius: &mut f64) -> f64 {
+        space.begin(pass, point);
+        let (mut value, mut steps) = (probe(space, pass, point, 0.0).value, 0);
+        let residual = loop {
+            let residual = survey(space, pass, point);
+            let is_cut_off = steps >= newton::STEPS_BEFORE_CUTOFF && value > pass.dual.cutoff;
+            if residual <= wanted || steps == newton::MOST_STEPS || is_cut_off {
+                break residual;
+            }
+            let slope = direct(space, pass, point, residual / *radius);
+            if !(slope > 0.0 && slope.is_finite()) {
+                break residual;
+            }
+            space.aim(pass, point);
+            let noise = NOISE * (value.abs() + pass.dual.form.typical.price_unit(point.theta()));
+            let found = line_search(Probe { at: 0.0, value, slope }, noise, |at| probe(space, pass, point, at));
+            space.blocks[..space.used].iter_mut().for_each(|block| block.advance(found.at));
+            std::mem::swap(&mut point.prices, &mut space.trial_prices);
+            std::mem::swap(&mut point.factor_prices, &mut space.trial_factors);
+            let growth = if found.at == 1.0 {
+                newton::RADIUS_GROWTH
+            } else {
+                (2.0 * found.at).clamp(newton::LEAST_RADIUS_KEPT, 1.0)
+            };
+            *radius = (*radius * growth).clamp(newton::RADII.0, newton::RADII.1);
+            value = found.value;
+            steps += 1;
+        };
+        for (k, &place) in pass.live.iter().enumerate() {
+            space.blocks[k / LANES].unpack(k, pass.dual.form, &mut point.mixes[place]);
+        }
+        residual
+    }
+);
+
+impl Workspace {
+    #[inline(always)]
+    fn begin(&mut self, pass: &Pass, point: &Point) {
+        self.used = pass.live.len().div_ceil(LANES);
+        self.blocks.resize_with(self.blocks.len().max(self.used), Block::default);
+        for (block, places) in self.blocks.iter_mut().zip(pass.live.chunks(LANES)) {
+            block.pack(pass.dual.form, places.iter().map(|&place| &point.mixes[place]), &point.prices, pass.curvature);
+        }
+        let (rows, factors) = (pass.pricings.len(), point.factor_prices.len());
+        for (buffer, size) in
+            [(&mut self.activity, rows), (&mut self.row_steps, rows), (&mut self.factor_steps, factors)]
+        {
+            buffer.clear();
+            buffer.resize(size, 0.0);
+        }
+        self.movers.clear();
+    }
+
+    /// Tells the blocks how the step changes their prices.
+    #[inline(always)]
+    fn aim(&mut self, pass: &Pass, point: &Point) {
+        for (block, places) in self.blocks.iter_mut().zip(pass.live.chunks(LANES)) {
+            let mut linear_steps = Lanes::of(0.0);
+            for (step, &place) in linear_steps.0.iter_mut().zip(places) {
+                *step = pass.dual.linear_price(point.mixes[place].asset, &self.row_steps, &self.factor_steps);
+            }
+            block.aim(&self.row_steps, linear_steps);
+        }
+    }
+
+    /// Builds minus the Hessian over the factors and the movers.
+    #[inline(always)]
+    fn curve(&mut self, pass: &Pass, point: &mut Point) {
+        let (dual, hessian, prices) = (pass.dual, &mut self.hessian, Curved::prices(&point.prices));
+        let factors = dual.risk.model.factors;
+        hessian.places.clear();
+        hessian.places.resize(pass.pricings.len(), NOWHERE);
+        (factors..).zip(&self.movers).for_each(|(place, mover)| hessian.places[mover.row] = place);
+        hessian.begin(factors + self.movers.len());
+        for (block, places) in self.blocks.iter().zip(pass.live.chunks(LANES)) {
+            for (lane, &place) in places.iter().enumerate().filter(|&(lane, _)| block.responds(lane)) {
+                block.unpack(lane, dual.form, &mut point.mixes[place]);
+                hessian.add(dual, &point.mixes[place], prices, block.pull.0[lane % LANES], pass.softness);
+            }
+        }
+        hessian.finish(dual, point);
+    }
+
+    /// An active-set method on the movers alone, once the factors are eliminated: go towards the model's maximum, and
+    /// stop each price that meets the end of its room.
+    #[inline(always)]
+    fn move_rows(&mut self, point: &Point, factors: usize) -> Vec<f64> {
+        let count = self.movers.len();
+        let schur = |k: usize, l: usize| self.hessian.matrix.get(factors + k, factors + l);
+        let room = |k: usize, step: f64| {
+            let Mover { row, room, .. } = self.movers[k];
+            (if step > 0.0 { room.upper } else { room.lower }) - point.prices[row]
+        };
+        let (mut moved, mut more, mut free) = (vec![0.0; count], vec![0.0; count], Vec::from_iter(0..count));
+        while !free.is_empty() {
+            self.reduced.reset(free.len());
+            for (a, &k) in free.iter().enumerate() {
+                self.reduced.row_mut(a).iter_mut().zip(&free[..=a]).for_each(|(entry, &l)| *entry = schur(k, l));
+                let spent: f64 = (0..count).filter(|&l| moved[l] != 0.0).map(|l| schur(k, l) * moved[l]).sum();
+                more[a] = self.step[factors + k] - spent;
+            }
+            self.reduced.factor(free.len());
+            self.reduced.forward(&mut more, free.len());
+            self.reduced.backward(&mut more, free.len());
+            let share = |a: usize| {
+                if more[a] == 0.0 { f64::INFINITY } else { (room(free[a], more[a]) - moved[free[a]]) / more[a] }
+            };
+            let (blocked, share) =
+                (0..free.len()).map(|a| (a, share(a))).min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, 1.0));
+            free.iter().zip(&more).for_each(|(&k, more)| moved[k] += share.clamp(0.0, 1.0) * more);
+            if share >= 1.0 {
+                break;
+            }
+            moved[free[blocked]] = room(free[blocked], more[blocked]);
+            free.remove(blocked);
+        }
+        moved
+    }
+}
+
+vectorised!(
+    /// Lets every live asset respond at `at` along the step.
+    fn probe(space: &mut Workspace, pass: &Pass, point: &Point, at: f64) -> Probe {
+        let Workspace { trial_prices, trial_factors, row_steps, factor_steps, movers, activity, .. } = space;
+        trial_prices.clone_from(&point.prices);
+        for &Mover { row, room, .. } in movers.iter() {
+            // Rounding must not carry a price past its rest, nor stop it a hair short.
+            let (price, step) = (trial_prices[row], row_steps[row]);
+            let end = [room.lower, room.upper].into_iter().find(|&end| at == 1.0 && end - price == step);
+            trial_prices[row] = end.unwrap_or((price + at * step).max(room.lower).min(room.upper));
+        }
+        trial_factors.clone_from(&point.factor_prices);
+        add_scaled(trial_factors, at, factor_steps);
+
+        let (dual, mut totals, prices) = (pass.dual, Totals::default(), Curved::prices(trial_prices));
+        for block in &mut space.blocks[..space.used] {
+            block.respond(at, prices, pass.softness, &mut totals);
+        }
+        let twice_theta = 2.0 * trial_prices[VARIANCE];
+        let common_variance = dual.risk.base + dot(trial_factors, trial_factors) / (twice_theta * twice_theta);
+        activity[VARIANCE] = totals.curved.variance.sum() + common_variance;
+        activity[TURNOVER] = totals.curved.turnover.sum();
+
+        let of_curved = row_steps[VARIANCE] * activity[VARIANCE] + row_steps[TURNOVER] * activity[TURNOVER];
+        let of_bounds: f64 = movers.iter().map(|mover| row_steps[mover.row] * mover.target).sum();
+        let of_factors = dot(factor_steps, &dual.risk.centre) + dot(factor_steps, trial_factors) / twice_theta;
+        let value = totals.cost.sum() + dual.common_value(pass.pricings, trial_prices, trial_factors);
+        Probe { at, value, slope: totals.slope.sum() + of_curved - of_bounds - of_factors }
+    }
+);
+
+vectorised!(
+    /// Completes the gradient, picks the rows whose price may move, and gives the largest scaled residual.
+    fn survey(space: &mut Workspace, pass: &Pass, point: &Point) -> f64 {
+        let (dual, theta, model) = (pass.dual, point.theta(), &*pass.dual.risk.model);
+        let Workspace { activity, exposure, movers, blocks, .. } = space;
+        activity[CUT..].fill(0.0);
+        exposure.clear();
+        exposure.extend(
+            dual.risk.centre.iter().zip(&point.factor_prices).map(|(centre, price)| -centre - price / (2.0 * theta)),
+        );
+        let mut in_cut = 0.0;
+        for (block, places) in blocks.iter().zip(pass.live.chunks(LANES)) {
+            block.add_parts(activity);
+            for (&weight, &place) in block.weight.0.iter().zip(places).filter(|(weight, _)| **weight != 0.0) {
+                let asset = point.mixes[place].asset;
+                add_scaled(exposure, weight, model.row(asset));
+                dual.form.entries(asset).iter().for_each(|&(row, coefficient)| activity[row] += coefficient * weight);
+                in_cut += dual.cut.map_or(0.0, |cut| cut.coefficients[asset] * weight);
+            }
+        }
+        activity[CUT] = in_cut;
+
+        let mut residual = (dot(exposure, exposure) / pass.pricings[VARIANCE].activity_unit).sqrt();
+        movers.clear();
+        for (row, pricing) in pass.pricings.iter().enumerate() {
+            if let Some(mover) = Mover::new(row, pricing, point.prices[row], activity[row]) {
+                residual = residual.max((activity[row] - mover.target).abs() / pricing.activity_unit);
+                movers.push(mover);
+            }
+        }
+        residual
+    }
+);
+
+impl Mover {
+    /// None for a row that is slack at rest, or that pushes its price against a limit.
+    #[inline(always)]
+    fn new(row: usize, pricing: &Pricing, price: f64, activity: f64) -> Option<Self> {
+        let Pricing { rest, limits, range, .. } = *pricing;
+        let (target, mut room) = if range.lower == range.upper {
+            (range.upper, limits)
+        } else if price > rest || (price == rest && activity > range.upper) {
+            (range.upper, Range { lower: rest, ..limits })
+        } else if price < rest || activity < range.lower {
+            (range.lower, Range { upper: rest, ..limits })
+        } else {
+            return None;
+        };
+        if (price >= room.upper && activity >= target) || (price <= room.lower && activity <= target) {
+            return None;
+        }
+        if row == VARIANCE {
+            room = Range {
+                lower: room.lower.max(price / newton::THETA_FACTOR),
+                upper: room.upper.min(price * newton::THETA_FACTOR),
+            };
+        }
+        Some(Self { row, target, room })
+    }
+}
+
+vectorised!(
+    /// The step that maximises the quadratic model while each price stays on its side of rest. Gives its slope.
+    fn direct(space: &mut Workspace, pass: &Pass, point: &mut Point, damping: f64) -> f64 {
+        let factors = pass.dual.risk.model.factors;
+        space.curve(pass, point);
+        space.step.clear();
+        space.step.extend(&space.exposure[..factors]);
+        for (place, mover) in (factors..).zip(&space.movers) {
+            let pricing = &pass.pricings[mover.row];
+            space.hessian.matrix.add(place, place, damping * pricing.activity_unit / pricing.price_unit);
+            space.step.push(space.activity[mover.row] - mover.target);
+        }
+        space.hessian.matrix.factor(factors);
+        space.hessian.matrix.forward(&mut space.step, factors);
+        let moved = space.move_rows(point, factors);
+        space.step[factors..].copy_from_slice(&moved);
+        space.hessian.matrix.backward(&mut space.step, factors);
+
+        space.factor_steps[..factors].copy_from_slice(&space.step[..factors]);
+        space.row_steps.fill(0.0);
+        let mut slope = dot(&space.factor_steps, &space.exposure);
+        for (mover, step) in space.movers.iter().zip(moved) {
+            space.row_steps[mover.row] = step;
+            slope += step * (space.activity[mover.row] - mover.target);
+        }
+        slope
+    }
+);
+
+#[cfg(test)]
+mod tests {
+    use super::super::bound::evaluate;
+    use super::*;
+    use crate::numeric::deadline::Interrupt;
+    use crate::numeric::random::Rng;
+    use crate::optimize::proofs::cases::index_fund;
+    use crate::optimize::risk::RiskView;
+    use crate::separable::Separable;
+
+    /// Along random directions, the gradient must predict the change of the value, and the Hessian that of the slope.
+    #[test]
+    fn the_gradient_and_the_hessian_agree_with_finite_differences() {
+        const STEP: f64 = 1e-6;
+        for seed in 0..20 {
+            let (problem, mut rng) =
+                (index_fund(seed, "max_turnover = 0.5\nmax_trades = 30\nmin_trade = 0.004"), Rng::new(seed));
+            let form = Separable::compile(&problem);
+            let risk = RiskView::new(&form);
+            let (dual, mut point) = (Dual::new(&form, &risk, Interrupt::default()), Point::cold(&form, &risk));
+            dual.adopt(&mut point);
+            let pricings = dual.pricings(point.theta());
+            // Every price leans on a closed side, away from its kink at rest.
+            let mut movers = Vec::new();
+            for (row, pricing) in pricings.iter().enumerate().filter(|(_, pricing)| pricing.range.upper.is_finite()) {
+                point.prices[row] = pricing.rest + 0.1 * pricing.price_unit * (0.1 + rng.uniform());
+                movers.push(Mover { row, target: pricing.range.upper, room: Range::new(None, None) });
+            }
+            point.factor_prices[..risk.model.factors].fill_with(|| 0.01 * rng.normal());
+            evaluate(&dual, &pricings, &mut point);
+            let (live, unit) = (Vec::from_iter(0..point.mixes.len()), form.typical.price_unit(1.0));
+            let (softness, curvature) = (unit * form.typical.weight, unit / form.typical.weight);
+            let (pass, space) = (
+                Pass { dual: &dual, pricings: &pricings, live: &live, softness, curvature },
+                &mut Workspace::default(),
+            );
+            space.begin(&pass, &point);
+            probe(space, &pass, &point, 0.0);
+            survey(space, &pass, &point);
+            space.movers = movers;
+            space.curve(&pass, &mut point);
+
+            let mut direction: Vec<f64> = (0..risk.model.factors).map(|_| 0.01 * rng.normal()).collect();
+            space.factor_steps[..direction.len()].copy_from_slice(&direction);
+            let mut slope = dot(&space.factor_steps, &space.exposure);
+            for mover in &space.movers {
+                space.row_steps[mover.row] = pricings[mover.row].price_unit * rng.normal();
+                direction.push(space.row_steps[mover.row]);
+                slope += space.row_steps[mover.row] * (space.activity[mover.row] - mover.target);
+            }
+            let pairs = (0..direction.len()).flat_map(|k| (0..direction.len()).map(move |l| (k, l)));
+            let bend: f64 = pairs.map(|(k, l)| direction[k] * space.hessian.matrix.get(k, l) * direction[l]).sum();
+            space.aim(&pass, &point);
+            let [before, after] = [-STEP, STEP].map(|at| probe(space, &pass, &point, at));
+            let is_near = |actual: f64, predicted: f64| (actual / predicted - 1.0).abs() < 1e-3;
+            assert!(is_near((after.value - before.value) / (2.0 * STEP), slope), "seed {seed}: the gradient");
+            assert!(is_near(0.5 * (after.slope + before.slope), slope), "seed {seed}: the slope of a probe");
+            assert!(is_near((before.slope - after.slope) / (2.0 * STEP), bend), "seed {seed}: the Hessian");
+        }
+    }
+}

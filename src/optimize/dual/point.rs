@@ -1,0 +1,144 @@
+//! A point of the dual: prices, and each asset's answer to them.
+
+use super::term::{Curved, Priced, Term};
+use crate::numeric::lanes::Real;
+use crate::numeric::stats::quantile;
+use crate::optimize::risk::RiskView;
+use crate::optimize::settings::{prices, rounding};
+use crate::separable::Separable;
+use crate::separable::piece::{MOST_PIECES, Pieces};
+use crate::separable::row::{BUDGET, Sum, VARIANCE};
+
+/// An asset in the relaxation: a share of each piece, and a weight within each.
+#[derive(Debug, Clone, Default)]
+pub(in crate::optimize) struct Mix {
+    pub asset: usize,
+    pub allowed: Pieces,
+    pub term: Term,
+    /// What a unit of weight costs in the linear rows and the factors, at the prices of the last exact bound.
+    pub price: f64,
+    pub shares: [f64; MOST_PIECES],
+    pub weights: [f64; MOST_PIECES],
+    /// The mean weight.
+    pub weight: f64,
+}
+
+impl Mix {
+    /// Starts at `weight`, in the allowed piece that is nearest to it.
+    pub fn new(form: &Separable, asset: usize, allowed: Pieces, weight: f64) -> Self {
+        let term = Term { held: form.assets[asset].held, charge: form.assets[asset].charge, ..Term::default() };
+        let mut mix = Self { asset, allowed, term, ..Self::default() };
+        for (piece, own) in form.pieces(asset).iter().zip(&mut mix.weights) {
+            *own = weight.at_least(piece.range.lower).at_most(piece.range.upper);
+        }
+        let nearest = form.nearest_piece(asset, allowed, weight);
+        mix.shares[nearest] = 1.0;
+        mix.weight = mix.weights[nearest];
+        mix
+    }
+
+    #[inline(always)]
+    pub fn load_risk(&mut self, risk: &RiskView) {
+        self.term.specific = risk.model.specific[self.asset];
+        self.term.anchor = risk.anchor[self.asset];
+    }
+
+    /// One of the pieces at these prices of the rows, with which `price` must agree.
+    #[inline(always)]
+    pub fn priced(&self, form: &Separable, piece: usize, prices: &[f64]) -> Priced {
+        let own = &form.pieces(self.asset)[piece];
+        let (mut fixed, mut slope) = (own.cost.constant, own.cost.slope + self.price);
+        for (row, part) in form.parts_by_row(self.asset, piece) {
+            fixed += prices[row] * part.constant;
+            slope += prices[row] * part.slope;
+        }
+        Priced { lower: own.range.lower, upper: own.range.upper, fixed, slope }
+    }
+
+    /// The least cost of one piece. Being out costs 0.
+    #[inline(always)]
+    pub fn least_cost(&self, form: &Separable, piece: usize, prices: &[f64]) -> f64 {
+        self.term.least_cost(&self.priced(form, piece, prices), Curved::prices(prices))
+    }
+
+    /// The allowed pieces that have a share.
+    #[inline(always)]
+    pub fn mixed(&self) -> Pieces {
+        self.allowed.filter(|piece| self.shares[piece] > 0.0)
+    }
+
+    /// The piece with the largest share among `among`.
+    pub fn likeliest(&self, among: Pieces) -> usize {
+        among.iter().max_by(|&a, &b| self.shares[a].total_cmp(&self.shares[b])).unwrap_or(0)
+    }
+
+    /// The share of being out; none if that is not allowed.
+    #[inline(always)]
+    pub fn out_share(&self, form: &Separable) -> Option<f64> {
+        (self.allowed.contains(0) && form.may_be_out(self.asset)).then_some(self.shares[0])
+    }
+
+    /// How far the mix is from any single piece, in units of weight.
+    pub fn indecision(&self, form: &Separable) -> f64 {
+        let main = self.likeliest(self.allowed);
+        let apart = |piece: usize| {
+            let counts = form.counts_apart(self.asset, piece, main);
+            (self.weights[piece] - self.weights[main]).abs()
+                + rounding::WEIGHT_OF_A_COUNT * form.typical.weight * counts
+        };
+        self.allowed.iter().map(|piece| self.shares[piece] * apart(piece)).sum()
+    }
+}
+
+/// An asset without a mix is out. Mixes are in the order of their assets.
+#[derive(Debug, Clone)]
+pub(in crate::optimize) struct Point {
+    /// A price for each row.
+    pub prices: Vec<f64>,
+    pub factor_prices: Vec<f64>,
+    pub mixes: Vec<Mix>,
+}
+
+impl Point {
+    /// Every piece of every asset allowed, at prices that make about the right number of assets attractive.
+    pub fn cold(form: &Separable, risk: &RiskView) -> Self {
+        let mut row_prices = vec![0.0; form.rows.len()];
+        let (low, high) = prices::FIRST_THETAS;
+        row_prices[VARIANCE] = (high * form.typical.balance()).min((low * form.typical.balance()).max(1.0));
+        let worth = |asset: usize| {
+            -form.pieces(asset).last().map_or(0.0, |piece| piece.cost.slope) - 0.5 * form.assets[asset].charge
+        };
+        let worths: Vec<f64> = (0..form.size()).map(worth).collect();
+        row_prices[BUDGET] = quantile(&worths, 1.0 - 1.0 / (form.typical.weight * form.size() as f64));
+        let may_be_in = |&asset: &usize| form.ways_in(asset, form.all_pieces(asset)) != Pieces::NONE;
+        let mix = |asset: usize| Mix::new(form, asset, form.all_pieces(asset), form.assets[asset].held);
+        let mixes = (0..form.size()).filter(may_be_in).map(mix).collect();
+        Self { prices: row_prices, factor_prices: vec![0.0; risk.model.width], mixes }
+    }
+
+    /// The weight on variance.
+    #[inline(always)]
+    pub fn theta(&self) -> f64 {
+        self.prices[VARIANCE]
+    }
+
+    pub fn weights(&self, assets: usize) -> Vec<f64> {
+        let mut weights = vec![0.0; assets];
+        self.mixes.iter().for_each(|mix| weights[mix.asset] = mix.weight);
+        weights
+    }
+
+    /// Once every asset has one piece, counts are constants, and their prices say nothing.
+    pub fn forget_prices_of_counts(&mut self, form: &Separable) {
+        for (price, _) in self.prices.iter_mut().zip(&form.rows).filter(|(_, row)| row.sum == Sum::Count) {
+            *price = 0.0;
+        }
+    }
+
+    /// The factor prices that fit `weights` under another view of risk: `u = 2θ·(G'w − centre)`.
+    pub fn reprice_factors(&mut self, risk: &RiskView, weights: &[f64]) {
+        let (twice_theta, exposure) = (2.0 * self.theta(), risk.model.exposure(weights));
+        self.factor_prices =
+            exposure.iter().zip(&risk.centre).map(|(own, centre)| twice_theta * (own - centre)).collect();
+    }
+}

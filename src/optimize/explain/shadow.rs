@@ -1,0 +1,82 @@
+//! What each limit costs at the margin: the prices of its rows and of the ends of pieces, in the limit's own unit.
+
+use std::collections::BTreeMap;
+
+use crate::model::TOLERANCE;
+use crate::optimize::answer::ShadowPrice;
+use crate::optimize::dual::{Dual, Mix, Point};
+use crate::optimize::search::incumbent::{Incumbent, Search};
+use crate::optimize::settings::explain::ON_BOUND;
+use crate::separable::row::{CUT, Edge, EdgeKind, Sum, TURNOVER, VARIANCE};
+
+/// A price for each limit in force, in the order of the check.
+pub(in crate::optimize) fn shadow_prices(search: &Search, best: &Incumbent, root: &Point) -> Vec<ShadowPrice> {
+    let form = search.form;
+    let mut prices: BTreeMap<(&str, Option<&str>), f64> = BTreeMap::new();
+    for (number, row) in form.rows.iter().enumerate() {
+        // A count cannot move a little, so its price is the relaxation's.
+        let price = if row.sum == Sum::Count { root.prices[number] } else { best.point.prices[number] };
+        let (on_floor, on_cap) = if number == VARIANCE { variance_prices(search, best) } else { (-price, price) };
+        for (side, price) in [(row.floor, on_floor), (row.cap, on_cap)] {
+            side.into_iter()
+                .for_each(|side| *prices.entry((side.key, row.subject)).or_default() += price.max(0.0) * side.unit);
+        }
+    }
+    let held: Vec<usize> = best.point.mixes.iter().map(|mix| mix.asset).collect();
+    let is_met = |edge: &&Edge| {
+        (best.weights[edge.asset] - edge.weight).abs() <= ON_BOUND
+            && (edge.kind == EdgeKind::Bound || edge.weight != 0.0)
+    };
+    let met: Vec<&Edge> = form.edges.iter().filter(is_met).collect();
+    let mut others: Vec<usize> =
+        met.iter().map(|edge| edge.asset).filter(|asset| held.binary_search(asset).is_err()).collect();
+    others.sort_unstable();
+    others.dedup();
+    let risk = search.risk.exact_on(&held, &others);
+    let dual = Dual { risk: &risk, cut: best.cut.as_ref(), ..search.dual() };
+    for edge in met {
+        *prices.entry((edge.key, None)).or_default() += pressure(&dual, &best.point, edge);
+    }
+
+    let (judge, in_force) = (form.judge(), form.judge().mandate().limits_in_force());
+    let check = judge.check(&best.weights);
+    let priced = check.readings().iter().filter(|reading| in_force.contains(&reading.key)).map(|reading| {
+        let subject = reading.subject.as_deref().filter(|&subject| prices.contains_key(&(&reading.key, Some(subject))));
+        let price = prices.get(&(reading.key.as_str(), subject)).copied().unwrap_or(0.0);
+        ShadowPrice { key: reading.key.clone(), subject: subject.map(String::from), price }
+    });
+    priced.collect()
+}
+
+/// The prices of the floor and of the cap, per unit of variance.
+///
+/// The objective has variance with weight 1, so a weight `θ` above that is the cap's price and one below it the floor's.
+/// Under a cut the floor also has the cut's price, which is per unit of tracking error over a typical volatility.
+fn variance_prices(search: &Search, best: &Incumbent) -> (f64, f64) {
+    let (form, theta) = (search.form, best.point.theta());
+    // With nothing but variance in the objective, the floor's variance is all that it costs.
+    if form.typical.balance() == 0.0 && search.tracking_error(&best.weights) < form.floor() + TOLERANCE {
+        return (1.0, 0.0);
+    }
+    let of_cut = best
+        .cut
+        .as_ref()
+        .map_or(0.0, |_| -best.point.prices[CUT] / (form.typical.variance.sqrt() * 2.0 * form.floor()));
+    (1.0 - theta + of_cut, theta - 1.0)
+}
+
+/// The gain per unit from letting a weight go on past an edge.
+fn pressure(dual: &Dual, point: &Point, edge: &Edge) -> f64 {
+    let (form, asset, prices) = (dual.form, edge.asset, &point.prices);
+    let beyond = edge.weight + edge.direction * ON_BOUND;
+    if beyond < 0.0 {
+        return 0.0;
+    }
+    let mut mix = Mix::new(form, asset, form.all_pieces(asset), edge.weight);
+    mix.load_risk(dual.risk);
+    mix.price = dual.linear_price(asset, prices, &point.factor_prices);
+    let in_rows: f64 = form.parts_at(asset, beyond).map(|(row, part)| prices[row] * part.slope).sum();
+    let curved = mix.term.slopes(beyond);
+    let in_curved = prices[VARIANCE] * curved.variance + (mix.term.charge + prices[TURNOVER]) * curved.turnover;
+    (-edge.direction * (mix.price + form.assets[asset].slope + in_rows + in_curved)).max(0.0)
+}

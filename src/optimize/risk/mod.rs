@@ -1,0 +1,6 @@
+//! Risk as the dual needs it: a few factors and a diagonal.
+
+mod split;
+mod view;
+
+pub(super) use view::RiskView;

@@ -1,0 +1,94 @@
+//! The relaxation of a whole problem.
+
+use super::dual::{Dual, Outcome, Point};
+use super::risk::RiskView;
+use super::settings::{Precision, split};
+use crate::model::TOLERANCE;
+use crate::numeric::deadline::Interrupt;
+use crate::numeric::kernels::dot;
+use crate::separable::Separable;
+use crate::separable::row::BUDGET;
+
+pub(super) struct Root<'a> {
+    pub risk: RiskView<'a>,
+    pub point: Point,
+    pub outcome: Outcome,
+}
+
+impl<'a> Root<'a> {
+    /// None if the problem is proved impossible.
+    pub fn solve(form: &Separable<'a>, interrupt: Interrupt) -> Option<Self> {
+        if (0..form.size()).any(|asset| form.pieces(asset).is_empty()) || is_floor_out_of_reach(form) {
+            return None;
+        }
+        let mut risk = RiskView::new(form);
+        let (mut point, mut smoothing) = (Point::cold(form, &risk), Precision::ROOT.smoothing);
+        // A view that understates a dense covariance gains a factor wherever the relaxation exploits that.
+        while !risk.is_exact() && risk.model.factors < split::MOST_FACTORS && !interrupt.is_due() {
+            let outcome =
+                Dual::new(form, &risk, interrupt).at(Precision { smoothing, ..Precision::SKETCH }).maximise(&mut point);
+            let negligible = split::NEGLIGIBLE_FACTOR * form.typical.price_unit(point.theta()) / point.theta();
+            let active = form.judge().active_weights(&point.weights(form.size()));
+            if outcome.bound > form.extremes.ceiling || !risk.sharpen(&active, negligible) {
+                break;
+            }
+            smoothing = Precision::WARM_SMOOTHING;
+        }
+        let mut outcome =
+            Dual::new(form, &risk, interrupt).at(Precision { smoothing, ..Precision::ROOT }).maximise(&mut point);
+        outcome.bound = outcome.bound.max(bound_without_prices(form));
+        (outcome.bound <= form.extremes.ceiling).then_some(Self { risk, point, outcome })
+    }
+
+    /// For each asset, what holding it costs against leaving it out; infinite where it has no choice.
+    pub fn reduced_costs(&self, form: &Separable) -> Vec<f64> {
+        let mut costs = vec![f64::INFINITY; form.size()];
+        for mix in &self.point.mixes {
+            let is_forced = form.pieces(mix.asset).iter().all(|piece| piece.range.excess(0.0) > 0.0);
+            let entries = form
+                .ways_in(mix.asset, mix.allowed)
+                .iter()
+                .map(|piece| mix.least_cost(form, piece, &self.point.prices));
+            costs[mix.asset] = if is_forced { f64::NEG_INFINITY } else { entries.fold(f64::INFINITY, f64::min) };
+        }
+        costs
+    }
+}
+
+/// Where every unit of weight costs the same and trading nothing, no portfolio can beat the floor itself. The dual
+/// only approaches that as the weight on variance goes to 0.
+fn bound_without_prices(form: &Separable) -> f64 {
+    let ways_in = || (0..form.size()).flat_map(|asset| form.pieces(asset)).filter(|piece| !piece.is_out());
+    let (Some(first), true) = (ways_in().next(), form.typical.price == 0.0) else { return f64::NEG_INFINITY };
+    if ways_in().any(|piece| piece.cost != first.cost || piece.cost.constant != 0.0) {
+        return f64::NEG_INFINITY;
+    }
+    let budget = form.rows[BUDGET].range;
+    form.floor().powi(2) + form.constant + first.cost.at(budget.lower).min(first.cost.at(budget.upper))
+}
+
+/// In the norm of Ω, `‖w − b‖ ≤ Σ w_i·‖e_i − b‖` for weights of 0 or more that sum to 1, and filling the riskiest
+/// assets first maximises the right side.
+fn is_floor_out_of_reach(form: &Separable) -> bool {
+    /// Far more than the tolerances on the weights and on the floor can add.
+    const MARGIN: f64 = 1e-5;
+    let budget = form.rows[BUDGET].range;
+    if form.floor() == 0.0
+        || (budget.lower, budget.upper) != (1.0, 1.0)
+        || form.assets.iter().any(|asset| asset.hull.lower < 0.0)
+    {
+        return false;
+    }
+    let pull = form.risk().times(form.benchmark());
+    let own = dot(&pull, form.benchmark());
+    let distance = |i: usize| (form.variances[i] - 2.0 * pull[i] + own).max(0.0).sqrt();
+    let mut assets: Vec<(f64, f64)> =
+        (0..form.size()).map(|i| (distance(i), form.assets[i].hull.upper.max(0.0) + TOLERANCE)).collect();
+    assets.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let (mut reach, mut left) = (0.0, 1.0 + TOLERANCE);
+    for (distance, room) in assets {
+        reach += distance * room.min(left);
+        left -= room.min(left);
+    }
+    reach + MARGIN < form.floor()
+}

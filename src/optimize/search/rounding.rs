@@ -1,0 +1,72 @@
+//! From a mix of pieces to one piece for each asset.
+
+use super::incumbent::Support;
+use crate::optimize::dual::{Dual, Mix, Point};
+use crate::optimize::settings::{Precision, rounding};
+use crate::separable::Separable;
+use crate::separable::piece::Pieces;
+
+/// The places of the undecided mixes, the least decided last.
+pub(in crate::optimize) fn undecided(form: &Separable, point: &Point) -> Vec<usize> {
+    let mixed = point.mixes.iter().enumerate().filter(|(_, mix)| !mix.mixed().is_single());
+    let mut places: Vec<(f64, usize)> = mixed.map(|(place, mix)| (mix.indecision(form), place)).collect();
+    places.retain(|&(indecision, _)| indecision > rounding::DECIDED);
+    places.sort_by(|a, b| a.0.total_cmp(&b.0));
+    places.into_iter().map(|(_, place)| place).collect()
+}
+
+/// Holds the assets that must be held, and then those that the mix holds most, as many as it holds in all.
+pub(in crate::optimize) fn round(form: &Separable, point: &Point) -> Support {
+    let ways_in = |mix: &Mix| form.ways_in(mix.asset, mix.allowed);
+    let is_forced = |mix: &Mix| mix.out_share(form).is_none();
+    let presence = |mix: &Mix| 1.0 - mix.out_share(form).unwrap_or(0.0);
+    let priority = |mix: &Mix| f64::from(is_forced(mix)) + presence(mix) + mix.weight;
+    let mut ranked: Vec<&Mix> =
+        point.mixes.iter().filter(|mix| ways_in(mix) != Pieces::NONE && presence(mix) > 0.0).collect();
+    ranked.sort_by(|a, b| priority(b).total_cmp(&priority(a)));
+
+    let held = ranked.iter().map(|mix| presence(mix)).sum::<f64>().round();
+    let count = held.max(form.names.lower).min(form.names.upper) as usize;
+    ranked.truncate(count.max(ranked.iter().filter(|mix| is_forced(mix)).count()));
+    let mut support: Support = ranked.iter().map(|mix| (mix.asset, mix.likeliest(ways_in(mix)))).collect();
+    support.sort_unstable();
+    support
+}
+
+/// Fixes the nearly decided assets and lets the rest adjust, until none is mixed. A choice that breaks a row is undone.
+pub(in crate::optimize) fn dive(dual: &Dual, point: &mut Point) {
+    let (form, dual) = (dual.form, dual.elastic().at(Precision::DIVE));
+    let mut one_at_a_time = false;
+    for depth in 1..=rounding::DEEPEST_DIVE {
+        let mut places = undecided(form, point);
+        if places.is_empty() || dual.interrupt.is_due() {
+            return;
+        }
+        let fixes_holdings = depth % rounding::HOLDING_EVERY == 0;
+        let certainty = |&place: &usize| point.mixes[place].shares.into_iter().fold(0.0, f64::max);
+        places.sort_by(|a, b| certainty(b).total_cmp(&certainty(a)));
+        if fixes_holdings {
+            places.sort_by(|&a, &b| point.mixes[a].shares[0].total_cmp(&point.mixes[b].shares[0]));
+        }
+        let one_in = if fixes_holdings { rounding::HELD_ONE_IN } else { rounding::FIXED_ONE_IN };
+        places.truncate(if one_at_a_time { 1 } else { (places.len() / one_in).max(1) });
+
+        let choice = |mix: &Mix| {
+            Pieces::only(mix.likeliest(if fixes_holdings { form.ways_in(mix.asset, mix.allowed) } else { mix.allowed }))
+        };
+        let mut deeper = point.clone();
+        places.iter().for_each(|&place| deeper.mixes[place].allowed = choice(&point.mixes[place]));
+        one_at_a_time = false;
+        if dual.maximise(&mut deeper).keeps_rows {
+            *point = deeper;
+        } else if let [place] = places[..] {
+            let mix = &mut point.mixes[place];
+            mix.allowed = mix.allowed.without(choice(mix));
+            if !dual.maximise(point).keeps_rows {
+                return;
+            }
+        } else {
+            one_at_a_time = true;
+        }
+    }
+}

@@ -1,0 +1,418 @@
+//! Estimates what adding, dropping or swapping assets would do, once all other weights have adjusted.
+//!
+//! A move changes the activity by `δ`. At today's prices it costs the change of the two assets' terms. The others must
+//! then absorb `δ`, which moves the prices by `H⁻¹δ` and costs `½·δ'H⁻¹δ`, where `H` is minus the dual's Hessian. That
+//! is exact as long as no limit starts or stops binding.
+//!
+//! With `H = LL'` and every vector taken through `L⁻¹`, the second cost is `½·|δ|²`. An asset that leaves can no longer
+//! absorb anything, which takes `vv'/c` out of `H`, with `v` its slope and `c` its curvature. By Sherman and Morrison
+//! the cost becomes `½·(|δ|² + (v'δ)²/(c − |v|²))`.
+//!
+//! Write `δ = v·shift + offset + e·x`, where the leaving asset moves by `shift`, the entering one along `e` by `x`, and
+//! `offset` is what is not proportional to either. Then the cost is a quadratic in `x`, whose only term that needs both
+//! assets is `v'e`. So a pair costs one dot product, and the best `x` follows in closed form.
+
+use crate::numeric::kernels::{LANES, dot, padded, vectorised};
+use crate::numeric::lanes::{Lanes, Real};
+use crate::optimize::dual::hessian::{Hessian, NOWHERE, Spread};
+use crate::optimize::dual::lagrangian::Pricing;
+use crate::optimize::dual::term::{Curved, Priced, Term};
+use crate::optimize::dual::{Dual, Mix, Point};
+use crate::optimize::settings::swaps;
+use crate::separable::piece::{Linear, Pieces};
+use crate::separable::row::{Sum, TURNOVER, VARIANCE};
+
+/// The rows with an offset: turnover, the knapsack and variance. They come last in `L`, so an offset stays that short.
+const TAIL: usize = 3;
+/// The most rigid rows that an estimate allows for. An exact solve confirms it under all of them.
+const MOST_RIGID: usize = 3;
+
+/// One asset going to another piece.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Change {
+    pub asset: usize,
+    pub piece: usize,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Estimate {
+    pub cost: f64,
+    pub changes: [Option<Change>; 2],
+}
+
+/// Half a move, from the weight `from` to a weight `w` in `piece`. Its `δ` is `direction·(w − from) + offset`.
+#[derive(Clone, Copy, Default)]
+struct Half<T = f64> {
+    term: Term<T>,
+    piece: Priced<T>,
+    from: T,
+    /// The asset's cost where it is now.
+    cost: T,
+    /// The change of each rigid row, as a function of `w`.
+    rigid: [Linear<T>; MOST_RIGID],
+    /// `|direction|²`, and the last entries of `direction` and `offset`.
+    square: T,
+    tail: [T; TAIL],
+    offset: [T; TAIL],
+}
+
+impl Half<Lanes> {
+    #[inline(always)]
+    fn set(&mut self, lane: usize, half: &Half) {
+        let lane = lane % LANES;
+        self.term.set(lane, &half.term);
+        self.piece.set(lane, &half.piece);
+        self.from.0[lane] = half.from;
+        self.cost.0[lane] = half.cost;
+        self.square.0[lane] = half.square;
+        for k in 0..TAIL {
+            self.tail[k].0[lane] = half.tail[k];
+            self.offset[k].0[lane] = half.offset[k];
+        }
+        for (lanes, own) in self.rigid.iter_mut().zip(half.rigid) {
+            lanes.constant.0[lane] = own.constant;
+            lanes.slope.0[lane] = own.slope;
+        }
+    }
+}
+
+/// A half with its whole direction. The default changes nothing, which makes plain additions and drops pairs too.
+#[derive(Default)]
+struct Side {
+    change: Option<Change>,
+    half: Half,
+    direction: Vec<f64>,
+    /// `1/(c − |v|²)` for an asset that absorbs changes now, and no longer will.
+    leverage: f64,
+}
+
+/// A row that depends on the piece, and that no free weight can answer.
+struct Rigid {
+    row: usize,
+    activity: f64,
+    pricing: Pricing,
+}
+
+/// The curvature around a settled support.
+struct Geometry<'a> {
+    dual: &'a Dual<'a>,
+    prices: &'a [f64],
+    hessian: Hessian,
+    tail_rows: [Option<usize>; TAIL],
+    rigid: Vec<Rigid>,
+    least_curvature: f64,
+}
+
+#[inline(always)]
+fn dot_of_tails<T: Real>(a: &[T; TAIL], b: &[T; TAIL]) -> T {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+impl<'a> Geometry<'a> {
+    #[inline(always)]
+    fn new(dual: &'a Dual, point: &'a Point, held: &[Mix]) -> Self {
+        let (form, prices, pricings) = (dual.form, &point.prices[..], dual.pricings(point.theta()));
+        let binds = |row: usize| {
+            let Pricing { rest, limits, range, .. } = pricings[row];
+            let is_narrow = form.rows[row].sum == Sum::Linear
+                && range.upper - range.lower < swaps::NARROW_BAND * form.typical.weight;
+            is_narrow || (prices[row] != rest && limits.slack(prices[row]) > 0.0)
+        };
+        let tail_rows = [Some(TURNOVER), form.knapsack_row(), Some(VARIANCE)];
+        let leading = (0..pricings.len()).filter(|&row| binds(row) && !tail_rows.contains(&Some(row)));
+        let (mut hessian, mut size) = (Hessian::default(), dual.risk.model.factors);
+        hessian.places = vec![NOWHERE; pricings.len()];
+        for row in leading.map(Some).chain(tail_rows) {
+            row.filter(|&row| binds(row)).into_iter().for_each(|row| hessian.places[row] = size);
+            size += 1;
+        }
+        let least_curvature = swaps::LEAST_CURVATURE * form.typical.price_unit(point.theta()) / form.typical.weight;
+        let mut geometry = Self { dual, prices, hessian, tail_rows, rigid: Vec::new(), least_curvature };
+        geometry.factor(point, held, &pricings, size);
+
+        let is_rigid = |&row: &usize| {
+            geometry.hessian.places[row] == NOWHERE && matches!(form.rows[row].sum, Sum::ByPiece | Sum::Count)
+        };
+        let rigid = |row: usize| {
+            let activity = held.iter().map(|mix| geometry.part(mix, mix.allowed.lowest(), row).at(mix.weight)).sum();
+            Rigid { row, activity, pricing: pricings[row] }
+        };
+        geometry.rigid = (0..pricings.len()).filter(is_rigid).take(MOST_RIGID).map(rigid).collect();
+        geometry
+    }
+
+    #[inline(always)]
+    fn factor(&mut self, point: &Point, held: &[Mix], pricings: &[Pricing], size: usize) {
+        self.hessian.begin(size);
+        for mix in held {
+            let pull = self.curvature(mix) - 2.0 * point.theta() * mix.term.specific;
+            self.hessian.add(self.dual, mix, Curved::prices(self.prices), pull, 1.0);
+        }
+        self.hessian.finish(self.dual, point);
+        let Hessian { matrix, places, .. } = &mut self.hessian;
+        // A place in the tail whose row does not bind only keeps the layout.
+        (size - TAIL..size).filter(|place| !places.contains(place)).for_each(|place| matrix.add(place, place, 1.0));
+        for (pricing, &place) in pricings.iter().zip(&*places).filter(|(_, place)| **place != NOWHERE) {
+            matrix.add(place, place, swaps::GIVE * pricing.activity_unit / pricing.price_unit);
+        }
+        matrix.factor(size);
+    }
+
+    #[inline(always)]
+    fn curvature(&self, mix: &Mix) -> f64 {
+        (2.0 * self.prices[VARIANCE] * mix.term.specific).max(self.least_curvature)
+    }
+
+    /// A piece's part in a row that depends on the piece.
+    #[inline(always)]
+    fn part(&self, mix: &Mix, piece: usize, row: usize) -> Linear {
+        self.dual
+            .form
+            .parts_by_row(mix.asset, piece)
+            .find(|&(own, _)| own == row)
+            .map_or_else(Linear::default, |(_, part)| part)
+    }
+
+    /// The activity in the rows of the tail at a weight in a piece, and its slope there.
+    #[inline(always)]
+    fn tail_activity(&self, mix: &Mix, piece: usize, weight: f64) -> ([f64; TAIL], [f64; TAIL]) {
+        let (curved, slopes) = (mix.term.activity(weight), mix.term.slopes(weight));
+        let part = self.tail_rows[1].map_or_else(Linear::default, |row| self.part(mix, piece, row));
+        ([curved.turnover, part.at(weight), curved.variance], [slopes.turnover, part.slope, slopes.variance])
+    }
+
+    /// `mix` goes to `to`, a weight in a piece. Slopes are taken at `slopes_at`, which is that or where it is now.
+    #[inline(always)]
+    fn side(&self, mix: &Mix, to: (usize, f64), slopes_at: (usize, f64)) -> Side {
+        let (form, Hessian { matrix, places, .. }, now) = (self.dual.form, &self.hessian, mix.allowed.lowest());
+        let (size, mut direction) = (matrix.size, vec![0.0; padded(matrix.size)]);
+        Spread { dual: self.dual, mix, places, vector: &mut direction }.add_slope(1.0, slopes_at.0, slopes_at.1);
+        matrix.forward(&mut direction, size);
+
+        let before = self.tail_activity(mix, now, mix.weight).0;
+        let after = self.tail_activity(mix, to.0, to.1).0;
+        let slopes = self.tail_activity(mix, slopes_at.0, slopes_at.1).1;
+        let mut offset = [0.0; TAIL];
+        for k in (0..TAIL).filter(|&k| self.tail_rows[k].is_some_and(|row| places[row] != NOWHERE)) {
+            let line = &matrix.row(size - TAIL + k)[size - TAIL..];
+            offset[k] = (after[k] - before[k] - slopes[k] * (to.1 - mix.weight) - dot(&offset[..k], line)) / line[k];
+        }
+        let mut rigid = [Linear::default(); MOST_RIGID];
+        for (change, &Rigid { row, .. }) in rigid.iter_mut().zip(&self.rigid) {
+            *change = self.part(mix, to.0, row);
+            change.constant -= self.part(mix, now, row).at(mix.weight);
+        }
+        let half = Half {
+            term: mix.term,
+            piece: mix.priced(form, to.0, self.prices),
+            from: mix.weight,
+            cost: mix.term.cost(&mix.priced(form, now, self.prices), mix.weight, Curved::prices(self.prices)),
+            rigid,
+            square: dot(&direction, &direction),
+            tail: std::array::from_fn(|k| direction[size - TAIL + k]),
+            offset,
+        };
+        Side { change: Some(Change { asset: mix.asset, piece: to.0 }), half, direction, leverage: 0.0 }
+    }
+
+    /// `mix` goes to one fixed weight in a piece.
+    #[inline(always)]
+    fn leaving(&self, mix: &Mix, piece: usize, weight: f64, is_free: bool) -> Side {
+        let mut side = self.side(mix, (piece, weight), (mix.allowed.lowest(), mix.weight));
+        (side.half.piece.lower, side.half.piece.upper) = (weight, weight);
+        if is_free {
+            let curvature = self.curvature(mix);
+            side.leverage = 1.0 / (curvature - side.half.square).max(swaps::LEAST_CURVATURE_LEFT * curvature);
+        }
+        side
+    }
+
+    /// `mix` goes to whichever weight in a piece is best.
+    #[inline(always)]
+    fn entering(&self, mix: &Mix, piece: usize) -> Side {
+        let priced = mix.priced(self.dual.form, piece, self.prices);
+        let guess = mix.term.best_weight(&priced, 0.0, self.least_curvature, Curved::prices(self.prices));
+        self.side(mix, (piece, guess), (piece, guess))
+    }
+
+    /// The cost of `leaving` going to its fixed weight while `entering` takes its best. `cross` is `v'e`.
+    #[inline(always)]
+    fn pair<T: Real>(&self, leaving: &Side, entering: &Half<T>, cross: T) -> T {
+        let (first, prices, half) = (&leaving.half, Curved::<T>::prices(self.prices), T::of(0.5));
+        let (stop, leverage) = (first.piece.lower, T::of(leaving.leverage));
+        let shift = T::of(stop - first.from);
+        let offset: [T; TAIL] = std::array::from_fn(|k| T::of(first.offset[k]) + entering.offset[k]);
+        // The others' cost is ½·fixed + linear·x + ½·square·x². `along` is v'δ at x = 0.
+        let along_offset = dot_of_tails(&first.tail.map(T::of), &offset);
+        let along = shift * T::of(first.square) + along_offset;
+        let fixed = shift * (along + along_offset) + dot_of_tails(&offset, &offset) + leverage * along * along;
+        let linear = shift * cross + dot_of_tails(&entering.tail, &offset) + leverage * along * cross;
+        let square = entering.square + leverage * cross * cross;
+
+        let weight = entering.term.best_weight(&entering.piece, linear - square * entering.from, square, prices);
+        let x = weight - entering.from;
+        let of_leaving = T::of(first.term.cost(&first.piece, stop, Curved::prices(self.prices)) - first.cost);
+        let of_entering = entering.term.cost(&entering.piece, weight, prices) - entering.cost;
+        let mut cost = of_leaving + of_entering + half * fixed + x * (linear + half * square * x);
+        // A rigid row is charged its full penalty beyond its bounds, in place of today's price.
+        for ((rigid, left), entered) in self.rigid.iter().zip(&first.rigid).zip(&entering.rigid) {
+            let (now, Pricing { range, limits, .. }) = (rigid.activity, rigid.pricing);
+            let change = T::of(left.at(stop)) + entered.constant + entered.slope * weight;
+            let beyond =
+                (change + T::of(now - range.upper)).at_least(T::of(range.lower - now) - change).at_least(T::of(0.0));
+            let penalty = T::of(limits.upper.max(-limits.lower));
+            cost = cost + penalty * (beyond - T::of(range.excess(now))) - T::of(self.prices[rigid.row]) * change;
+        }
+        cost
+    }
+}
+
+/// The cheapest estimates so far, cheapest first.
+struct Shortlist<'a> {
+    best: Vec<Estimate>,
+    count: usize,
+    /// The cost that a newcomer must beat.
+    bar: f64,
+    admits: &'a dyn Fn(&Estimate) -> bool,
+}
+
+impl Shortlist<'_> {
+    fn offer(&mut self, cost: f64, changes: [Option<Change>; 2]) {
+        let is_move = changes[0].map(|change| change.asset) != changes[1].map(|change| change.asset);
+        if cost < self.bar && is_move && (self.admits)(&Estimate { cost, changes }) {
+            self.best.insert(self.best.partition_point(|other| other.cost <= cost), Estimate { cost, changes });
+            self.best.truncate(self.count);
+            self.bar = self.best.get(self.count - 1).map_or(f64::INFINITY, |last| last.cost);
+        }
+    }
+}
+
+vectorised!(
+    /// The `count` cheapest moves from a settled support that `admits` lets through, cheapest first.
+    pub(super) fn cheapest(
+        dual: &Dual,
+        point: &Point,
+        outsiders: &[usize],
+        count: usize,
+        admits: &dyn Fn(&Estimate) -> bool,
+    ) -> Vec<Estimate> {
+        let (form, prices) = (dual.form, Curved::prices(&point.prices));
+        let prepared = |mut mix: Mix| {
+            mix.load_risk(dual.risk);
+            mix.price = dual.linear_price(mix.asset, &point.prices, &point.factor_prices);
+            mix
+        };
+        let held: Vec<Mix> = point.mixes.iter().cloned().map(prepared).collect();
+        let geometry = Geometry::new(dual, point, &held);
+        let mut list = Shortlist { best: Vec::new(), count, bar: f64::INFINITY, admits };
+        let (mut leaving, mut entering) = (vec![Side::default()], vec![Side::default()]);
+        let outside = outsiders.iter().map(|&asset| prepared(Mix::new(form, asset, Pieces::only(0), 0.0)));
+        for mix in held.iter().cloned().chain(outside) {
+            let (pieces, now) = (form.pieces(mix.asset), mix.allowed.lowest());
+            let is_free = mix.term.is_free(pieces[now].range.lower, pieces[now].range.upper, mix.weight, prices);
+            for (piece, new) in pieces.iter().enumerate().filter(|&(piece, _)| piece != now) {
+                if new.is_a_point() {
+                    leaving.push(geometry.leaving(&mix, piece, new.range.lower, is_free));
+                } else if is_free {
+                    // A free asset changes piece by first leaving its old one, at the same weight.
+                    let (first, second) =
+                        (geometry.leaving(&mix, now, mix.weight, true), geometry.entering(&mix, piece));
+                    let cross = dot(&first.direction, &second.direction);
+                    list.offer(geometry.pair(&first, &second.half, cross), [None, second.change]);
+                } else {
+                    entering.push(geometry.entering(&mix, piece));
+                }
+            }
+        }
+
+        let mut directions = vec![Lanes::default(); geometry.hessian.matrix.size];
+        for block in entering.chunks(LANES) {
+            // An empty lane comes out infinitely dear.
+            let mut halves = Half::<Lanes> { cost: Lanes::of(f64::NEG_INFINITY), ..Half::default() };
+            directions.fill(Lanes::default());
+            for (lane, side) in block.iter().enumerate() {
+                halves.set(lane, &side.half);
+                directions.iter_mut().zip(&side.direction).for_each(|(lanes, &entry)| lanes.0[lane % LANES] = entry);
+            }
+            for first in &leaving {
+                let products = directions.iter().zip(&first.direction);
+                let cross = products.fold(Lanes::of(0.0), |sum, (&lanes, &entry)| sum + lanes * Lanes::of(entry));
+                let costs = geometry.pair(first, &halves, cross);
+                if Lanes::of(list.bar).exceeds(costs).sum() > 0.0 {
+                    block
+                        .iter()
+                        .zip(costs.0)
+                        .for_each(|(second, cost)| list.offer(cost, [first.change, second.change]));
+                }
+            }
+        }
+        list.best
+    }
+);
+
+impl Estimate {
+    /// A support after this move.
+    pub fn applied(&self, form: &crate::separable::Separable, support: &[(usize, usize)]) -> Vec<(usize, usize)> {
+        let mut support = support.to_vec();
+        for change in self.changes.iter().flatten() {
+            support.retain(|&(asset, _)| asset != change.asset);
+            if !form.pieces(change.asset)[change.piece].is_out() {
+                support
+                    .insert(support.partition_point(|&(asset, _)| asset < change.asset), (change.asset, change.piece));
+            }
+        }
+        support
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::deadline::Interrupt;
+    use crate::numeric::stats::{quantile, rank_correlation};
+    use crate::optimize::proofs::cases::index_fund;
+    use crate::optimize::root::Root;
+    use crate::optimize::search::incumbent::Search;
+    use crate::optimize::search::rounding::round;
+    use crate::separable::Separable;
+
+    /// The predicted and the real costs of the 150 cheapest moves from the rounded relaxation.
+    fn predicted_and_real(seed: u32, mandate: &str) -> Vec<(f64, f64)> {
+        let problem = index_fund(seed, mandate);
+        let form = Separable::compile(&problem);
+        let root = Root::solve(&form, Interrupt::default()).unwrap();
+        let search = Search::new(&form, &root.risk, Interrupt::default());
+        let dual = search.dual().elastic();
+        let start = search.settle(dual, &round(&form, &root.point), &root.point);
+        let outsiders: Vec<usize> = (0..form.size()).filter(|asset| !start.assets().contains(asset)).collect();
+        let real = |estimate: &Estimate| {
+            search.settle(dual, &estimate.applied(&form, &start.support()), &start.point).merit - start.merit
+        };
+        cheapest(&dual, &start.point, &outsiders, 150, &|_| true)
+            .iter()
+            .map(|estimate| (estimate.cost, real(estimate)))
+            .collect()
+    }
+
+    const NO_BOUNDS: &str = "lambda = 0.01\nmin_weight = 'none'\nmin_names = 'none'\nmin_active_share = 'none'\nturnover_penalty = 0\n\
+        min_tracking_error = 'none'\nmax_active_weight = 'none'\nsector_band = 'none'\nbeta_band = 'none'\nmax_names = 12";
+
+    #[test]
+    fn each_predicted_move_is_its_real_effect_while_no_limit_starts_to_bind() {
+        for seed in 0..6 {
+            let errors: Vec<f64> = predicted_and_real(seed, NO_BOUNDS)
+                .iter()
+                .map(|(predicted, real)| ((predicted - real) / real).abs())
+                .collect();
+            // Only the give that is added to the budget's row stands between them.
+            assert!(errors.len() == 150 && quantile(&errors, 0.5) < 0.02, "seed {seed}: {}", quantile(&errors, 0.5));
+        }
+    }
+
+    #[test]
+    fn under_the_whole_mandate_the_predictions_still_rank_the_moves() {
+        let correlations: Vec<f64> =
+            (0..8).map(|seed| rank_correlation(predicted_and_real(seed, "").into_iter())).collect();
+        assert!(quantile(&correlations, 0.5) > 0.7, "{correlations:?}");
+    }
+}

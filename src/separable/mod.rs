@@ -1,0 +1,16 @@
+//! A problem compiled once into the one form that every solver reads.
+//!
+//! An asset's weight lies in one of a few *pieces*, each an interval with a convex cost. Whatever ties assets together
+//! is a *row*: a sum over assets that must stay in a range. Within a piece an asset's part in every row is linear,
+//! apart from two curved rows, variance and turnover. Parts are measured from weight 0, so an asset that is out adds
+//! nothing anywhere.
+//!
+//! Only `compile` knows what the mandate's keys mean. Here a key is a label, for explanations to pass on.
+
+mod compile;
+pub(crate) mod form;
+pub(crate) mod magnitudes;
+pub(crate) mod piece;
+pub(crate) mod row;
+
+pub(crate) use form::Separable;

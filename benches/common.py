@@ -16,19 +16,21 @@ class Usage:
 
 
 def peak_megabytes(process: int) -> float:
-    """The peak resident memory so far, on Linux. A child's `ru_maxrss` would include this process's."""
+    """The peak resident memory so far with that of any workers, on Linux. `ru_maxrss` would include this process's."""
     try:
         lines = Path(f"/proc/{process}/status").read_text().splitlines()
+        lists = [path.read_text() for path in Path(f"/proc/{process}/task").glob("*/children")]
     except OSError:
         return 0.0
-    return max((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), default=0.0)
+    own = max((int(line.split()[1]) / 1024 for line in lines if line.startswith("VmHWM")), default=0.0)
+    return own + sum(peak_megabytes(int(worker)) for workers in lists for worker in workers.split())
 
 
-def graspfolio(*arguments: object) -> Usage:
+def graspfolio(*arguments: object, notes: bool = True) -> Usage:
     """Runs the release build, and gives its wall time and peak memory."""
     start, peak = time.perf_counter(), 0.0
     with open(os.devnull, "w") as quiet:
-        process = subprocess.Popen([BINARY, *map(str, arguments)], stdout=quiet)
+        process = subprocess.Popen([BINARY, *map(str, arguments)], stdout=quiet, stderr=None if notes else quiet)
     while process.poll() is None:
         peak = max(peak, peak_megabytes(process.pid))
         time.sleep(0.005)

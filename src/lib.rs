@@ -82,7 +82,9 @@ pub use ndarray;
 pub use numeric::deadline::{Cancel, Deadline};
 pub use numeric::random::Rng;
 pub use numeric::stats::{ranks, z_scores};
-pub use optimize::{OptimizeOptions, Optimum, Relaxation, Remedy, ShadowPrice, Stop, optimize, polish, relaxation};
+pub use optimize::{
+    Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop, optimize, polish, relaxation,
+};
 pub use qp::{QpAnswer, QpOptions, QpSolution, answer as answer_qp, solve_qp};
 #[cfg(feature = "script")]
 pub use rhai;

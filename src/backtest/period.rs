@@ -158,7 +158,7 @@ impl Period {
         let weights = decision.execute(problem)?;
         let (market, check) = (problem.market(), problem.check(&weights));
         if let Some(bound) = decision.lower_bound.filter(|_| check.feasible()) {
-            decision.lower_bound = problem.confirm_bound(&weights, bound);
+            decision.lower_bound = problem.confirm_bound(problem.standing(&weights), bound);
             if decision.lower_bound.is_none() {
                 decision.notes.push(refutation(bound, problem.objective(&weights)));
             }

@@ -166,7 +166,7 @@ pub(crate) fn serve(mut carry_out: impl FnMut(Order, &mut (dyn FnMut() + Send)) 
     let (sender, orders) = std::sync::mpsc::channel();
     std::thread::spawn(move || {
         let lines = std::io::stdin().lines().map_while(std::io::Result::ok);
-        let _ = lines.map_while(|line| serde_json::from_str(&line).ok()).try_for_each(|order| sender.send(order));
+        let _ = lines.map_while(|line| serde_json::from_str(&line).ok()).try_for_each(|order| sender.send(order).ok());
         std::process::exit(0);
     });
     for order in orders {

@@ -115,10 +115,10 @@ impl Series {
     fn screen(&mut self, panel: &Panel, field: usize, findings: &mut Findings) -> Result<()> {
         let (field, names) = (&panel.fields[field], &panel.assets.names);
         if self.basis != Basis::Prices {
-            for asset in 0..self.returns.ncols() {
+            for (asset, name) in names.iter().enumerate().take(self.returns.ncols()) {
                 if let Some(code) = blank_repeated_loss(self.returns.column_mut(asset)) {
                     self.quoted.column_mut(asset).zip_mut_with(&self.returns.column(asset), |q, r| *q &= !r.is_nan());
-                    let example = || format!("{code} for {}", names[asset]);
+                    let example = || format!("{code} for {name}");
                     findings.count("asset(s) repeat one large loss, which is taken for a code for a gap", example);
                 }
             }

@@ -43,7 +43,7 @@ impl Holdings {
     }
 }
 
-/// Equation (13): the weights after a period's returns, `w_i(1 + r_i) / (1 + Σ w·r)`.
+/// The weights after a period's returns, `w_i(1 + r_i) / (1 + Σ w·r)`.
 ///
 /// None if the portfolio lost everything.
 pub fn drift(weights: &[f64], returns: &[f64]) -> Option<Vec<f64>> {

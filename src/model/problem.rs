@@ -50,6 +50,13 @@ struct Parts {
     costs: Tariff,
 }
 
+/// A portfolio's objective, and what its gaps are shares of.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Standing {
+    pub objective: f64,
+    pub scale: f64,
+}
+
 /// The drifted holdings on this date's universe.
 #[derive(Debug, Clone)]
 struct Book {
@@ -268,27 +275,35 @@ impl Problem {
     /// What gaps are shares of, since the objective crosses zero and the floor adds a constant:
     /// `max(d'Ωd − floor², 0) + |lambda·α'd| + the charge for trading`, less the constant charged from cash.
     pub fn scale(&self, weights: &[f64]) -> f64 {
+        self.standing(weights).scale
+    }
+
+    pub(crate) fn standing(&self, weights: &[f64]) -> Standing {
+        let (variance, reward, penalty) = (self.variance(weights), self.reward(weights), self.penalty(weights));
         let floor = self.mandate().min_tracking_error.unwrap_or(0.0);
         let constant =
             if self.0.book.is_some() { 0.0 } else { self.mandate().turnover_penalty * self.turnover(weights) };
-        (self.variance(weights) - floor * floor).max(0.0) + self.reward(weights).abs() + self.penalty(weights)
-            - constant
+        let scale = (variance - floor * floor).max(0.0) + reward.abs() + penalty - constant;
+        Standing { objective: variance - reward + penalty, scale }
     }
 
     /// `(objective − bound)/scale`: how far `weights` can be from the optimum. A difference of rounding size is 0. It is
     /// NaN if the bound lies above the objective by more than 1e-5 of the scale, since such a bound proves nothing.
     pub fn gap(&self, weights: &[f64], bound: f64) -> f64 {
-        let objective = self.objective(weights);
-        match self.confirm_bound(weights, bound).map(|bound| objective - bound) {
+        self.gap_of(self.standing(weights), bound)
+    }
+
+    pub(crate) fn gap_of(&self, standing: Standing, bound: f64) -> f64 {
+        let Standing { objective, scale } = standing;
+        match self.confirm_bound(standing, bound).map(|bound| objective - bound) {
             None => f64::NAN,
             Some(distance) if distance <= ROUNDING * objective.abs() + TINY => 0.0,
-            Some(distance) => distance / self.scale(weights).max(LEAST_SCALE * objective.abs()).max(TINY),
+            Some(distance) => distance / scale.max(LEAST_SCALE * objective.abs()).max(TINY),
         }
     }
 
-    /// A bound that feasible `weights` do not refute, lowered to their objective if it is just above.
-    pub(crate) fn confirm_bound(&self, weights: &[f64], bound: f64) -> Option<f64> {
-        let objective = self.objective(weights);
+    /// A bound that a feasible portfolio does not refute, lowered to its objective if it is just above.
+    pub(crate) fn confirm_bound(&self, Standing { objective, scale }: Standing, bound: f64) -> Option<f64> {
         if bound <= objective {
             return Some(bound);
         }
@@ -297,7 +312,7 @@ impl Problem {
         // The scale can be 0 where the price of the budget is not.
         let off_the_budget =
             TOLERANCE * self.terms().iter().fold(TOLERANCE, |most, terms| most.max(terms.reward.abs()));
-        let tolerance = BOUND_TOLERANCE * self.scale(weights) + under_the_floor + off_the_budget;
+        let tolerance = BOUND_TOLERANCE * scale + under_the_floor + off_the_budget;
         (bound - objective <= tolerance + ROUNDING * objective.abs()).then_some(objective)
     }
 

@@ -1,7 +1,7 @@
 //! A wall-clock limit and a request to stop, which long native loops poll.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering};
 use std::time::{Duration, Instant};
 
 /// The moment after which a search stops. The default never passes.
@@ -22,6 +22,11 @@ impl Deadline {
 
     pub(crate) fn later_by(self, delay: Duration) -> Self {
         Self(self.0.and_then(|end| end.checked_add(delay)))
+    }
+
+    /// Earlier by this share of the time that is left.
+    pub(crate) fn leaving(self, share: f64) -> Self {
+        Self(self.0.and_then(|end| end.checked_sub(end.saturating_duration_since(Instant::now()).mul_f64(share))))
     }
 
     pub(crate) fn earliest(self, other: Self) -> Self {
@@ -49,11 +54,13 @@ impl Cancel {
     }
 }
 
-/// Both reasons to stop early.
+/// The reasons to stop early.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Interrupt<'a> {
     pub deadline: Deadline,
     pub cancel: Option<&'a Cancel>,
+    /// The work that is left, for a search on one thread. Unlike a deadline, it ends every run at the same step.
+    pub allowance: Option<&'a AtomicIsize>,
 }
 
 impl Interrupt<'_> {
@@ -62,6 +69,12 @@ impl Interrupt<'_> {
     }
 
     pub fn is_due(self) -> bool {
-        self.is_cancelled() || self.deadline.passed()
+        self.is_cancelled()
+            || self.deadline.passed()
+            || self.allowance.is_some_and(|left| left.load(Ordering::Relaxed) < 0)
+    }
+
+    pub fn spend(self, work: usize) {
+        self.allowance.inspect(|left| _ = left.fetch_sub(work as isize, Ordering::Relaxed));
     }
 }

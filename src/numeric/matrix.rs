@@ -78,6 +78,21 @@ pub(crate) fn inverse_from(factor: &Mat<f64>) -> Mat<f64> {
     Mat::from_fn(n, n, |i, j| lower[(i.max(j), i.min(j))])
 }
 
+/// `(LL')⁻¹·right`, from the lower factor.
+pub(crate) fn solve_from(factor: &Mat<f64>, right: &[f64]) -> Vec<f64> {
+    let mut x = right.to_vec();
+    for j in 0..x.len() {
+        let (column, (head, tail)) = (factor.col_as_slice(j), x.split_at_mut(j + 1));
+        head[j] /= column[j];
+        add_scaled(tail, -head[j], &column[j + 1..]);
+    }
+    for j in (0..x.len()).rev() {
+        let column = factor.col_as_slice(j);
+        x[j] = (x[j] - dot(&x[j + 1..], &column[j + 1..])) / column[j];
+    }
+    x
+}
+
 /// A small symmetric matrix whose lower triangle is factored in place, for the optimiser's inner loops.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Triangle {

@@ -1,6 +1,7 @@
 //! What the optimiser is asked, and what it answers.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::numeric::deadline::{Cancel, Deadline, Interrupt};
 
@@ -8,7 +9,7 @@ use crate::numeric::deadline::{Cancel, Deadline, Interrupt};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct OptimizeOptions {
-    /// The most rounds of search. More rounds repeat the earlier ones, so they never give a worse answer or bound.
+    /// The most rounds of search. Rounds after the eighth are longer, and run in parallel. More rounds repeat the earlier ones, so they never give a worse answer or bound.
     pub effort: usize,
     /// Stop once the proven gap, as a share of [`Problem::scale`](crate::Problem::scale), is this small.
     pub gap: f64,
@@ -20,17 +21,61 @@ pub struct OptimizeOptions {
     pub deadline: Deadline,
     /// Stop once another thread has cancelled this, with the best portfolio and bound so far.
     pub cancel: Option<Cancel>,
+    /// Share a long search among the threads of the current rayon pool. The result is the same either way.
+    pub parallel: bool,
+    /// Where a long search says how far it has come.
+    pub progress: Option<Observer>,
 }
 
 impl Default for OptimizeOptions {
     fn default() -> Self {
-        Self { effort: 8, gap: 5e-5, start: None, relax: Vec::new(), deadline: Deadline::default(), cancel: None }
+        Self {
+            effort: 8,
+            gap: 5e-5,
+            start: None,
+            relax: Vec::new(),
+            deadline: Deadline::default(),
+            cancel: None,
+            parallel: true,
+            progress: None,
+        }
     }
 }
 
 impl OptimizeOptions {
     pub(super) fn interrupt(&self) -> Interrupt<'_> {
-        Interrupt { deadline: self.deadline, cancel: self.cancel.as_ref() }
+        Interrupt { deadline: self.deadline, cancel: self.cancel.as_ref(), allowance: None }
+    }
+}
+
+/// The state of a search that is under way.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The best portfolio's objective; NaN without one.
+    pub objective: f64,
+    /// The bound so far.
+    pub lower_bound: f64,
+    /// The proven gap; NaN without a portfolio.
+    pub gap: f64,
+    /// The nodes of branch and bound that have been opened.
+    pub nodes: usize,
+}
+
+/// A function that is shown the [`Progress`] after each round.
+#[derive(Clone)]
+pub struct Observer(pub(super) Arc<dyn Fn(&Progress) + Send + Sync>);
+
+impl Observer {
+    /// The search waits while it runs.
+    pub fn new(observe: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(observe))
+    }
+}
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Observer")
     }
 }
 

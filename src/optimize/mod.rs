@@ -1,25 +1,30 @@
 //! The best portfolio under the whole mandate, with a proven lower bound. `docs/optimizer.md` has the method.
 //!
 //! Everything here reads the [`Separable`] form. From the bottom up: `risk` gives variance as factors and a diagonal,
-//! `dual` maximises the Lagrangian bound, `search` finds portfolios and branches, `solve` puts those in order, and
-//! `explain` prices the limits and finds conflicts. All tuning is in `settings`.
+//! `dual` maximises the Lagrangian bound, `linear` does so on the floor of variance, `search` finds portfolios, `exact`
+//! branches, `solve` and `rounds` put those in order, and `explain` prices the limits and finds conflicts. All tuning is in `settings`.
 
 mod answer;
 mod dual;
+mod exact;
 mod explain;
+mod goal;
+mod linear;
 #[cfg(test)]
 mod proofs;
 mod risk;
 mod root;
+mod rounds;
 mod search;
 mod settings;
 mod solve;
+mod workers;
 
-pub use self::answer::{OptimizeOptions, Optimum, Relaxation, Remedy, ShadowPrice, Stop};
+pub use self::answer::{Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop};
 use self::explain::conflict;
 pub(crate) use self::explain::conflict::advice_on;
+use self::goal::Goal;
 use self::root::Root;
-use self::solve::Goal;
 use crate::error::{Result, unknown};
 use crate::model::problem::Problem;
 use crate::numeric::deadline::{Deadline, Interrupt};
@@ -60,10 +65,10 @@ pub fn polish(problem: &Problem, weights: &[f64], options: &OptimizeOptions) -> 
 /// Solves the relaxation; none if that proves the mandate impossible.
 pub fn relaxation(problem: &Problem, deadline: Deadline) -> Option<Relaxation> {
     let form = Separable::compile(problem);
-    let root = Root::solve(&form, Interrupt { deadline, cancel: None })?;
+    let root = Root::solve(&form, Interrupt { deadline, ..Interrupt::default() })?;
     Some(Relaxation {
         lower_bound: root.outcome.bound,
         weights: root.point.weights(form.size()),
-        reduced_costs: root.reduced_costs(&form),
+        reduced_costs: root.point.reduced_costs(&form),
     })
 }

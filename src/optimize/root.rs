@@ -21,7 +21,27 @@ impl<'a> Root<'a> {
         if (0..form.size()).any(|asset| form.pieces(asset).is_empty()) || is_floor_out_of_reach(form) {
             return None;
         }
-        let mut risk = RiskView::new(form);
+        Self::under(form, RiskView::new(form), split::FACTORS_TO_TELL, interrupt)
+    }
+
+    /// The same relaxation under a better split of a dense covariance; none if there is none.
+    ///
+    /// An asset's diagonal raises the bound by the variance of its weight over its pieces. If the split `is_weighted`,
+    /// half of the diagonal's worth follows the root of that, and half stays even for the nodes below.
+    pub fn stronger(&self, form: &Separable<'a>, is_weighted: bool, interrupt: Interrupt) -> Option<Self> {
+        let mut spreads = vec![0.0; form.size()];
+        for mix in self.point.mixes.iter().filter(|_| is_weighted) {
+            let square: f64 = mix.mixed().iter().map(|piece| mix.shares[piece] * mix.weights[piece].powi(2)).sum();
+            spreads[mix.asset] = (square - mix.weight.powi(2)).max(0.0).sqrt();
+        }
+        let mean_spread = crate::numeric::stats::mean(&spreads).max(f64::MIN_POSITIVE);
+        let worth: Vec<f64> = spreads.iter().map(|spread| 1.0 + spread / mean_spread).collect();
+        Self::under(form, RiskView::strongest(form, &worth, interrupt)?, split::MOST_FACTORS, interrupt)
+            .filter(|root| root.outcome.bound > self.outcome.bound || (root.risk.is_exact() && !self.risk.is_exact()))
+    }
+
+    /// Up to `patience` factors are added even where they are not enough to close the gap.
+    fn under(form: &Separable<'a>, mut risk: RiskView<'a>, patience: usize, interrupt: Interrupt) -> Option<Self> {
         let (mut point, mut smoothing) = (Point::cold(form, &risk), Precision::ROOT.smoothing);
         // A view that understates a dense covariance gains a factor wherever the relaxation exploits that.
         while !risk.is_exact() && risk.model.factors < split::MOST_FACTORS && !interrupt.is_due() {
@@ -29,7 +49,10 @@ impl<'a> Root<'a> {
                 Dual::new(form, &risk, interrupt).at(Precision { smoothing, ..Precision::SKETCH }).maximise(&mut point);
             let negligible = split::NEGLIGIBLE_FACTOR * form.typical.price_unit(point.theta()) / point.theta();
             let active = form.judge().active_weights(&point.weights(form.size()));
-            if outcome.bound > form.extremes.ceiling || !risk.sharpen(&active, negligible) {
+            let is_hopeless = risk.model.factors >= patience
+                && risk.model.variance(&active)
+                    < (1.0 - split::HOPELESS_SHARE) * dot(&active, &risk.marginal_risk(&active));
+            if outcome.bound > form.extremes.ceiling || is_hopeless || !risk.sharpen(&active, negligible) {
                 break;
             }
             smoothing = Precision::WARM_SMOOTHING;
@@ -38,20 +61,6 @@ impl<'a> Root<'a> {
             Dual::new(form, &risk, interrupt).at(Precision { smoothing, ..Precision::ROOT }).maximise(&mut point);
         outcome.bound = outcome.bound.max(bound_without_prices(form));
         (outcome.bound <= form.extremes.ceiling).then_some(Self { risk, point, outcome })
-    }
-
-    /// For each asset, what holding it costs against leaving it out; infinite where it has no choice.
-    pub fn reduced_costs(&self, form: &Separable) -> Vec<f64> {
-        let mut costs = vec![f64::INFINITY; form.size()];
-        for mix in &self.point.mixes {
-            let is_forced = form.pieces(mix.asset).iter().all(|piece| piece.range.excess(0.0) > 0.0);
-            let entries = form
-                .ways_in(mix.asset, mix.allowed)
-                .iter()
-                .map(|piece| mix.least_cost(form, piece, &self.point.prices));
-            costs[mix.asset] = if is_forced { f64::NEG_INFINITY } else { entries.fold(f64::INFINITY, f64::min) };
-        }
-        costs
     }
 }
 

@@ -24,11 +24,11 @@ impl Precision {
     /// The same for a move that may be thrown away.
     pub const MOVE: Self = Self { accuracy: 1e-7, smoothing: 0.01 };
     /// A step of a dive only has to tell which asset to fix next.
-    pub const DIVE: Self = Self { accuracy: 1e-4, smoothing: 0.01 };
+    pub const DIVE: Self = Self { accuracy: 1e-4, smoothing: 0.002 };
     /// A start's own names, from the root's prices, which may be far off.
     pub const REPAIR: Self = Self { accuracy: 1e-5, smoothing: 0.3 };
     /// A node at its loosest, and a leaf, whose bound is final.
-    pub const NODE: Self = Self { accuracy: 1e-5, smoothing: 0.01 };
+    pub const NODE: Self = Self { accuracy: 1e-3, smoothing: 5e-4 };
     pub const LEAF: Self = Self { accuracy: 1e-9, smoothing: 1e-4 };
     /// A step of a climb only gives the next direction.
     pub const CLIMB: Self = Self { accuracy: 3e-4, smoothing: 0.1 };
@@ -43,6 +43,10 @@ pub(super) mod passes {
     pub const MOST_STALLS: usize = 12;
     /// Smoothing falls by this factor after a pass that met its residual. Faster, and Newton's method loses its way.
     pub const SMOOTHING_DECAY: f64 = 0.15;
+    /// A pass that ends this many typical sizes off has lost its way. Smoothing then grows by a factor, up to a limit.
+    pub const LOST: f64 = 0.2;
+    pub const SMOOTHING_GROWTH: f64 = 8.0;
+    pub const MOST_SMOOTHING: f64 = 10.0;
     /// Below this the Hessian is too ill-conditioned to help.
     pub const LEAST_SMOOTHING: f64 = 1e-6;
     /// Smoothing waits while assets outside the working set hold more than this share of the gap.
@@ -70,6 +74,10 @@ pub(super) mod working_set {
     /// At most this many, plus so many for each name, come in at once. A cold start finds all assets near.
     pub const MOST: usize = 30;
     pub const MOST_PER_NAME: usize = 3;
+    /// A pass has strayed if assets outside it cost the bound this many typical prices.
+    pub const STRAYED: f64 = 0.1;
+    /// So many of those assets then join every later pass, and twice as many each further time.
+    pub const MISSED: usize = 24;
 }
 
 /// The limits and the starting values of prices.
@@ -93,6 +101,10 @@ pub(super) mod prices {
 pub(super) mod newton {
     /// After this many steps the working set is chosen again.
     pub const MOST_STEPS: usize = 15;
+    /// Apart from its assets, a step takes as long as this many would.
+    pub const ASSETS_PER_STEP: usize = 100;
+    /// With fewer responding assets than this, Newton's equations are smaller in their space than in the factors'.
+    pub const RESPONSES_PER_FACTOR: f64 = 0.85;
     /// The smoothed value overstates the bound, so it may cut a pass short only after a few steps.
     pub const STEPS_BEFORE_CUTOFF: usize = 3;
     /// The weight on variance changes by at most this factor in a step, since the model is poor beyond it.
@@ -115,10 +127,17 @@ pub(super) mod newton {
 pub(super) mod split {
     /// Up to this many assets the remainder is kept in full, and the split is exact.
     pub const FULL_RANK_ASSETS: usize = 40;
+    /// The same for the split that a tree uses, which must be exact to close its leaves.
+    pub const FULL_RANK_FOR_PROOFS: usize = 256;
+    /// Beyond this many assets one step towards the best diagonal takes seconds.
+    pub const MOST_FOR_THE_BEST_DIAGONAL: usize = 1000;
     /// The factors that an inexact split starts with; the bound adds more where it needs them.
     pub const LEADING_FACTORS: usize = 12;
     /// Beyond this many, a Newton step costs more than the bound gains.
     pub const MOST_FACTORS: usize = 96;
+    /// If with this many factors this share of the relaxation's variance is still missing, no more will close the gap.
+    pub const FACTORS_TO_TELL: usize = 32;
+    pub const HOPELESS_SHARE: f64 = 0.25;
     /// A factor that adds less than this share of a typical price is not worth its column.
     pub const NEGLIGIBLE_FACTOR: f64 = 1e-6;
     /// Hidden factors are looked for among this many assets, and may be a fifth as many.
@@ -133,13 +152,33 @@ pub(super) mod split {
 
 /// The work in one round of effort, and when to stop.
 pub(super) mod rounds {
-    pub const TABU_STEPS: usize = 25;
+    pub const TABU_STEPS: usize = 6;
     pub const CLIMBS: usize = 8;
     pub const NODES: usize = 8;
+    /// The steps of a tabu search on the floor, and of `polish` for each round of effort.
+    pub const STEPS_ON_THE_FLOOR: usize = 12;
+    pub const POLISHING_STEPS: usize = 25;
+    /// So many rounds are short, and run on one thread. They are the default effort.
+    pub const SHORT: usize = 8;
+    /// A later round opens this many nodes for each time that the short rounds fit into it, up to a limit.
+    pub const LONG_NODES: usize = 32;
+    pub const MOST_GROWTH: usize = 16;
+    /// A node on the floor costs about this many others.
+    pub const DEARNESS_ON_THE_FLOOR: usize = 4;
+    /// While that tree raises the bound, the tree on pieces gets one in so many of its nodes.
+    pub const SHARE_BESIDE_THE_FLOOR: usize = 16;
+    /// With a gap this wide under a split that understates risk, no tree will close it. The work then goes to this many
+    /// tabu searches.
+    pub const LOOSE: f64 = 0.2;
+    pub const WALKERS: usize = 4;
+    pub const LONG_WALK: usize = 25;
+    /// So many of a round's relaxations on the floor are rounded.
+    pub const LEADS: usize = 3;
+    /// A proof that is still open after this many rounds will be long, and repays a diagonal made for its relaxation.
+    pub const BEFORE_A_WEIGHTED_SPLIT: usize = 16;
     /// With so few undecided assets the tree closes the gap sooner than local search, and gets its share of the work.
     pub const NEARLY_DECIDED: usize = 12;
-    pub const MORE_NODES: usize = 4;
-    pub const FEWER_STEPS: usize = 3;
+    pub const MORE_NODES: usize = 2;
     /// A dense matrix without factor structure makes each step this many times dearer, unless positions are so large
     /// that supports are small.
     pub const DENSE_DEARNESS: usize = 4;
@@ -168,8 +207,11 @@ pub(super) mod rounding {
 
 /// Branch and bound.
 pub(super) mod tree {
-    /// Beyond this the tree stops growing, which bounds its memory.
-    pub const MOST_OPEN_NODES: usize = 200_000;
+    /// Beyond this much memory in open nodes the search goes depth first, which adds little.
+    pub const MOST_BYTES: usize = 256 << 20;
+    /// A wave grows by one node for so many that were opened before it, up to a size that keeps many cores busy.
+    pub const TAKEN_PER_NODE_OF_A_WAVE: usize = 16;
+    pub const LARGEST_WAVE: usize = 64;
     /// Nodes are closed a little inside the gap asked for, so that rounding cannot leave the gap just open.
     pub const SHARE_OF_THE_GAP: f64 = 0.9;
     pub const LEAST_GAP: f64 = 1e-9;
@@ -178,10 +220,59 @@ pub(super) mod tree {
     /// A node is rounded if so few assets are undecided, and otherwise every so many nodes.
     pub const FEW_UNDECIDED: usize = 2;
     pub const ROUNDING_EVERY: usize = 16;
-    /// Depth finds portfolios and breadth raises the bound, so only the first nodes plunge.
-    pub const PLUNGING_NODES: usize = 20;
-    /// A smaller share of being out is not worth a branch of its own.
-    pub const LEAST_SHARE: f64 = 1e-6;
+    /// A dive and a descent from it find the best portfolios. The nodes between two grow from the first number to the
+    /// second, as one in so many of the nodes opened.
+    pub const DIVING_EVERY: (usize, usize) = (8, 256);
+    pub const NODES_PER_NODE_BETWEEN_DIVES: usize = 16;
+    pub const DESCENT: usize = 10;
+    /// Without a portfolio, a depth-first search starts again from the lowest bound after this many nodes.
+    pub const PLUNGE: usize = 64;
+    /// Once the tree is past this many nodes, so many more branches are tried that have been seen fewer times than this.
+    pub const YOUNG: usize = 64;
+    pub const TRIALS: usize = 3;
+    pub const RELIABLE: usize = 2;
+    /// A side that gains nothing counts as gaining this share of the gap, so that the other side still tells.
+    pub const LEAST_RISE: f64 = 1e-4;
+    /// A count this near to a whole number is not worth a branch.
+    pub const LEAST_FRACTION: f64 = 0.02;
+}
+
+/// Branch and bound on the floor.
+pub(super) mod spatial {
+    /// Each sweep shrinks the ranges of the exposures, which lowers their chords, which shrinks them again. A node has one.
+    pub const SWEEPS_AT_THE_ROOT: usize = 8;
+    /// A range under this share of the widest errs too little to be worth two programmes, and so does an end that is
+    /// within this share of the range from the solution.
+    pub const LEAST_WIDTH: f64 = 0.2;
+    pub const LEAST_DISTANCE: f64 = 0.1;
+    /// The reward that pulls an exposure to its end, in mean slopes of the objective on the way there.
+    pub const TILT: f64 = 6.0;
+    /// An interval is divided at least this share of its length from its ends.
+    pub const MARGIN: f64 = 0.25;
+    /// A weight between two pieces counts as an error at this share of a typical price.
+    pub const BETWEEN_PIECES: f64 = 0.3;
+    /// An error under this many typical costs is rounding.
+    pub const LEAST_ERROR: f64 = 1e-9;
+}
+
+/// The simplex method on the floor.
+pub(super) mod simplex {
+    /// A share may be this far below 0.
+    pub const FEASIBLE: f64 = 1e-8;
+    /// Costs within this many typical ones are tied.
+    pub const TIED: f64 = 1e-9;
+    /// Smaller pivots are rounding. The first basis can afford to be choosier.
+    pub const LEAST_PIVOT: f64 = 1e-10;
+    pub const LEAST_FIRST_PIVOT: f64 = 1e-7;
+    /// The prices go this many typical costs past the cutoff, so that the margin for rounding does not undo that.
+    pub const PAST_THE_CUTOFF: f64 = 1e-6;
+    /// Each sweep over all variables adds this many assets to those that the pivots look at.
+    pub const NEAREST: usize = 48;
+    /// Ties can make the method go round in circles, which these end.
+    pub const MOST_SWEEPS: usize = 30;
+    pub const MOST_PIVOTS: usize = 200;
+    /// A pivot costs the square of the rows, and each factor is one.
+    pub const MOST_ROWS: usize = 160;
 }
 
 /// The estimates of swaps.
@@ -224,6 +315,19 @@ pub(super) mod tabu {
     pub const CHARGE_INCREASE: f64 = 1.5;
     pub const CHARGE_DECREASE: f64 = 0.7;
     pub const CHARGES: (f64, f64) = (1.05, 1e3);
+}
+
+/// Tabu search as best-subset regression.
+pub(super) mod subsets {
+    pub const STEPS: usize = 300;
+    /// The weight of a row's penalty, in typical variances: it holds the row to about a ten-thousandth.
+    pub const STEEPNESS: f64 = 1e3;
+    /// An asset that the set explains but for this share of a typical variance cannot join it.
+    pub const LEAST_CURVATURE: f64 = 1e-7;
+    /// A walk begins with up to one random swap for so many names.
+    pub const NAMES_PER_KICK: usize = 3;
+    /// An asset stays out for at least this many times the root of the number of names.
+    pub const TENURE_OUT: usize = 2;
 }
 
 /// The search along the floor on variance.
@@ -275,7 +379,10 @@ pub(super) mod explain {
     pub const CLOSE_ENOUGH: f64 = 0.01;
     pub const MOST_BISECTIONS: usize = 20;
     pub const MOST_DOUBLINGS: usize = 30;
-    /// Searches that find nothing and prove nothing are slow, so refining stops after this many, plus one for each
-    /// round of effort up to the second number.
-    pub const PATIENCE: (usize, usize) = (4, 100);
+    /// Searches at the edge of feasibility are slow, so they are limited by work, in assets times Newton steps. Twenty
+    /// million take about a second. These are for one search, for refining one remedy, and for refining them all.
+    pub const EFFORT: usize = 2;
+    pub const ALLOWANCE_OF_A_PROBE: isize = 600_000;
+    pub const ALLOWANCE_OF_A_REMEDY: isize = 1_800_000;
+    pub const ALLOWANCE: isize = 7_000_000;
 }

@@ -145,11 +145,11 @@ impl Uses {
             _ if changes(node, name) && outer_loop.is_none_or(|at| !self.reading_loops.contains(&at)) => {
                 self.unread.push(node.position());
             }
-            ASTNode::Expr(variable) if is_rooted_in(variable, name) && matches!(variable, Expr::Variable(..)) => {
-                if !parents.iter().any(|parent| changes(parent, name)) {
-                    self.unread.clear();
-                    self.reading_loops.extend(outer_loop);
-                }
+            ASTNode::Expr(variable @ Expr::Variable(..))
+                if is_rooted_in(variable, name) && !parents.iter().any(|parent| changes(parent, name)) =>
+            {
+                self.unread.clear();
+                self.reading_loops.extend(outer_loop);
             }
             _ => {}
         }

@@ -7,6 +7,7 @@ macro_rules! bundled {
 /// Strategies, which `run` finds by name.
 pub(crate) const STRATEGIES: &[(&str, &str)] = bundled!(
     "optimal",
+    "proven",
     "polished_grasp",
     "fast_grasp",
     "turnover_grasp",

@@ -1,6 +1,7 @@
 //! What each limit and cost of a mandate means as pieces and rows. No solver knows a limit in any other way.
 
 use super::form::{Asset, PartOf, Separable};
+use super::groups;
 use super::magnitudes::Sizes;
 use super::piece::{Kind, Linear, Piece};
 use super::row::{BUDGET, Edge, EdgeKind, Row, Sum};
@@ -217,25 +218,35 @@ impl<'a> Separable<'a> {
             starts.push(pieces.len());
         }
 
-        let (mut rows, families) = (common_rows(problem), families(problem));
-        let family_rows = (rows.len()..rows.len() + families.len()).collect::<Vec<usize>>().repeat(terms.len());
+        let names = Range::new(mandate.min_names, mandate.max_names);
+        let usual_names = names.upper.min(names.lower.max(USUAL_NAMES)).min(terms.len() as f64);
+        let pieces_of: Vec<&[Piece]> = starts.windows(2).map(|own| &pieces[own[0]..own[1]]).collect();
+
+        // Each family's parts, and the row of each asset in it.
+        let (mut rows, mut layout) = (common_rows(problem), Vec::<(PartOf, Vec<usize>)>::new());
+        for family in families(problem) {
+            layout.push((family.part, vec![rows.len(); terms.len()]));
+            rows.push(family.row);
+        }
+        for (counts, groups) in groups::counts(problem.limits(), &pieces_of, 1.0 / usual_names) {
+            layout.push((|_, _| Linear::constant(1.0), groups.iter().map(|group| rows.len() + group).collect()));
+            rows.extend(counts);
+        }
+        let family_rows = (0..terms.len()).flat_map(|asset| layout.iter().map(move |(_, rows)| rows[asset])).collect();
+        let families: Vec<PartOf> = layout.iter().map(|(part, _)| *part).collect();
         let mut parts = Vec::with_capacity(pieces.len() * families.len());
-        for (terms, own) in terms.iter().zip(starts.windows(2)) {
-            for piece in &pieces[own[0]..own[1]] {
+        for (terms, &pieces) in terms.iter().zip(&pieces_of) {
+            for piece in pieces {
                 parts.extend(
-                    families
-                        .iter()
-                        .map(|family| if piece.is_out() { Linear::default() } else { (family.part)(terms, piece) }),
+                    families.iter().map(|part| if piece.is_out() { Linear::default() } else { part(terms, piece) }),
                 );
             }
         }
-        rows.extend(families.iter().map(|family| family.row.clone()));
         let entries = add_bands(problem, &mut rows);
 
         let variances = problem.market().risk().asset_variances();
         let at_nothing: f64 =
             terms.iter().map(|terms| terms.reward * terms.benchmark + terms.penalty * terms.held.abs()).sum();
-        let names = Range::new(mandate.min_names, mandate.max_names);
         let sizes = Sizes {
             gross: rows[BUDGET].range.upper,
             is_long_only: pieces.iter().all(|piece| piece.range.lower >= 0.0),
@@ -246,7 +257,7 @@ impl<'a> Separable<'a> {
             constant: problem.fixed_penalty() + at_nothing,
             fixed_costs: pieces.iter().map(|piece| piece.cost.constant.abs()).sum(),
             least_variance: mandate.min_tracking_error.unwrap_or(0.0).powi(2),
-            names: names.upper.min(names.lower.max(USUAL_NAMES)).min(terms.len() as f64),
+            names: usual_names,
         };
         Self {
             problem,
@@ -260,7 +271,7 @@ impl<'a> Separable<'a> {
             typical: sizes.typical(),
             has_inertia: problem.holdings().is_some() && mandate.turnover_penalty > 0.0,
             token_weight: TOKEN_WEIGHT,
-            families: families.iter().map(|family| family.part).collect(),
+            families,
             entries_each: entries.len() / terms.len(),
             rows,
             names,

@@ -9,6 +9,7 @@
 
 mod compile;
 pub(crate) mod form;
+mod groups;
 pub(crate) mod magnitudes;
 pub(crate) mod piece;
 pub(crate) mod row;

@@ -73,6 +73,14 @@ impl Pieces {
         Self(1 << piece)
     }
 
+    pub fn bits(self) -> u8 {
+        self.0
+    }
+
+    pub fn from_bits(bits: u8) -> Self {
+        Self(bits)
+    }
+
     pub fn first(count: usize) -> Self {
         Self((1 << count) - 1)
     }
@@ -111,7 +119,7 @@ impl Pieces {
     /// Those for which `keep` holds.
     #[inline(always)]
     pub fn filter(self, keep: impl Fn(usize) -> bool) -> Self {
-        Self(self.0 & (0..MOST_PIECES).fold(0, |kept, piece| kept | u8::from(keep(piece)) << piece))
+        Self(self.iter().fold(0, |kept, piece| kept | u8::from(keep(piece)) << piece))
     }
 
     #[inline(always)]

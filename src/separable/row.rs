@@ -65,6 +65,11 @@ impl<'a> Row<'a> {
         self
     }
 
+    /// Whether it only counts what other rows imply, and so is of use only to a relaxation.
+    pub fn is_implied(&self) -> bool {
+        self.sum == Sum::Count && self.floor.is_none() && self.cap.is_none()
+    }
+
     /// The keys of its limits.
     pub fn keys(&self) -> impl Iterator<Item = &'a str> + use<'a> {
         self.floor.into_iter().chain(self.cap).map(|side| side.key)

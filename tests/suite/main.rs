@@ -15,6 +15,7 @@ mod halts;
 mod import;
 mod optimizer;
 mod own_model;
+mod proofs;
 mod qp;
 mod real_data;
 mod released;

@@ -28,6 +28,7 @@ pub(in crate::optimize) struct Hessian {
     pub places: Vec<usize>,
     /// The vectors whose outer products are summed, each padded.
     vectors: Vec<f64>,
+    size: usize,
 }
 
 /// Adds multiples of one asset's activity to a vector in the Hessian's order.
@@ -85,14 +86,19 @@ impl Spread<'_> {
 impl Hessian {
     #[inline(always)]
     pub fn begin(&mut self, size: usize) {
-        self.matrix.reset(size);
+        self.size = size;
         self.vectors.clear();
+    }
+
+    #[inline(always)]
+    pub fn vectors(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.vectors.chunks_exact(padded(self.size).max(1))
     }
 
     #[inline(always)]
     fn new_vector<'a>(&'a mut self, dual: &'a Dual, mix: &'a Mix) -> Spread<'a> {
         let start = self.vectors.len();
-        self.vectors.resize(start + padded(self.matrix.size), 0.0);
+        self.vectors.resize(start + padded(self.size), 0.0);
         Spread { dual, mix, places: &self.places, vector: &mut self.vectors[start..] }
     }
 
@@ -123,6 +129,7 @@ impl Hessian {
     /// Sums the outer products, and adds the curvature of the term `−|u|²/4θ`.
     #[inline(always)]
     pub fn finish(&mut self, dual: &Dual, point: &Point) {
+        self.matrix.reset(self.size);
         sum_outer_products(&mut self.matrix, &self.vectors);
         let (theta, place) = (point.theta(), self.places[VARIANCE]);
         for (k, &price) in point.factor_prices[..dual.risk.model.factors].iter().enumerate() {

@@ -22,6 +22,8 @@ pub(in crate::optimize) struct Dual<'a> {
     pub form: &'a Separable<'a>,
     pub risk: &'a RiskView<'a>,
     pub cut: Option<&'a Cut>,
+    /// Rows whose ranges a node of the tree has narrowed. Of several for one row, the last counts.
+    pub narrowed: &'a [(usize, Range)],
     /// Whether prices are capped, so that a row may be broken at a steep charge.
     pub is_elastic: bool,
     /// A milder charge for passing the cap of the form's knapsack row.
@@ -69,6 +71,7 @@ impl<'a> Dual<'a> {
             form,
             risk,
             cut: None,
+            narrowed: &[],
             is_elastic: false,
             knapsack_charge: f64::INFINITY,
             is_exact: false,
@@ -138,8 +141,13 @@ impl<'a> Dual<'a> {
             _ if self.is_exact && row.scale > prices::LARGE_BAND && upper - lower > 10.0 * inside => {
                 Range { lower: lower + inside, upper: upper - inside }
             }
-            _ => row.range,
+            _ if self.is_exact && row.is_implied() => Range::new(None, None),
+            _ => self.range_of(number),
         }
+    }
+
+    pub fn range_of(&self, row: usize) -> Range {
+        self.narrowed.iter().rfind(|(own, _)| *own == row).map_or(self.form.rows[row].range, |&(_, range)| range)
     }
 
     /// What one unit of an asset's weight costs in the linear rows and the factors.

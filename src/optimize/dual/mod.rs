@@ -18,6 +18,7 @@ mod newton;
 mod passes;
 pub(super) mod point;
 pub(super) mod term;
+mod woodbury;
 
 pub(super) use self::lagrangian::{Cut, Dual};
 pub(super) use self::passes::Outcome;

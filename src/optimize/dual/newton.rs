@@ -8,6 +8,7 @@ use super::lanes::{Block, Totals};
 use super::line_search::{Probe, line_search};
 use super::point::Point;
 use super::term::Curved;
+use super::woodbury::Woodbury;
 use crate::model::limits::Range;
 use crate::numeric::kernels::{LANES, add_scaled, dot, vectorised};
 use crate::numeric::lanes::{Lanes, Real};
@@ -45,6 +46,9 @@ struct Workspace {
     /// How many of the blocks this pass uses.
     used: usize,
     hessian: Hessian,
+    woodbury: Woodbury,
+    /// The Hessian of the movers once the factors are eliminated, and of those among them that are still free.
+    schur: Triangle,
     reduced: Triangle,
     movers: Vec<Mover>,
     /// The gradient: each row's activity, and each factor's exposure beyond what its price stands for.
@@ -103,6 +107,7 @@ vectorised!(
             value = found.value;
             steps += 1;
         };
+        pass.dual.interrupt.spend((steps + 1) * (pass.live.len() + newton::ASSETS_PER_STEP) + point.mixes.len());
         for (k, &place) in pass.live.iter().enumerate() {
             space.blocks[k / LANES].unpack(k, pass.dual.form, &mut point.mixes[place]);
         }
@@ -140,7 +145,7 @@ impl Workspace {
         }
     }
 
-    /// Builds minus the Hessian over the factors and the movers.
+    /// Collects the vectors of minus the Hessian over the factors and the movers.
     #[inline(always)]
     fn curve(&mut self, pass: &Pass, point: &mut Point) {
         let (dual, hessian, prices) = (pass.dual, &mut self.hessian, Curved::prices(&point.prices));
@@ -155,7 +160,18 @@ impl Workspace {
                 hessian.add(dual, &point.mixes[place], prices, block.pull.0[lane % LANES], pass.softness);
             }
         }
-        hessian.finish(dual, point);
+    }
+
+    /// Eliminates the factors from the Hessian as a whole matrix.
+    #[inline(always)]
+    fn eliminate(&mut self, dual: &Dual, point: &Point, factors: usize) {
+        self.hessian.finish(dual, point);
+        self.hessian.matrix.factor(factors);
+        self.hessian.matrix.forward(&mut self.step, factors);
+        self.schur.reset(self.movers.len());
+        for k in 0..self.movers.len() {
+            self.schur.row_mut(k)[..=k].copy_from_slice(&self.hessian.matrix.row(factors + k)[factors..=factors + k]);
+        }
     }
 
     /// An active-set method on the movers alone, once the factors are eliminated: go towards the model's maximum, and
@@ -163,7 +179,7 @@ impl Workspace {
     #[inline(always)]
     fn move_rows(&mut self, point: &Point, factors: usize) -> Vec<f64> {
         let count = self.movers.len();
-        let schur = |k: usize, l: usize| self.hessian.matrix.get(factors + k, factors + l);
+        let schur = |k: usize, l: usize| self.schur.get(k, l);
         let room = |k: usize, step: f64| {
             let Mover { row, room, .. } = self.movers[k];
             (if step > 0.0 { room.upper } else { room.lower }) - point.prices[row]
@@ -294,16 +310,22 @@ vectorised!(
         space.curve(pass, point);
         space.step.clear();
         space.step.extend(&space.exposure[..factors]);
-        for (place, mover) in (factors..).zip(&space.movers) {
-            let pricing = &pass.pricings[mover.row];
-            space.hessian.matrix.add(place, place, damping * pricing.activity_unit / pricing.price_unit);
-            space.step.push(space.activity[mover.row] - mover.target);
+        space.step.extend(space.movers.iter().map(|mover| space.activity[mover.row] - mover.target));
+        let has_few_responses = (space.hessian.vectors().len() as f64) < newton::RESPONSES_PER_FACTOR * factors as f64;
+        match has_few_responses {
+            true => space.woodbury.eliminate(&space.hessian, point, factors, &mut space.step, &mut space.schur),
+            false => space.eliminate(pass.dual, point, factors),
         }
-        space.hessian.matrix.factor(factors);
-        space.hessian.matrix.forward(&mut space.step, factors);
+        for (k, mover) in space.movers.iter().enumerate() {
+            let pricing = &pass.pricings[mover.row];
+            space.schur.add(k, k, damping * pricing.activity_unit / pricing.price_unit);
+        }
         let moved = space.move_rows(point, factors);
         space.step[factors..].copy_from_slice(&moved);
-        space.hessian.matrix.backward(&mut space.step, factors);
+        match has_few_responses {
+            true => space.woodbury.complete(&space.hessian, point, factors, &mut space.step),
+            false => space.hessian.matrix.backward(&mut space.step, factors),
+        }
 
         space.factor_steps[..factors].copy_from_slice(&space.step[..factors]);
         space.row_steps.fill(0.0);
@@ -357,6 +379,7 @@ mod tests {
             survey(space, &pass, &point);
             space.movers = movers;
             space.curve(&pass, &mut point);
+            space.hessian.finish(&dual, &point);
 
             let mut direction: Vec<f64> = (0..risk.model.factors).map(|_| 0.01 * rng.normal()).collect();
             space.factor_steps[..direction.len()].copy_from_slice(&direction);

@@ -3,7 +3,7 @@
 use super::bound::{Evaluation, evaluate};
 use super::lagrangian::Dual;
 use super::newton::Pass;
-use super::point::Point;
+use super::point::{Mix, Point};
 use crate::optimize::settings::{passes, working_set};
 use crate::separable::Separable;
 
@@ -25,12 +25,25 @@ impl Dual<'_> {
         let mut smoothing = self.precision.smoothing;
         let mut radius = smoothing.max(passes::LEAST_FIRST_RADIUS);
         let (mut bound, mut residual, mut wanted) = (f64::NEG_INFINITY, f64::INFINITY, 0.0);
-        let (mut done, mut stalls) = (0, 0);
+        let (mut done, mut stalls, mut before, mut missed) = (0, 0, None::<Checkpoint>, Vec::new());
         loop {
             let (pricings, unit) = (self.pricings(point.theta()), typical.price_unit(point.theta()));
             let seen = evaluate(self, &pricings, point);
+            // A working set that cannot keep the rows by itself sends the prices far off. Go back, with what it lacked.
+            let has_strayed = (bound - seen.bound).min(seen.outside_gap) > working_set::STRAYED * unit;
+            if let Some(checkpoint) = before.take().filter(|_| has_strayed) {
+                missed.extend(cheapest(
+                    &seen.entry_costs,
+                    checkpoint.others(point),
+                    working_set::MISSED + missed.len(),
+                ));
+                missed.sort_unstable();
+                checkpoint.restore(point);
+                (radius, residual) = (passes::LEAST_FIRST_RADIUS, f64::INFINITY);
+                continue;
+            }
             bound = bound.max(seen.bound);
-            stalls = if residual <= wanted { 0 } else { stalls + 1 };
+            stalls = if residual <= wanted { 0 } else { stalls + usize::from(residual.is_finite()) };
 
             let is_cut_off = self.is_cut_off(&seen);
             let has_converged = residual <= needed && seen.gap <= accuracy * unit;
@@ -48,11 +61,17 @@ impl Dual<'_> {
             if residual <= wanted && seen.outside_gap <= passes::OUTSIDE_SHARE * seen.gap {
                 smoothing = (smoothing * passes::SMOOTHING_DECAY).max(passes::LEAST_SMOOTHING);
             }
+            if done > 0 && residual > passes::LOST.max(wanted) && residual.is_finite() {
+                // Newton's method has lost its way, which more smoothing mends.
+                smoothing = (smoothing * passes::SMOOTHING_GROWTH).min(passes::MOST_SMOOTHING);
+            }
             let is_nearly_there =
                 seen.gap <= passes::NEARLY_ACCURATE * accuracy * unit || smoothing <= passes::NEARLY_SHARP;
-            wanted = if is_nearly_there { needed } else { smoothing.max(needed) };
+            wanted = if is_nearly_there { needed } else { smoothing.min(1.0).max(needed) };
             let (softness, curvature) = (smoothing * unit * typical.weight, smoothing * unit / typical.weight);
-            let live = working_set(self.form, point, &seen.entry_costs, working_set::REACH * softness);
+            let live = working_set(self.form, point, &seen.entry_costs, working_set::REACH * softness, &missed);
+            let is_worth_keeping = live.len() < point.mixes.len() && seen.outside_gap < working_set::STRAYED * unit;
+            before = is_worth_keeping.then(|| Checkpoint::new(point, &live));
             let pass = Pass { dual: self, pricings: &pricings, live: &live, softness, curvature };
             residual = pass.maximise(point, wanted, &mut radius);
             done += 1;
@@ -84,20 +103,49 @@ impl Dual<'_> {
 }
 
 /// The places of the mixes that Newton's method works on: all but those that are out and far from coming in.
-fn working_set(form: &Separable, point: &Point, entry_costs: &[f64], reach: f64) -> Vec<usize> {
-    let is_in = |&place: &usize| point.mixes[place].out_share(form) != Some(1.0);
-    let (mut live, mut waiting): (Vec<usize>, Vec<usize>) = (0..point.mixes.len()).partition(is_in);
+fn working_set(form: &Separable, point: &Point, entry_costs: &[f64], reach: f64, missed: &[usize]) -> Vec<usize> {
+    let is_in = |place: &usize| point.mixes[*place].out_share(form) != Some(1.0) || missed.binary_search(place).is_ok();
+    let (mut live, waiting): (Vec<usize>, Vec<usize>) = (0..point.mixes.len()).partition(is_in);
     let names = (1.0 / form.typical.weight) as usize;
     let near = waiting.iter().filter(|&&place| entry_costs[place] < reach).count();
     let most = working_set::MOST + working_set::MOST_PER_NAME * names + live.len() / 2;
     // There must be assets enough to fill a portfolio, with half as many again to choose from.
     let fewest = (names + names / 2).saturating_sub(live.len());
     let admitted = (near + working_set::SPARE).min(most).max(fewest);
-    if admitted < waiting.len() {
-        waiting.select_nth_unstable_by(admitted, |&a, &b| entry_costs[a].total_cmp(&entry_costs[b]).then(a.cmp(&b)));
-        waiting.truncate(admitted);
-    }
-    live.extend(waiting);
+    live.extend(cheapest(entry_costs, waiting, admitted));
     live.sort_unstable();
     live
+}
+
+/// The `count` of these places that have the lowest costs, in no order.
+fn cheapest(entry_costs: &[f64], mut places: Vec<usize>, count: usize) -> Vec<usize> {
+    if count < places.len() {
+        places.select_nth_unstable_by(count, |&a, &b| entry_costs[a].total_cmp(&entry_costs[b]).then(a.cmp(&b)));
+        places.truncate(count);
+    }
+    places
+}
+
+/// All that a pass can change.
+struct Checkpoint {
+    prices: Vec<f64>,
+    factor_prices: Vec<f64>,
+    live: Vec<(usize, Mix)>,
+}
+
+impl Checkpoint {
+    fn new(point: &Point, live: &[usize]) -> Self {
+        let live = live.iter().map(|&place| (place, point.mixes[place].clone())).collect();
+        Self { prices: point.prices.clone(), factor_prices: point.factor_prices.clone(), live }
+    }
+
+    /// The places outside the working set.
+    fn others(&self, point: &Point) -> Vec<usize> {
+        (0..point.mixes.len()).filter(|place| self.live.binary_search_by_key(place, |(own, _)| *own).is_err()).collect()
+    }
+
+    fn restore(self, point: &mut Point) {
+        (point.prices, point.factor_prices) = (self.prices, self.factor_prices);
+        self.live.into_iter().for_each(|(place, mix)| point.mixes[place] = mix);
+    }
 }

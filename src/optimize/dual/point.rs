@@ -37,6 +37,16 @@ impl Mix {
         mix
     }
 
+    /// Wholly in its first piece, and at the lower end of each.
+    #[inline(always)]
+    pub fn out(form: &Separable, asset: usize, allowed: Pieces) -> Self {
+        let term = Term { held: form.assets[asset].held, charge: form.assets[asset].charge, ..Term::default() };
+        let mut mix = Self { asset, allowed, term, ..Self::default() };
+        mix.weights.iter_mut().zip(form.pieces(asset)).for_each(|(weight, piece)| *weight = piece.range.lower);
+        mix.shares[0] = 1.0;
+        mix
+    }
+
     #[inline(always)]
     pub fn load_risk(&mut self, risk: &RiskView) {
         self.term.specific = risk.model.specific[self.asset];
@@ -64,7 +74,9 @@ impl Mix {
     /// The allowed pieces that have a share.
     #[inline(always)]
     pub fn mixed(&self) -> Pieces {
-        self.allowed.filter(|piece| self.shares[piece] > 0.0)
+        let bits =
+            self.shares.iter().enumerate().fold(0, |bits, (piece, &share)| bits | u8::from(share > 0.0) << piece);
+        self.allowed.and(Pieces::from_bits(bits))
     }
 
     /// The piece with the largest share among `among`.
@@ -126,6 +138,18 @@ impl Point {
         let mut weights = vec![0.0; assets];
         self.mixes.iter().for_each(|mix| weights[mix.asset] = mix.weight);
         weights
+    }
+
+    /// For each asset, what holding it costs against leaving it out; infinite where it has no choice.
+    pub fn reduced_costs(&self, form: &Separable) -> Vec<f64> {
+        let mut costs = vec![f64::INFINITY; form.size()];
+        for mix in &self.mixes {
+            let is_forced = form.pieces(mix.asset).iter().all(|piece| piece.range.excess(0.0) > 0.0);
+            let entries =
+                form.ways_in(mix.asset, mix.allowed).iter().map(|piece| mix.least_cost(form, piece, &self.prices));
+            costs[mix.asset] = if is_forced { f64::NEG_INFINITY } else { entries.fold(f64::INFINITY, f64::min) };
+        }
+        costs
     }
 
     /// Once every asset has one piece, counts are constants, and their prices say nothing.

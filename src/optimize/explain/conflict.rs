@@ -2,20 +2,23 @@
 //! how to loosen it.
 
 use std::cell::Cell;
+use std::sync::atomic::AtomicIsize;
 
 use crate::error::Result;
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
+use crate::numeric::deadline::Interrupt;
 use crate::optimize::answer::{OptimizeOptions, Optimum, Remedy, Stop};
+use crate::optimize::goal::Goal;
 use crate::optimize::settings::explain;
-use crate::optimize::solve::{Goal, solve};
+use crate::optimize::solve::{solve, solve_until};
 
 /// Looks for any portfolio under changed mandates.
 struct Prober<'a> {
     problem: &'a Problem,
     options: OptimizeOptions,
-    /// How many more searches may end with neither a portfolio nor a proof before refining stops.
-    patience: Cell<usize>,
+    /// The work that is left. Once it is spent, remedies are no longer refined.
+    allowance: Cell<isize>,
 }
 
 fn without(mandate: &Mandate, keys: &[String]) -> Mandate {
@@ -32,9 +35,9 @@ impl<'a> Prober<'a> {
     fn new(problem: &'a Problem, options: &OptimizeOptions) -> Self {
         Self {
             problem,
-            patience: (explain::PATIENCE.0 + options.effort.min(explain::PATIENCE.1)).into(),
+            allowance: explain::ALLOWANCE.into(),
             options: OptimizeOptions {
-                effort: 1,
+                effort: explain::EFFORT,
                 deadline: options.deadline,
                 cancel: options.cancel.clone(),
                 ..OptimizeOptions::default()
@@ -43,7 +46,11 @@ impl<'a> Prober<'a> {
     }
 
     fn probe(&self, mandate: &Mandate) -> Result<Optimum> {
-        Ok(solve(&self.problem.with_mandate(mandate.clone())?, &self.options, Goal::Any))
+        let left = AtomicIsize::new(explain::ALLOWANCE_OF_A_PROBE);
+        let interrupt = Interrupt { allowance: Some(&left), ..self.options.interrupt() };
+        let found = solve_until(&self.problem.with_mandate(mandate.clone())?, &self.options, Goal::Any, interrupt);
+        self.allowance.set(self.allowance.get() - (explain::ALLOWANCE_OF_A_PROBE - left.into_inner()));
+        Ok(found)
     }
 
     /// A loosening of `key` that lets `witness` pass, which keeps every other limit. Infinite if only dropping it does.
@@ -63,19 +70,18 @@ impl<'a> Prober<'a> {
     /// The least loosening of `key` at which a portfolio is found, by bisection, and that portfolio.
     fn least_move(&self, mandate: &Mandate, key: &str, mut witness: Vec<f64>) -> Result<(Remedy, Vec<f64>)> {
         let (mut low, mut high) = (0.0, self.enough(mandate, key, &witness)?);
+        let before = self.allowance.get();
         for step in 0..explain::MOST_BISECTIONS {
             let middle = if step == 0 { 0.0 } else { rounded_up((low + high) / 2.0, Mandate::is_count(key)) };
             let is_close = middle >= high || high.is_infinite() || high - low <= explain::CLOSE_ENOUGH * high;
-            if is_close || self.options.interrupt().is_due() {
+            let has_had_its_share = self.allowance.get() < (before - explain::ALLOWANCE_OF_A_REMEDY).max(0);
+            if is_close || has_had_its_share || self.options.interrupt().is_due() {
                 break;
             }
             let found = self.probe(&mandate.loosened(key, middle))?;
             match found.weights {
                 Some(weights) => (high, witness) = (middle, weights),
                 None => low = middle,
-            }
-            if found.stop == Stop::NoneFound && self.patience.replace(self.patience.get().saturating_sub(1)) == 0 {
-                break;
             }
         }
         let (moved, value) = (mandate.loosened(key, high), |mandate: &Mandate| mandate.get(key).ok().flatten());

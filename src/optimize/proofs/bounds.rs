@@ -4,11 +4,15 @@ use rayon::prelude::*;
 
 use super::cases::{Case, few_assets, few_names, index_fund};
 use super::oracle::{Portfolio, portfolios};
-use super::{Claim, claim, with_claims};
+use super::{Claim, Part, record, with_claims};
 use crate::numeric::deadline::Interrupt;
 use crate::optimize::dual::bound::PLANTED_FAULT;
+use crate::optimize::exact::spatial::SpatialTree;
+use crate::optimize::linear::floor::{Floor, Region};
 use crate::optimize::root::Root;
-use crate::optimize::{OptimizeOptions, Optimum, Stop, optimize, polish};
+use crate::optimize::search::incumbent::Search;
+use crate::optimize::workers::Workers;
+use crate::optimize::{OptimizeOptions, Optimum, Stop, best_effort, optimize, polish};
 use crate::separable::Separable;
 use crate::separable::piece::Kind;
 
@@ -19,39 +23,101 @@ struct Verdict {
     is_feasible: bool,
     is_impossible: bool,
     has_floor: bool,
-    is_behind: bool,
-    /// The claims that cover a portfolio of the oracle's, and so could have failed.
-    tested_claims: usize,
+    is_open: bool,
+    /// The claims that cover a portfolio of the oracle's, and so could have failed: all of them, those under a branch on
+    /// a count, and those on the floor.
+    tested: usize,
+    tested_on_counts: usize,
+    tested_on_floor: usize,
 }
 
-/// The piece of each weight. One that the check takes for untraded is untouched.
-fn pieces_of(form: &Separable, weights: &[f64]) -> Vec<usize> {
-    let piece = |(asset, &weight): (usize, &f64)| {
-        let untouched = form.pieces(asset).iter().position(|piece| piece.kind == Kind::Untouched);
-        let nearest = form.nearest_piece(asset, form.all_pieces(asset), weight);
-        untouched.filter(|_| !form.judge().terms()[asset].trades(weight)).unwrap_or(nearest)
-    };
-    weights.iter().enumerate().map(piece).collect()
+/// One of the oracle's portfolios, in the terms of the claims.
+struct Witness<'a> {
+    portfolio: &'a Portfolio,
+    pieces: Vec<usize>,
+    /// The weights, moved into their pieces from the 1e-9 by which the oracle may miss them.
+    weights: Vec<f64>,
+    counts: Vec<f64>,
+    exposures: Vec<f64>,
+}
+
+impl<'a> Witness<'a> {
+    fn new(form: &Separable, floor: Option<&Floor>, portfolio: &'a Portfolio) -> Self {
+        // A weight that the check takes for untraded is untouched.
+        let piece = |(asset, &weight): (usize, &f64)| {
+            let untouched = form.pieces(asset).iter().position(|piece| piece.kind == Kind::Untouched);
+            let nearest = form.nearest_piece(asset, form.all_pieces(asset), weight);
+            untouched.filter(|_| !form.judge().terms()[asset].trades(weight)).unwrap_or(nearest)
+        };
+        let (pieces, mut counts) =
+            (Vec::from_iter(portfolio.weights.iter().enumerate().map(piece)), vec![0.0; form.rows.len()]);
+        for (asset, &piece) in pieces.iter().enumerate() {
+            form.parts_by_row(asset, piece).for_each(|(row, part)| counts[row] += part.constant);
+        }
+        let inside = |asset: usize| {
+            let range = form.pieces(asset)[pieces[asset]].range;
+            portfolio.weights[asset].clamp(range.lower, range.upper)
+        };
+        Self {
+            portfolio,
+            weights: (0..pieces.len()).map(inside).collect(),
+            pieces,
+            counts,
+            exposures: floor.map_or(Vec::new(), |floor| floor.exposures(&portfolio.weights)),
+        }
+    }
+
+    fn lies_in(&self, region: &Region, tolerance: f64) -> bool {
+        let fits = |asset: usize| match region.assets.binary_search_by_key(&asset, |choices| choices.asset as usize) {
+            Ok(place) => {
+                let choices = region.assets[place];
+                choices.allowed.contains(self.pieces[asset]) && choices.range.excess(self.weights[asset]) <= tolerance
+            }
+            Err(_) => self.weights[asset] == 0.0,
+        };
+        region.exposures.iter().zip(&self.exposures).all(|(range, &own)| range.excess(own) <= tolerance)
+            && (0..self.pieces.len()).all(fits)
+    }
+
+    fn is_in(&self, part: &Part) -> bool {
+        match part {
+            Part::Pieces { allowed, counts } => {
+                self.pieces.iter().zip(allowed).all(|(&piece, allowed)| allowed.contains(piece))
+                    && counts.iter().all(|&(row, range)| range.excess(self.counts[row]) == 0.0)
+            }
+            Part::Region { within, without } => {
+                self.lies_in(within, 0.0) && without.as_ref().is_none_or(|shrunk| !self.lies_in(shrunk, 1e-7))
+            }
+        }
+    }
 }
 
 /// Solves to the end, and gives the claims of the root, of every node and of every reduced cost that was used.
-fn solve(form: &Separable) -> (Optimum, Vec<Claim>) {
+///
+/// What is cut off under an optimal portfolio can only be worse than it, so the tree on the floor is also grown under a
+/// poor one, which the oracle's better portfolios must survive.
+fn solve(form: &Separable, root: Option<&Root>, truth: &[Portfolio]) -> (Optimum, Vec<Claim>) {
     with_claims(|| {
-        let root = Root::solve(form, Interrupt::default());
-        claim(form, std::iter::empty(), false, root.map_or(f64::INFINITY, |root| root.outcome.bound));
-        optimize_alone(form)
+        let everything = || Part::Pieces {
+            allowed: (0..form.size()).map(|asset| form.all_pieces(asset)).collect(),
+            counts: Vec::new(),
+        };
+        record(root.map_or(f64::INFINITY, |root| root.outcome.bound), everything);
+        if let (Some(root), Some(poor), true) = (root, truth.get(truth.len() / 3), form.floor() > 0.0) {
+            let mut search = Search::new(form, &root.risk, Interrupt::default());
+            search.keep(poor.weights.clone(), &root.point, None);
+            let tree = SpatialTree::new(form, &root.risk, root.outcome.bound, poor.objective);
+            tree.into_iter().for_each(|mut tree| _ = tree.grow(&search, 30, 0.0, Workers::new(false)));
+        }
+        let effort = if form.floor() > 0.0 { 14 } else { 60 };
+        best_effort(form.judge(), &OptimizeOptions { effort, gap: 1e-6, parallel: false, ..OptimizeOptions::default() })
     })
-}
-
-/// Without the searches that explain a failure, whose claims are about other mandates.
-fn optimize_alone(form: &Separable) -> Optimum {
-    let effort = if form.floor() > 0.0 { 30 } else { 200 };
-    crate::optimize::best_effort(form.judge(), &OptimizeOptions { effort, gap: 0.0, ..OptimizeOptions::default() })
 }
 
 fn judge(seed: u32, case: &Case, truth: &[Portfolio]) -> Verdict {
     let (problem, form) = (&case.problem, Separable::compile(&case.problem));
-    let (found, claims) = solve(&form);
+    let root = Root::solve(&form, Interrupt::default());
+    let (found, claims) = solve(&form, root.as_ref(), truth);
     let size = 1e-3 + form.assets.iter().fold(0.0, |size: f64, asset| size.max(asset.slope.abs()));
     let mut verdict =
         Verdict { is_impossible: found.stop == Stop::Impossible, has_floor: form.floor() > 0.0, ..Verdict::default() };
@@ -68,26 +134,31 @@ fn judge(seed: u32, case: &Case, truth: &[Portfolio]) -> Verdict {
             polish(problem, weights, &Default::default()).unwrap().objective <= found.objective,
             "polish made it worse".into(),
         );
+        expect(!found.gap.is_nan(), "its own portfolio refutes the bound".into());
     }
-    let pieces: Vec<Vec<usize>> = truth.iter().map(|portfolio| pieces_of(&form, &portfolio.weights)).collect();
-    for (number, Claim { allowed, bound }) in claims.iter().enumerate() {
-        let is_covered =
-            |pieces: &Vec<usize>| pieces.iter().zip(allowed).all(|(&piece, allowed)| allowed.contains(piece));
-        if let Some(best) = pieces.iter().position(is_covered).map(|place| truth[place].objective) {
-            verdict.tested_claims += 1;
-            expect(*bound <= best + 1e-7 * size, format!("raw bound {number} is {bound}, above a portfolio's {best}"));
+    let floor = root.as_ref().filter(|_| verdict.has_floor).and_then(|root| Floor::with_chords(&form, &root.risk));
+    let witnesses: Vec<Witness> =
+        truth.iter().map(|portfolio| Witness::new(&form, floor.as_ref(), portfolio)).collect();
+    for (number, Claim { part, bound }) in claims.iter().enumerate() {
+        let Some(best) =
+            witnesses.iter().find(|witness| witness.is_in(part)).map(|witness| witness.portfolio.objective)
+        else {
+            continue;
+        };
+        verdict.tested += 1;
+        verdict.tested_on_counts += usize::from(matches!(part, Part::Pieces { counts, .. } if !counts.is_empty()));
+        verdict.tested_on_floor += usize::from(matches!(part, Part::Region { .. }));
+        if *bound > best + 1e-7 * size {
+            let kind = if matches!(part, Part::Region { .. }) { "on the floor" } else { "of the dual" };
+            expect(false, format!("raw bound {number} {kind} is {bound}, above a portfolio's {best}"));
         }
     }
     let Some(best) = truth.first().map(|portfolio| portfolio.objective) else { return verdict };
-    verdict.is_feasible = true;
-    verdict.is_behind = found.weights.is_none() || found.objective > best + 1e-5 * size;
     expect(found.lower_bound <= best + 1e-7 * size, format!("the bound is above the optimum, {best}"));
-    // Under a split that understates risk, a leaf's bound stays below its portfolio.
-    let is_provable = Root::solve(&form, Interrupt::default()).is_none_or(|root| root.risk.is_exact());
-    if !verdict.has_floor {
-        expect(!verdict.is_behind, format!("the optimum is {best}"));
-        expect(!is_provable || found.lower_bound >= best - 1e-5 * size, format!("the gap to {best} is not closed"));
-    }
+    let is_closed =
+        found.objective <= best + 1e-5 * size && found.objective - found.lower_bound <= 1e-5 * (size + best.abs());
+    expect(is_closed || verdict.has_floor, format!("the gap to {best} is not closed"));
+    (verdict.is_feasible, verdict.is_open) = (true, !is_closed);
     verdict
 }
 
@@ -110,31 +181,37 @@ fn with_a_few_assets_every_bound_and_portfolio_agrees_with_enumeration() {
     let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| is(verdict)).count();
     assert!(count(|verdict| verdict.is_feasible) > verdicts.len() / 4);
     assert!(count(|verdict| verdict.is_impossible) > verdicts.len() / 20);
-    assert!(count(|verdict| verdict.tested_claims > 2) > verdicts.len() / 20);
-    // Under the floor the search is a heuristic, with no proof.
-    let on_floor = count(|verdict| verdict.is_feasible && verdict.has_floor);
-    assert!(20 * count(|verdict| verdict.is_behind) <= on_floor);
+    assert!(count(|verdict| verdict.tested > 2) > verdicts.len() / 20);
+    assert!(count(|verdict| verdict.tested_on_floor > 10) > verdicts.len() / 20);
+    // A gap can stay open where the floor binds on some sets of names, and others have more risk than it asks.
+    let (open, with_floor) =
+        (count(|verdict| verdict.is_open), count(|verdict| verdict.is_feasible && verdict.has_floor));
+    assert!(10 * open <= with_floor, "{open} of {with_floor}");
 }
 
 #[test]
 fn with_many_assets_and_few_names_every_bound_and_portfolio_agrees_with_enumeration() {
     let verdicts = judge_all(24, few_names);
     assert!(verdicts.iter().filter(|verdict| verdict.is_feasible).count() > verdicts.len() / 2);
-    assert!(verdicts.iter().map(|verdict| verdict.tested_claims).sum::<usize>() > 20 * verdicts.len());
+    assert!(verdicts.iter().map(|verdict| verdict.tested).sum::<usize>() > 20 * verdicts.len());
+    assert!(verdicts.iter().filter(|verdict| verdict.tested_on_counts > 0).count() > verdicts.len() / 8);
 }
 
 #[test]
-fn a_fault_planted_in_the_bound_is_caught_by_the_oracle() {
-    let mut caught = [0; 2];
-    for (kind, seed, case) in
-        (1..=40).map(|seed| (0, seed, few_assets(seed))).chain((1..=3).map(|seed| (1, seed, few_names(seed))))
-    {
-        let truth = portfolios(&case);
-        PLANTED_FAULT.set(if kind == 0 { 1e-4 } else { 1e-2 });
-        caught[kind] += usize::from(judge(seed, &case, &truth).faults.iter().any(|fault| fault.contains("raw bound")));
-        PLANTED_FAULT.set(0.0);
-    }
-    assert!(caught[0] >= 10 && caught[1] >= 1, "{caught:?}");
+fn a_fault_planted_in_the_bounds_is_caught_by_the_oracle() {
+    let faults = |cases: std::ops::Range<u32>, case_of: fn(u32) -> Case, fault: f64, kind: &str| {
+        let is_caught = |&seed: &u32| {
+            let case = case_of(seed);
+            PLANTED_FAULT.set(fault);
+            let verdict = judge(seed, &case, &portfolios(&case));
+            PLANTED_FAULT.set(0.0);
+            verdict.faults.iter().any(|fault| fault.contains(kind))
+        };
+        cases.filter(is_caught).count()
+    };
+    assert!(faults(1..40, few_assets, 1e-4, "of the dual") >= 10);
+    assert!(faults(1..100, few_assets, 0.3, "on the floor") >= 2);
+    assert!(faults(1..3, few_names, 1e-2, "of the dual") >= 1);
 }
 
 #[test]

@@ -1,22 +1,38 @@
 //! The proof against independent truth.
 //!
-//! Every bound that the tree computes is recorded raw, before anything is clamped or combined, with the pieces that it
-//! speaks of. `oracle` lists portfolios without the optimiser's help, and none may lie below a bound that covers it.
+//! Every bound that a tree computes is recorded raw, before anything is clamped or combined, with the part of the problem
+//! that it speaks of. `oracle` lists portfolios without the optimiser's help, and none may lie below a bound that covers it.
 
 mod bounds;
 pub(super) mod cases;
 mod oracle;
 mod prices;
+mod search;
 
 use std::cell::RefCell;
 
+use super::dual::Point;
+use super::linear::floor::Region;
+use crate::model::limits::Range;
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
 
-/// "No portfolio with each asset in one of these pieces has an objective below `bound`."
+/// "No portfolio in `part` has an objective below `bound`."
 struct Claim {
-    allowed: Vec<Pieces>,
+    part: Part,
     bound: f64,
+}
+
+enum Part {
+    Pieces {
+        allowed: Vec<Pieces>,
+        counts: Vec<(usize, Range)>,
+    },
+    /// A region on the floor, perhaps without a smaller one.
+    Region {
+        within: Region,
+        without: Option<Region>,
+    },
 }
 
 thread_local! {
@@ -24,18 +40,45 @@ thread_local! {
     static CLAIMS: RefCell<Option<Vec<Claim>>> = const { RefCell::new(None) };
 }
 
-/// Records a claim. An asset that is not listed is out if the list `is_complete`, and otherwise free.
-pub(super) fn claim(form: &Separable, choices: impl Iterator<Item = (usize, Pieces)>, is_complete: bool, bound: f64) {
-    CLAIMS.with_borrow_mut(|claims| {
-        let Some(claims) = claims else { return };
-        let unlisted = |asset: usize| if is_complete { Pieces::only(0) } else { form.all_pieces(asset) };
-        let mut allowed: Vec<Pieces> = (0..form.size()).map(unlisted).collect();
-        choices.for_each(|(asset, pieces)| allowed[asset] = pieces);
-        claims.push(Claim { allowed, bound });
+fn record(bound: f64, part: impl FnOnce() -> Part) {
+    CLAIMS.with_borrow_mut(|claims| claims.as_mut().map(|claims| claims.push(Claim { part: part(), bound })));
+}
+
+fn allowed_at(form: &Separable, point: &Point) -> Vec<Pieces> {
+    let mut allowed = vec![Pieces::only(0); form.size()];
+    point.mixes.iter().for_each(|mix| allowed[mix.asset] = mix.allowed);
+    allowed
+}
+
+pub(super) fn claim(form: &Separable, point: &Point, counts: &[(usize, Range)], bound: f64) {
+    record(bound, || Part::Pieces { allowed: allowed_at(form, point), counts: counts.to_vec() });
+}
+
+/// The same with the mix at `place` in one piece.
+pub(super) fn claim_for_piece(
+    form: &Separable,
+    point: &Point,
+    counts: &[(usize, Range)],
+    (place, piece): (usize, usize),
+    bound: f64,
+) {
+    record(bound, || {
+        let mut allowed = allowed_at(form, point);
+        allowed[point.mixes[place].asset] = Pieces::only(piece);
+        Part::Pieces { allowed, counts: counts.to_vec() }
     });
 }
 
-/// What `solve` gives, and the claims that it made on the way.
+pub(super) fn claim_within(region: &Region, bound: f64) {
+    record(bound, || Part::Region { within: region.clone(), without: None });
+}
+
+/// For what shrinking has taken from a region.
+pub(super) fn claim_outside(region: &Region, shrunk: &Region, bound: f64) {
+    record(bound, || Part::Region { within: region.clone(), without: Some(shrunk.clone()) });
+}
+
+/// What `solve` gives, and the claims that it made on the way. It must keep to this thread.
 fn with_claims<T>(solve: impl FnOnce() -> T) -> (T, Vec<Claim>) {
     CLAIMS.set(Some(Vec::new()));
     let answer = solve();

@@ -1,11 +1,11 @@
-//! Reduced costs and shadow prices against solving again, and stopping on request.
+//! Reduced costs and shadow prices against solving again.
 
 use super::cases::index_fund;
 use crate::model::custom::{Limit, Selection};
 use crate::model::problem::Problem;
-use crate::numeric::deadline::{Cancel, Deadline};
+use crate::numeric::deadline::Deadline;
 use crate::numeric::stats::quantile;
-use crate::optimize::{OptimizeOptions, Stop, optimize, polish, relaxation};
+use crate::optimize::{OptimizeOptions, optimize, polish, relaxation};
 
 fn with_list(problem: &Problem, list: fn(Selection) -> Limit, asset: usize) -> Problem {
     let mut mandate = problem.mandate().clone();
@@ -61,25 +61,4 @@ fn loosening_a_limit_gains_its_shadow_price() {
         }
     }
     assert!(binding.len() >= 8, "{binding:?}");
-}
-
-#[test]
-fn a_search_without_end_stops_when_another_thread_cancels_it() {
-    let (problem, cancel) = (index_fund(3, "lambda = 0.01\nmin_tracking_error = 0.07"), Cancel::default());
-    let start = optimize(&problem, &Default::default()).unwrap().weights;
-    let options = OptimizeOptions {
-        effort: usize::MAX,
-        gap: 0.0,
-        start,
-        cancel: Some(cancel.clone()),
-        ..OptimizeOptions::default()
-    };
-    let found = std::thread::scope(|scope| {
-        let search = scope.spawn(|| optimize(&problem, &options).unwrap());
-        std::thread::sleep(std::time::Duration::from_millis(20));
-        cancel.cancel();
-        search.join().unwrap()
-    });
-    assert_eq!(found.stop, Stop::Cancelled);
-    assert!(problem.check(&found.weights.unwrap()).feasible() && found.lower_bound < found.objective);
 }

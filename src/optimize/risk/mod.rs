@@ -1,5 +1,6 @@
 //! Risk as the dual needs it: a few factors and a diagonal.
 
+mod diagonal;
 mod split;
 mod view;
 

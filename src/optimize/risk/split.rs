@@ -2,13 +2,16 @@
 
 use ndarray::{Array2, ArrayView2};
 
+use super::diagonal;
 use crate::model::risk::{Dense, FactorModel, Split};
+use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::numeric::matrix::{cholesky, inverse_from};
 use crate::optimize::settings::split::{
     ASSETS_PER_HIDDEN_FACTOR, DIAGONAL_SHARES, FULL_RANK_ASSETS, LEADING_FACTORS, NOISE, POWER_ITERATIONS,
     PROBED_ASSETS,
 };
+use crate::optimize::settings::split::{FULL_RANK_FOR_PROOFS, MOST_FOR_THE_BEST_DIAGONAL};
 
 /// The rounding that a Cholesky factorisation leaves in an entry, as a share of the mean variance.
 const ROUNDING: f64 = 1e-14;
@@ -139,7 +142,25 @@ vectorised!(
 fn minorant(dense: &Dense) -> Split {
     let n = dense.matrix().nrows();
     let specific = removable_diagonal(dense.matrix()).unwrap_or_else(|| vec![0.0; n]);
-    let (exact, noise) = (n <= FULL_RANK_ASSETS, if specific.iter().any(|&v| v > 0.0) { 0.0 } else { dense.noise });
+    with_diagonal(dense, specific, n <= FULL_RANK_ASSETS)
+}
+
+/// A split for long proofs, with the diagonal that is worth most. None where it could be no better than the usual one.
+pub(super) fn strongest(dense: &Dense, worth: &[f64], interrupt: Interrupt) -> Option<Split> {
+    let (n, usual) = (worth.len(), split(dense));
+    if usual.exact && n > FULL_RANK_ASSETS || n > MOST_FOR_THE_BEST_DIAGONAL {
+        return None;
+    }
+    let start = usual.model.specific.iter().map(|specific| 0.5 * specific).collect();
+    let specific = diagonal::largest(dense.matrix(), worth, start, interrupt);
+    let exact = n <= FULL_RANK_FOR_PROOFS;
+    let specific = specific.or_else(|| (exact && !usual.exact).then(|| vec![0.0; n]))?;
+    Some(with_diagonal(dense, specific, exact))
+}
+
+fn with_diagonal(dense: &Dense, specific: Vec<f64>, exact: bool) -> Split {
+    let n = specific.len();
+    let noise = if specific.iter().any(|&v| v > 0.0) { 0.0 } else { dense.noise };
     // Ω + noise·I is positive definite, so that is what is factored.
     let shifted: Vec<f64> = specific.iter().map(|specific| specific - noise).collect();
     let entry_error = ROUNDING * mean_variance(dense);

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::split::split;
-use crate::model::risk::{Dense, FactorModel, Form};
+use super::split::{split, strongest};
+use crate::model::risk::{Dense, FactorModel, Form, Split};
+use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::separable::Separable;
 
@@ -39,31 +40,36 @@ struct Understated<'a> {
 impl<'a> RiskView<'a> {
     /// A view that overstates the variance of no portfolio by more than its slack.
     pub fn new(form: &Separable<'a>) -> Self {
-        let (benchmark, mut slack, mut understated) = (form.benchmark(), 0.0, None);
-        let model = match &form.risk().form {
-            Form::Factor { model, .. } => model,
+        match &form.risk().form {
+            Form::Factor { model, .. } => Self::of_model(form, Cow::Borrowed(model)),
             Form::Dense(dense) => {
-                let split = split(dense);
-                // |d'Ed| ≤ max|E|·‖d‖₁² for an error E in the entries, and a shift of the diagonal adds shift·‖d‖₂².
-                slack =
-                    split.entry_error * form.extremes.active_sum_squared + split.shift * form.extremes.active_square;
-                if !split.exact {
-                    let mut pull = dense.times(benchmark);
-                    pull.iter_mut().zip(benchmark).zip(&split.model.specific).for_each(|((pull, b), s)| *pull -= s * b);
-                    understated = Some(Understated { dense, shift: split.shift, pull });
-                }
-                &split.model
+                Self::of_model(form, Cow::Borrowed(&split(dense).model)).standing_for(form, dense, split(dense))
             }
-        };
-        let base = model.specific.iter().zip(benchmark).map(|(specific, b)| specific * b * b).sum();
-        Self {
-            centre: model.exposure(benchmark),
-            model: Cow::Borrowed(model),
-            anchor: benchmark.into(),
-            base,
-            slack,
-            understated,
         }
+    }
+
+    /// A view of a dense covariance whose diagonal has the largest sum by `worth`; none if there is no better one.
+    pub fn strongest(form: &Separable<'a>, worth: &[f64], interrupt: Interrupt) -> Option<Self> {
+        let Form::Dense(dense) = &form.risk().form else { return None };
+        let split = strongest(dense, worth, interrupt)?;
+        Some(Self::of_model(form, Cow::Owned(split.model.clone())).standing_for(form, dense, &split))
+    }
+
+    fn of_model(form: &Separable<'a>, model: Cow<'a, FactorModel>) -> Self {
+        let benchmark = form.benchmark();
+        let base = model.specific.iter().zip(benchmark).map(|(specific, b)| specific * b * b).sum();
+        Self { centre: model.exposure(benchmark), model, anchor: benchmark.into(), base, slack: 0.0, understated: None }
+    }
+
+    fn standing_for(mut self, form: &Separable, dense: &'a Dense, split: &Split) -> Self {
+        // |d'Ed| ≤ max|E|·‖d‖₁² for an error E in the entries, and a shift of the diagonal adds shift·‖d‖₂².
+        self.slack = split.entry_error * form.extremes.active_sum_squared + split.shift * form.extremes.active_square;
+        if !split.exact {
+            let mut pull = dense.times(form.benchmark());
+            pull.iter_mut().zip(form.benchmark()).zip(&split.model.specific).for_each(|((pull, b), s)| *pull -= s * b);
+            self.understated = Some(Understated { dense, shift: split.shift, pull });
+        }
+        self
     }
 
     pub fn is_exact(&self) -> bool {
@@ -73,6 +79,16 @@ impl<'a> RiskView<'a> {
     /// The true `Ωd`.
     pub fn marginal_risk(&self, active: &[f64]) -> Vec<f64> {
         match &self.understated {
+            // A product skips zeros, and the weights have many more than the active weights.
+            Some(Understated { dense, pull, .. })
+                if active.iter().zip(&*self.anchor).filter(|(d, b)| **d == -**b).count() > active.len() / 2 =>
+            {
+                let mut product = dense.times(&Vec::from_iter(active.iter().zip(&*self.anchor).map(|(d, b)| d + b)));
+                let of_benchmark =
+                    pull.iter().zip(&self.model.specific).zip(&*self.anchor).map(|((pull, s), b)| pull + s * b);
+                product.iter_mut().zip(of_benchmark).for_each(|(own, of_benchmark)| *own -= of_benchmark);
+                product
+            }
             Some(understated) => understated.dense.times(active),
             None => self.model.times(active),
         }
@@ -82,8 +98,8 @@ impl<'a> RiskView<'a> {
     ///
     /// With `R` the part of Ω not yet in the view, the new column is `Rd/√(d'Rd)`, which leaves `R` semi-definite.
     pub fn sharpen(&mut self, active: &[f64], negligible: f64) -> bool {
-        let Some(Understated { dense, shift, .. }) = self.understated else { return false };
-        let mut column = dense.times(active);
+        let Some(Understated { shift, .. }) = self.understated else { return false };
+        let mut column = self.marginal_risk(active);
         add_scaled(&mut column, -1.0, &self.model.times(active));
         add_scaled(&mut column, shift, active);
         let missing = dot(&column, active);

@@ -4,6 +4,8 @@
 //! A *climb* picks a direction, solves the relaxation under that direction's cut, and repeats from the result.
 //! Climbs start afresh from an asset's direction, or from a kept optimum with one bet traded for another.
 
+use std::sync::Arc;
+
 use super::incumbent::Search;
 use super::rounding::{dive, round, undecided};
 use crate::numeric::kernels::add_scaled;
@@ -11,14 +13,19 @@ use crate::numeric::random::Rng;
 use crate::numeric::stats::ascending;
 use crate::optimize::dual::term::Curved;
 use crate::optimize::dual::{Dual, Point};
+use crate::optimize::linear::floor::{Floor, Relaxed};
+use crate::optimize::linear::simplex;
 use crate::optimize::settings::{Precision, floor};
 use crate::separable::Separable;
-use crate::separable::row::CUT;
+use crate::separable::row::{BUDGET, CUT};
 
 /// Where a climb starts or ends.
 #[derive(Clone)]
 struct Summit {
-    point: Point,
+    /// Shared, since most climbs end without needing one of their own.
+    point: Arc<Point>,
+    /// The prices of the linear programme; empty before the first.
+    prices: Vec<f64>,
     weights: Vec<f64>,
     merit: f64,
 }
@@ -52,13 +59,13 @@ impl FloorSearch {
         };
         let riskiest = ascending(&(0..form.size()).map(calmness).collect::<Vec<_>>());
         search.price_for_a_cut(&mut point, search.risk, &weights);
-        let origin = Summit { point, weights, merit: f64::INFINITY };
+        let origin = Summit { point: point.into(), prices: Vec::new(), weights, merit: f64::INFINITY };
         Self { origin, riskiest, elite: Vec::new(), climbs: 0, rng: Rng::new(2) }
     }
 
     /// Climbs once from the direction of `weights`.
     pub fn climb_from(&mut self, search: &mut Search, weights: Vec<f64>) {
-        self.climb(search, Summit { weights, ..self.origin.clone() });
+        self.climb(search, None, Summit { weights, ..self.origin.clone() });
     }
 
     /// Whether rounding cost the best portfolio a noticeable amount against the best relaxed optimum.
@@ -68,6 +75,12 @@ impl FloorSearch {
     }
 
     pub fn explore(&mut self, search: &mut Search, climbs: usize) {
+        let floor = Floor::for_cuts(search.form, search.risk).filter(|_| search.form.typical.price > 0.0);
+        let mut linear = floor.as_ref().and_then(|floor| floor.relax(&floor.whole(f64::INFINITY)));
+        if let Some(floor) = floor.as_ref().filter(|_| self.origin.prices.is_empty()) {
+            self.origin.prices = floor.no_prices();
+            self.origin.prices[BUDGET..search.form.rows.len()].copy_from_slice(&self.origin.point.prices[BUDGET..]);
+        }
         for _ in 0..climbs {
             if search.interrupt.is_due() {
                 return;
@@ -75,7 +88,7 @@ impl FloorSearch {
             let is_fresh = self.climbs < floor::FRESH_CLIMBS || self.climbs.is_multiple_of(floor::FRESH_EVERY);
             let start = if is_fresh || self.elite.is_empty() { self.fresh_start() } else { self.kick(search.form) };
             self.climbs += 1;
-            self.climb(search, start);
+            self.climb(search, linear.as_mut(), start);
         }
     }
 
@@ -121,7 +134,8 @@ impl FloorSearch {
         add_scaled(weights, -change, &self.origin.weights);
     }
 
-    fn climb(&mut self, search: &mut Search, start: Summit) {
+    /// Steps are taken in the `linear` programme where there is one, and it has a solution under the cut.
+    fn climb(&mut self, search: &mut Search, mut linear: Option<&mut Relaxed>, start: Summit) {
         let (form, dual) = (search.form, search.dual().elastic().at(Precision::CLIMB));
         let first_scale = floor::FIRST_SCALE * form.typical.price_unit(search.cut_theta());
         let scale = search.best.as_ref().map_or(first_scale, |best| best.scale);
@@ -129,8 +143,20 @@ impl FloorSearch {
         let (to_beat, least_gain) = (last_kept.max(search.best_objective()), floor::LEAST_GAIN * scale);
         let mut top = Summit { merit: f64::INFINITY, ..start };
         for _ in 0..floor::MOST_CLIMB_STEPS {
-            Dual { cut: Some(&search.cut_at(&top.weights)), ..dual }.maximise(&mut top.point);
-            top.weights = top.point.weights(form.size());
+            let cut = search.cut_at(&top.weights);
+            let solved = linear.as_mut().filter(|_| !top.prices.is_empty()).and_then(|relaxed| {
+                relaxed.impose(&cut);
+                let solution = simplex::solve(&relaxed.programme, &top.prices, form.extremes.ceiling);
+                (solution.bound <= form.extremes.ceiling)
+                    .then(|| (relaxed.weights(&solution, form.size()), solution.prices))
+            });
+            match solved {
+                Some(solved) => (top.weights, top.prices) = solved,
+                None => {
+                    Dual { cut: Some(&cut), ..dual }.maximise(Arc::make_mut(&mut top.point));
+                    top.weights = top.point.weights(form.size());
+                }
+            }
             let merit = search.floor_merit(&top.weights);
             let gain = std::mem::replace(&mut top.merit, merit) - merit;
             // Gains shrink from step to step, so two more like the last is about all that is left.
@@ -141,8 +167,11 @@ impl FloorSearch {
         if top.merit >= to_beat || self.elite.iter().any(|summit| (summit.merit - top.merit).abs() < least_gain) {
             return;
         }
+        if linear.is_some() {
+            Dual { cut: Some(&search.cut_at(&top.weights)), ..dual }.maximise(Arc::make_mut(&mut top.point));
+        }
         if search.would_improve(top.merit - floor::WORTH_ROUNDING * scale) {
-            let mut decided = top.point.clone();
+            let mut decided = Point::clone(&top.point);
             if !undecided(form, &decided).is_empty() {
                 dive(&Dual { cut: Some(&search.cut_at(&top.weights)), ..dual }, &mut decided);
             }

@@ -1,10 +1,13 @@
 //! The exact solve once each asset's piece is chosen, and the best portfolio found so far.
 
+use std::sync::Arc;
+
+use crate::model::problem::Standing;
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::dot;
 use crate::optimize::dual::{Cut, Dual, Mix, Point};
 use crate::optimize::risk::RiskView;
-use crate::optimize::settings::{floor, rounds};
+use crate::optimize::settings::{floor, rounds, tree};
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
 
@@ -17,6 +20,8 @@ pub(in crate::optimize) struct Candidate {
     pub point: Point,
     /// The objective, plus a steep charge for any row that the support cannot keep.
     pub merit: f64,
+    /// No portfolio on this support has a lower objective, unless the solve was under a cut.
+    pub bound: f64,
     pub keeps_rows: bool,
 }
 
@@ -41,12 +46,19 @@ pub(in crate::optimize) struct Incumbent {
     pub cut: Option<Cut>,
 }
 
-/// What all searches share.
+impl Incumbent {
+    pub fn standing(&self) -> Standing {
+        Standing { objective: self.objective, scale: self.scale }
+    }
+}
+
+/// What all searches share. Work on another thread has a copy, whose find is merged afterwards.
+#[derive(Clone)]
 pub(in crate::optimize) struct Search<'a> {
     pub form: &'a Separable<'a>,
     pub risk: &'a RiskView<'a>,
     pub interrupt: Interrupt<'a>,
-    pub best: Option<Incumbent>,
+    pub best: Option<Arc<Incumbent>>,
 }
 
 impl<'a> Search<'a> {
@@ -60,6 +72,17 @@ impl<'a> Search<'a> {
 
     pub fn best_objective(&self) -> f64 {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.objective)
+    }
+
+    /// The best portfolio's gap to a bound; NaN without one, or if it refutes the bound.
+    pub fn gap(&self, bound: f64) -> f64 {
+        self.best.as_ref().map_or(f64::NAN, |best| self.form.judge().gap_of(best.standing(), bound))
+    }
+
+    /// A part of the problem with a bound above this holds nothing that is better than the best by `gap`.
+    pub fn cutoff(&self, gap: f64) -> f64 {
+        let margin = (tree::SHARE_OF_THE_GAP * gap).max(tree::LEAST_GAP);
+        self.best.as_ref().map_or(self.form.extremes.ceiling, |best| best.objective - margin * best.scale)
     }
 
     /// Whether `merit` beats the best by more than rounding.
@@ -92,7 +115,7 @@ impl<'a> Search<'a> {
             point.reprice_factors(&risk, &point.weights(form.size()));
         }
         let outcome = Dual { risk: &risk, is_exact: true, ..dual }.maximise(&mut point);
-        Candidate { point, merit: outcome.final_bound, keeps_rows: outcome.keeps_rows }
+        Candidate { point, merit: outcome.final_bound, bound: outcome.bound, keeps_rows: outcome.keeps_rows }
     }
 
     /// Settles a support that may break rows, and offers the result.
@@ -116,12 +139,29 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Takes over another copy's find.
+    pub fn merge(&mut self, found: Option<Arc<Incumbent>>) {
+        if let Some(found) = found.filter(|found| found.objective < self.best_objective()) {
+            self.best = Some(found);
+        }
+    }
+
+    /// The same from a search with another view of risk, whose factors are not these.
+    pub fn merge_across_views(&mut self, found: Option<Arc<Incumbent>>) {
+        if let Some(mut found) = found.filter(|found| found.objective < self.best_objective()).map(Arc::unwrap_or_clone)
+        {
+            let held: Vec<usize> = found.point.mixes.iter().map(|mix| mix.asset).collect();
+            found.point.reprice_factors(&self.risk.exact_on(&held, &[]), &found.weights);
+            self.best = Some(Arc::new(found));
+        }
+    }
+
     /// The one way to become the best portfolio: through the check.
     pub fn keep(&mut self, weights: Vec<f64>, point: &Point, cut: Option<Cut>) {
         let judge = self.form.judge();
-        let objective = judge.objective(&weights);
+        let Standing { objective, scale } = judge.standing(&weights);
         if objective < self.best_objective() && judge.is_attainable(&weights) {
-            self.best = Some(Incumbent { scale: judge.scale(&weights), weights, objective, point: point.clone(), cut });
+            self.best = Some(Arc::new(Incumbent { scale, weights, objective, point: point.clone(), cut }));
         }
     }
 }

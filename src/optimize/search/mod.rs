@@ -1,9 +1,9 @@
-//! The searches for portfolios, and the tree that raises the bound.
+//! The searches for portfolios.
 
 pub(super) mod floor;
 pub(super) mod incumbent;
 mod lift;
 pub(super) mod rounding;
+pub(super) mod subsets;
 mod swaps;
 pub(super) mod tabu;
-pub(super) mod tree;

@@ -131,7 +131,9 @@ impl<'a> Geometry<'a> {
         geometry.factor(point, held, &pricings, size);
 
         let is_rigid = |&row: &usize| {
-            geometry.hessian.places[row] == NOWHERE && matches!(form.rows[row].sum, Sum::ByPiece | Sum::Count)
+            geometry.hessian.places[row] == NOWHERE
+                && !form.rows[row].is_implied()
+                && matches!(form.rows[row].sum, Sum::ByPiece | Sum::Count)
         };
         let rigid = |row: usize| {
             let activity = held.iter().map(|mix| geometry.part(mix, mix.allowed.lowest(), row).at(mix.weight)).sum();

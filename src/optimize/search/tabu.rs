@@ -54,7 +54,11 @@ pub(in crate::optimize) struct Tabu {
 }
 
 impl Tabu {
-    pub fn new(form: &Separable, start: Candidate, ranking: Vec<usize>, root: &Point, seed: usize) -> Self {
+    /// The assets come in by their reduced costs at `root`.
+    pub fn new(form: &Separable, start: Candidate, root: &Point, seed: usize) -> Self {
+        let costs = root.reduced_costs(form);
+        let mut ranking = crate::numeric::stats::ascending(&costs);
+        ranking.retain(|&asset| form.may_be_out(asset) && costs[asset] < f64::INFINITY);
         Self {
             best: start.clone(),
             current: start,

@@ -257,7 +257,7 @@ pub(super) mod api {
         read(exchange, |state| Vector::on(state.problem(), state.swept()))
     }
 
-    /// Equation (14) now.
+    /// The objective with turnover, now.
     #[rhai_fn(get = "objective", pure, return_raw)]
     pub fn objective(exchange: &mut Stepper) -> Outcome<f64> {
         read(exchange, |state| state.measures().objective)
@@ -317,7 +317,7 @@ pub(super) mod api {
         proposal.change.keeps_bands
     }
 
-    /// Equation (14) after the move.
+    /// The objective with turnover, after the move.
     #[rhai_fn(get = "objective", pure)]
     pub fn objective_after(proposal: &mut Proposal) -> f64 {
         proposal.change.after.objective

@@ -35,7 +35,7 @@ pub(super) fn kpi_map(kpis: Kpis) -> Map {
 pub(super) mod api {
     pub type Check = super::Check;
 
-    /// Equation (14): `d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
+    /// The objective with turnover: `d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
     ///
     /// ```rhai
     /// let value = problem.objective(w);
@@ -45,7 +45,7 @@ pub(super) mod api {
         measure(&problem, &weights, Problem::objective)
     }
 
-    /// Equation (1): `d'Ωd − lambda·α'd`.
+    /// The objective without turnover: `d'Ωd − lambda·α'd`.
     ///
     /// ```rhai
     /// let value = problem.mean_variance(w);
@@ -91,7 +91,7 @@ pub(super) mod api {
         Ok(holdings::turnover(before.values(), after.values()))
     }
 
-    /// Equation (13): the weights after a period with these returns.
+    /// The weights after a period with these returns.
     ///
     /// ```rhai
     /// let later = w.drift(problem.past_return(4).fill_missing(0));

@@ -1,5 +1,7 @@
 //! The solvers, and what a script can read of their answers.
 
+use std::sync::OnceLock;
+
 use rhai::plugin::*;
 use rhai::{Array, Map};
 
@@ -7,10 +9,11 @@ use super::uncertainty::{Scenarios, blend};
 use crate::error::{Result, bail};
 use crate::model::problem::Problem;
 use crate::numeric::deadline::Deadline;
-use crate::optimize::{self, OptimizeOptions, Optimum, Remedy, Stop};
+use crate::numeric::meter;
+use crate::optimize::{self, Observer, OptimizeOptions, Optimum, Remedy, Stop};
 use crate::qp::{self, QpOptions};
 use crate::script::convert::{self, Options};
-use crate::script::session::with_today;
+use crate::script::session::{place, with_today};
 use crate::script::solution::{KEPT_START, Solution};
 use crate::script::vector::Vector;
 use crate::script::{Outcome, guard};
@@ -37,6 +40,27 @@ pub(super) struct Relaxation {
     vectors: Option<(Vector, Vector)>,
 }
 
+/// A search that would outlast `--max-seconds` leaves the script this share of the time to finish in.
+const TIME_FOR_THE_REST: f64 = 0.05;
+const CUT_SHORT: &str = "a search was stopped by --max-seconds and gave its best so far, which varies between runs; raise \
+                         that limit, or lower `effort`";
+
+/// Shows a search on the terminal once it has run for a while.
+fn progress_line() -> Observer {
+    const QUIET_SECONDS: f64 = 1.0;
+    let (quiet, line) = (Deadline::after(QUIET_SECONDS), OnceLock::new());
+    Observer::new(move |progress| {
+        if quiet.passed() {
+            let line = line.get_or_init(|| crate::terminal::spinner("nodes{msg}"));
+            line.set_position(progress.nodes as u64);
+            line.set_message(match progress.objective.is_nan() {
+                true => ", no portfolio yet".into(),
+                false => format!(", objective {:.6e}, proven gap {:.3}%", progress.objective, 100.0 * progress.gap),
+            });
+        }
+    })
+}
+
 fn search(
     problem: &Problem,
     options: &Options,
@@ -46,16 +70,26 @@ fn search(
         Ok(keys) => keys.iter().map(|key| convert::text(what, key)).collect(),
         Err(_) => bail!("{what} must be an array of mandate keys, not {}", convert::describe(keys)),
     };
-    let usual = OptimizeOptions::default();
+    let (usual, own_deadline) =
+        (OptimizeOptions::default(), options.number("seconds")?.map(Deadline::after).unwrap_or_default());
     let settings = OptimizeOptions {
         effort: options.count("effort")?.unwrap_or(usual.effort),
         gap: options.number("gap")?.unwrap_or(usual.gap),
         start: options.per_asset("start", problem)?,
         relax: options.read("relax", keys)?.unwrap_or_default(),
-        deadline: options.number("seconds")?.map(Deadline::after).unwrap_or_default().earliest(guard::deadline()),
+        deadline: own_deadline.earliest(guard::deadline().leaving(TIME_FOR_THE_REST)),
         cancel: None,
+        // Trials fill the threads already, and a thread that waited here would take up another trial meanwhile.
+        parallel: place()?.trial == 0,
+        progress: Some(progress_line()),
     };
-    let solution = Solution::of_search(problem, guard::solving(|_| run(&settings))?);
+    // The tree's nodes are made and freed on different threads, and have a limit of their own.
+    let optimum = guard::solving(|_| meter::unmetered(|| run(&settings)))?;
+    meter::adopt(size_of_val(optimum.weights.as_deref().unwrap_or_default()) as isize);
+    if optimum.stop == Stop::OutOfTime && !own_deadline.passed() {
+        with_today(|today| today.note_once(CUT_SHORT));
+    }
+    let solution = Solution::of_search(problem, optimum);
     with_today(|today| today.take_proof(&solution));
     Ok(solution)
 }
@@ -78,7 +112,7 @@ pub(super) mod api {
     pub type Solution = super::Solution;
     pub type Relaxation = super::Relaxation;
 
-    /// Solves the convex QP (1) to (7), with the user's own bands and bounds, by Clarabel. Options add to it:
+    /// Solves the convex part by Clarabel: the objective without turnover under the budget, bounds and bands. Options add to it:
     ///
     /// | Option | Meaning |
     /// |---|---|
@@ -127,11 +161,11 @@ pub(super) mod api {
     ///
     /// | Option | Default | Meaning |
     /// |---|---|---|
-    /// | `effort` | 8 | the most rounds of search; more is never worse |
+    /// | `effort` | 8 | the most rounds of search; more is never worse, and those after the eighth use every core |
     /// | `gap` | 0.00005 | stop once the proven gap is this small |
     /// | `start` | none | a portfolio to beat |
     /// | `relax` | none | limits that may give way if the mandate cannot be met, the most willing first |
-    /// | `seconds` | none | a wall-clock limit; results then vary between runs |
+    /// | `seconds` | none | a wall-clock limit, at which it gives its best portfolio and bound; results then vary between runs |
     ///
     /// ```rhai
     /// let best = problem.optimize(#{ effort: 20, relax: ["min_tracking_error", "max_names"] });

@@ -1,0 +1,209 @@
+//! Opens one node: chooses a branch, solves both sides, and keeps those that may hold a better portfolio.
+
+use std::sync::Arc;
+
+use super::branching::{Branch, Pseudocosts, Subject, score};
+use super::node::Node;
+use crate::model::limits::Range;
+use crate::optimize::dual::{Dual, Outcome, Point};
+use crate::optimize::search::incumbent::{Incumbent, Search};
+use crate::optimize::search::rounding::{dive, round, undecided};
+use crate::optimize::search::tabu::Tabu;
+use crate::optimize::settings::{Precision, tree};
+use crate::separable::piece::{MOST_PIECES, Pieces};
+
+/// What opening a node has found.
+pub(super) struct Findings {
+    /// The higher bound first.
+    pub children: Vec<Node>,
+    /// The lowest bound of what was set aside.
+    pub closed: f64,
+    pub rises: Vec<(Branch, [f64; 2])>,
+    pub best: Option<Arc<Incumbent>>,
+}
+
+/// A node with its solution.
+pub(super) struct Solved {
+    pub point: Point,
+    pub narrowed: Vec<(usize, Range)>,
+    pub outcome: Outcome,
+}
+
+pub(super) struct Expansion<'a> {
+    search: Search<'a>,
+    /// A node with a bound above this is not worth opening.
+    cutoff: f64,
+    findings: Findings,
+}
+
+impl<'a> Expansion<'a> {
+    pub fn new(search: Search<'a>, cutoff: f64) -> Self {
+        let findings = Findings { children: Vec::new(), closed: f64::INFINITY, rises: Vec::new(), best: None };
+        Self { search, cutoff, findings }
+    }
+
+    pub fn finish(mut self) -> Findings {
+        self.findings.children.sort_by(|a, b| b.bound.total_cmp(&a.bound));
+        Findings { best: self.search.best, ..self.findings }
+    }
+
+    /// `number` counts the nodes opened before this one.
+    pub fn open(&mut self, node: &Node, pseudocosts: &Pseudocosts, number: usize) {
+        let (form, point) = (self.search.form, node.unpack(self.search.form));
+        let mut branches = Branch::all(form, &point, &undecided(form, &point));
+        if branches.is_empty() {
+            // The solve failed, or it understates risk. Any open choice will do, and that of the largest weight best.
+            let open = point.mixes.iter().filter(|mix| !mix.allowed.is_single());
+            branches
+                .extend(open.max_by(|a, b| a.weight.total_cmp(&b.weight)).and_then(|mix| Branch::of_asset(form, mix)));
+        }
+        let Some(sides) = self.best_division(node, &point, branches, pseudocosts, number) else {
+            // Reduced costs have left one support.
+            let outcome = Outcome { bound: node.bound, final_bound: node.bound, keeps_rows: false };
+            return self.keep(Solved { point, narrowed: node.narrowed.clone(), outcome });
+        };
+        let lower_side =
+            usize::from(matches!(&sides, [Some(low), Some(high)] if high.outcome.bound < low.outcome.bound));
+        for (side, solved) in sides.into_iter().enumerate() {
+            let Some(solved) = solved else { continue };
+            if side == lower_side && solved.outcome.bound <= self.cutoff {
+                self.look_for_a_portfolio(&solved, number);
+            }
+            self.keep(solved);
+        }
+    }
+
+    fn close(&mut self, bound: f64) {
+        self.findings.closed = self.findings.closed.min(bound);
+    }
+
+    /// Ranks the branches by their records, and tries those whose records are short. A side that is empty is none.
+    fn best_division(
+        &mut self,
+        node: &Node,
+        point: &Point,
+        branches: Vec<Branch>,
+        pseudocosts: &Pseudocosts,
+        number: usize,
+    ) -> Option<[Option<Solved>; 2]> {
+        let gap = (self.cutoff - node.bound).min(self.search.form.typical.price_unit(point.theta()));
+        let is_count = |branch: &Branch| matches!(branch.subject, Subject::Count { .. });
+        let has_counts = branches.iter().any(is_count);
+        let candidates = branches.into_iter().filter(|branch| is_count(branch) || !has_counts);
+        let rank = |branch: &Branch| score(pseudocosts.expected_rises(branch), gap);
+        let mut ranked: Vec<(f64, Branch)> = candidates.map(|branch| (rank(&branch), branch)).collect();
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let trials = if number < tree::YOUNG { 0 } else { tree::TRIALS };
+        let unknown = ranked.iter().skip(1).filter(|(_, branch)| !pseudocosts.is_reliable(branch));
+        let mut best: Option<(f64, [Option<Solved>; 2])> = None;
+        for (_, branch) in ranked.first().into_iter().chain(unknown.take(trials)) {
+            let sides = [0, 1].map(|side| self.solve_side(node, point, branch, side));
+            let rises = sides
+                .each_ref()
+                .map(|side| side.as_ref().map_or(gap, |side| (side.outcome.bound - node.bound).min(gap)));
+            let closes_a_side =
+                sides.iter().any(|side| side.as_ref().is_none_or(|side| side.outcome.bound > self.cutoff));
+            self.findings.rises.push((*branch, rises));
+            if closes_a_side {
+                return Some(sides);
+            }
+            if best.as_ref().is_none_or(|(best, _)| score(rises, gap) > *best) {
+                best = Some((score(rises, gap), sides));
+            }
+        }
+        best.map(|(_, sides)| sides)
+    }
+
+    fn solve_side(&self, node: &Node, point: &Point, branch: &Branch, side: usize) -> Option<Solved> {
+        let (mut point, mut narrowed, dual) = (point.clone(), node.narrowed.clone(), self.search.dual());
+        if !branch.apply(side, &Dual { narrowed: &node.narrowed, ..dual }, &mut point, &mut narrowed) {
+            return None;
+        }
+        let distance = (self.cutoff - node.bound) / dual.form.typical.price_unit(point.theta());
+        let accuracy =
+            (tree::SHARE_OF_THE_DISTANCE * distance).clamp(Precision::ROOT.accuracy, Precision::NODE.accuracy);
+        let dual = Dual { cutoff: self.cutoff, narrowed: &narrowed, ..dual };
+        let mut outcome = dual.at(Precision { accuracy, ..Precision::NODE }).maximise(&mut point);
+        if outcome.bound <= self.cutoff && undecided(dual.form, &point).is_empty() {
+            outcome = dual.at(Precision::LEAF).maximise(&mut point);
+        }
+        #[cfg(test)]
+        crate::optimize::proofs::claim(dual.form, &point, &narrowed, outcome.bound);
+        outcome.bound = outcome.bound.max(node.bound);
+        Some(Solved { point, narrowed, outcome })
+    }
+
+    /// Rounds now and then, and more seldom dives and descends from there.
+    fn look_for_a_portfolio(&mut self, solved: &Solved, number: usize) {
+        let (form, search) = (self.search.form, &mut self.search);
+        let between_dives = (number / tree::NODES_PER_NODE_BETWEEN_DIVES).next_power_of_two();
+        if (number + 1).is_multiple_of(between_dives.clamp(tree::DIVING_EVERY.0, tree::DIVING_EVERY.1)) {
+            let mut point = solved.point.clone();
+            dive(&Dual { narrowed: &solved.narrowed, ..search.dual() }, &mut point);
+            let dived = search.attempt(&round(form, &point), &point, None);
+            Tabu::new(form, dived, &solved.point, number).descend(search, tree::DESCENT);
+        } else if number.is_multiple_of(tree::ROUNDING_EVERY)
+            || (1..=tree::FEW_UNDECIDED).contains(&undecided(form, &solved.point).len())
+        {
+            let dual = Dual { cutoff: search.best_objective(), ..search.dual().elastic() };
+            search.offer(&search.settle(dual, &round(form, &solved.point), &solved.point), None);
+        }
+    }
+
+    /// Closes a solved node, or adds it to the children.
+    pub fn keep(&mut self, Solved { mut point, narrowed, outcome }: Solved) {
+        let (form, search) = (self.search.form, &mut self.search);
+        if outcome.bound > self.cutoff {
+            return self.close(outcome.bound);
+        }
+        if undecided(form, &point).is_empty() {
+            let leaf = search.settle(search.dual(), &round(form, &point), &point);
+            search.offer(&leaf, None);
+            let forced = || point.mixes.iter().filter(|mix| mix.out_share(form).is_none());
+            let is_full = forced().count() as f64 >= form.names.upper && forced().all(|mix| mix.allowed.is_single());
+            if is_full || point.mixes.iter().all(|mix| mix.allowed.is_single()) {
+                // One support is left, and that was solved under the true risk.
+                let bound = outcome.bound.max(leaf.bound);
+                #[cfg(test)]
+                crate::optimize::proofs::claim(form, &point, &narrowed, bound);
+                return self.close(bound);
+            }
+            if outcome.keeps_rows && search.risk.is_exact() {
+                return self.close(outcome.bound);
+            }
+        }
+        if self.search.best.is_some() {
+            self.rule_out(&mut point, &narrowed, outcome.final_bound);
+        }
+        self.findings.children.push(Node::pack(form, &point, outcome.bound, narrowed));
+    }
+
+    /// Forcing an asset into a piece raises the bound at the node's prices by that piece's reduced cost.
+    #[cfg_attr(not(test), expect(unused_variables))]
+    fn rule_out(&mut self, point: &mut Point, narrowed: &[(usize, Range)], bound: f64) {
+        let form = self.search.form;
+        for place in 0..point.mixes.len() {
+            let mix = &point.mixes[place];
+            let costs: [f64; MOST_PIECES] = std::array::from_fn(|piece| match mix.allowed.contains(piece) {
+                true => mix.least_cost(form, piece, &point.prices),
+                false => f64::INFINITY,
+            });
+            let least = costs.into_iter().fold(f64::INFINITY, f64::min);
+            let ruled_out =
+                mix.allowed.filter(|piece| costs[piece] > least && bound + costs[piece] - least > self.cutoff);
+            for piece in ruled_out.iter() {
+                #[cfg(test)]
+                crate::optimize::proofs::claim_for_piece(
+                    form,
+                    point,
+                    narrowed,
+                    (place, piece),
+                    bound + costs[piece] - least,
+                );
+                self.close(bound + costs[piece] - least);
+            }
+            point.mixes[place].allowed = point.mixes[place].allowed.without(ruled_out);
+        }
+        point.mixes.retain(|mix| form.ways_in(mix.asset, mix.allowed) != Pieces::NONE);
+    }
+}

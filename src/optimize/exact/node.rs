@@ -1,0 +1,85 @@
+//! A solved node, packed small while it waits.
+
+use super::frontier::Bounded;
+use crate::model::limits::Range;
+use crate::optimize::dual::{Mix, Point};
+use crate::separable::Separable;
+use crate::separable::piece::Pieces;
+
+/// One piece that has a share in an asset's mix. Single precision is enough, since it is only where a solve starts.
+struct Share {
+    asset: u32,
+    allowed: Pieces,
+    piece: u8,
+    share: f32,
+    weight: f32,
+}
+
+pub(super) struct Node {
+    pub bound: f64,
+    /// The counts that have been branched on.
+    pub narrowed: Vec<(usize, Range)>,
+    /// The prices of the rows, and then of the factors.
+    prices: Box<[f32]>,
+    /// The assets that are wholly out but may still come in, each above the eight bits of its pieces.
+    waiting: Box<[u32]>,
+    shares: Box<[Share]>,
+}
+
+impl Bounded for Node {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn bytes(&self) -> usize {
+        let slices = size_of_val(&*self.prices) + size_of_val(&*self.waiting) + size_of_val(&*self.shares);
+        // The heap that holds it may be half empty, and the allocator rounds each slice up.
+        3 * size_of::<Self>() + slices + size_of_val(&self.narrowed[..])
+    }
+}
+
+impl Node {
+    pub fn pack(form: &Separable, point: &Point, bound: f64, narrowed: Vec<(usize, Range)>) -> Self {
+        let (mut waiting, mut shares) = (Vec::new(), Vec::new());
+        for mix in &point.mixes {
+            let (asset, allowed) = (mix.asset as u32, mix.allowed);
+            if mix.out_share(form) == Some(1.0) {
+                waiting.push(asset << u8::BITS | u32::from(allowed.bits()));
+                continue;
+            }
+            let share = |piece: usize| Share {
+                asset,
+                allowed,
+                piece: piece as u8,
+                share: mix.shares[piece] as f32,
+                weight: mix.weights[piece] as f32,
+            };
+            let mixed = if mix.mixed() == Pieces::NONE { Pieces::only(allowed.lowest()) } else { mix.mixed() };
+            shares.extend(mixed.iter().map(share));
+        }
+        let prices = point.prices.iter().chain(&point.factor_prices).map(|&price| price as f32).collect();
+        Self { bound, narrowed, prices, waiting: waiting.into(), shares: shares.into() }
+    }
+
+    pub fn unpack(&self, form: &Separable) -> Point {
+        let mut mixes = Vec::with_capacity(self.waiting.len() + self.shares.len());
+        let waiting_mix = |&bits: &u32| Mix::out(form, (bits >> u8::BITS) as usize, Pieces::from_bits(bits as u8));
+        let mut waiting = self.waiting.iter().map(waiting_mix).peekable();
+        for shares in self.shares.chunk_by(|a, b| a.asset == b.asset) {
+            let asset = shares[0].asset as usize;
+            mixes.extend(std::iter::from_fn(|| waiting.next_if(|mix| mix.asset < asset)));
+            let mut mix = Mix::out(form, asset, shares[0].allowed);
+            mix.shares[0] = 0.0;
+            for share in shares {
+                mix.shares[usize::from(share.piece)] = share.share.into();
+                mix.weights[usize::from(share.piece)] = share.weight.into();
+                mix.weight += f64::from(share.share * share.weight);
+            }
+            mixes.push(mix);
+        }
+        mixes.extend(waiting);
+        let mut prices: Vec<f64> = self.prices.iter().map(|&price| price.into()).collect();
+        let factor_prices = prices.split_off(form.rows.len());
+        Point { prices, factor_prices, mixes }
+    }
+}

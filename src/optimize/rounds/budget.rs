@@ -1,0 +1,72 @@
+//! How a round's work is shared out.
+
+use crate::optimize::root::Root;
+use crate::optimize::search::incumbent::Search;
+use crate::optimize::search::rounding::undecided;
+use crate::optimize::settings::{floor, rounds};
+
+/// What kind of problem the relaxation shows it to be.
+#[derive(Clone, Copy)]
+pub(super) struct Regime {
+    /// Even the relaxation would rather have less risk than the floor.
+    pub is_under_floor: bool,
+    is_nearly_decided: bool,
+    /// How many times dearer than usual a step is.
+    pub dearness: usize,
+}
+
+/// The work of one round.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    pub nodes: usize,
+    pub climbs: usize,
+    /// So many tabu searches take so many steps each.
+    pub walkers: usize,
+    pub steps: usize,
+}
+
+impl Regime {
+    pub fn new(search: &Search, root: &Root) -> Self {
+        let form = search.form;
+        let is_under_floor = root.point.theta() <= search.dual().least_theta()
+            && search.tracking_error(&root.point.weights(form.size())) < form.floor() * (1.0 - floor::UNDER);
+        let is_cheap = root.risk.is_exact() || form.typical.weight > rounds::LARGE_POSITION;
+        Self {
+            is_under_floor,
+            is_nearly_decided: undecided(form, &root.point).len() <= rounds::NEARLY_DECIDED && !is_under_floor,
+            dearness: if is_cheap { 1 } else { rounds::DENSE_DEARNESS },
+        }
+    }
+
+    /// Whether the floor holds the best portfolio up.
+    pub fn is_on_floor(&self, search: &Search) -> bool {
+        self.is_under_floor || search.best.as_ref().is_some_and(|best| best.cut.is_some())
+    }
+
+    pub fn short_budget(&self, search: &Search) -> Budget {
+        let usual = Budget {
+            nodes: rounds::NODES / self.dearness,
+            climbs: rounds::CLIMBS,
+            walkers: 1,
+            steps: rounds::TABU_STEPS,
+        };
+        match search.best {
+            // Under the floor, branching on pieces barely raises the bound.
+            Some(_) if self.is_under_floor => Budget { nodes: 1, ..usual },
+            // Nor does it do much, for what it costs, on a large covariance without factor structure.
+            Some(_) if !self.is_nearly_decided && self.dearness > 1 => {
+                Budget { nodes: 0, steps: 2 * usual.steps, ..usual }
+            }
+            Some(_) if !self.is_nearly_decided => usual,
+            _ => Budget { nodes: usual.nodes * rounds::MORE_NODES, steps: usual.steps / rounds::MORE_NODES, ..usual },
+        }
+    }
+
+    pub fn long_budget(&self, search: &Search, round: usize, is_hopeless: bool) -> Budget {
+        let (usual, growth) = (self.short_budget(search), (round / rounds::SHORT).min(rounds::MOST_GROWTH));
+        match is_hopeless {
+            true => Budget { nodes: 1, walkers: rounds::WALKERS, steps: rounds::LONG_WALK, ..usual },
+            false => Budget { nodes: rounds::LONG_NODES * growth / self.dearness, ..usual },
+        }
+    }
+}

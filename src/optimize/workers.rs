@@ -1,0 +1,31 @@
+//! Runs independent pieces of work, and gives their results in order.
+
+use rayon::prelude::*;
+
+/// Whether work is shared among the threads of the current rayon pool. That never changes a result.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Workers {
+    is_parallel: bool,
+}
+
+impl Workers {
+    pub fn new(is_wanted: bool) -> Self {
+        Self { is_parallel: is_wanted && rayon::current_num_threads() > 1 }
+    }
+
+    pub fn map<T: Send, R: Send>(self, items: Vec<T>, work: impl Fn(T) -> R + Send + Sync) -> Vec<R> {
+        match self.is_parallel && items.len() > 1 {
+            true => items.into_par_iter().with_max_len(1).map(work).collect(),
+            false => items.into_iter().map(work).collect(),
+        }
+    }
+
+    pub fn join(self, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
+        if self.is_parallel {
+            rayon::join(first, second);
+        } else {
+            first();
+            second();
+        }
+    }
+}

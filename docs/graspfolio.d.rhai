@@ -276,10 +276,10 @@ fn get names(exchange: Exchange) -> int;
 /// The number of names after the move.
 fn get names(proposal: Proposal) -> int;
 
-/// Equation (14) now.
+/// The objective with turnover, now.
 fn get objective(exchange: Exchange) -> float;
 
-/// Equation (14) after the move.
+/// The objective with turnover, after the move.
 fn get objective(proposal: Proposal) -> float;
 
 /// What the move adds to the objective.
@@ -479,11 +479,11 @@ fn optimize(problem: Problem) -> Solution;
 ///
 /// | Option | Default | Meaning |
 /// |---|---|---|
-/// | `effort` | 8 | the most rounds of search; more is never worse |
+/// | `effort` | 8 | the most rounds of search; more is never worse, and those after the eighth use every core |
 /// | `gap` | 0.00005 | stop once the proven gap is this small |
 /// | `start` | none | a portfolio to beat |
 /// | `relax` | none | limits that may give way if the mandate cannot be met, the most willing first |
-/// | `seconds` | none | a wall-clock limit; results then vary between runs |
+/// | `seconds` | none | a wall-clock limit, at which it gives its best portfolio and bound; results then vary between runs |
 ///
 /// ```rhai
 /// let best = problem.optimize(#{ effort: 20, relax: ["min_tracking_error", "max_names"] });
@@ -510,7 +510,7 @@ fn relaxation(problem: Problem) -> Relaxation;
 
 fn solve_qp(problem: Problem) -> Solution;
 
-/// Solves the convex QP (1) to (7), with the user's own bands and bounds, by Clarabel. Options add to it:
+/// Solves the convex part by Clarabel: the objective without turnover under the budget, bounds and bands. Options add to it:
 ///
 /// | Option | Meaning |
 /// |---|---|
@@ -550,7 +550,7 @@ fn active_share(problem: Problem, weights: ?) -> float;
 /// ```
 fn check(problem: Problem, weights: ?) -> Check;
 
-/// Equation (13): the weights after a period with these returns.
+/// The weights after a period with these returns.
 ///
 /// ```rhai
 /// let later = w.drift(problem.past_return(4).fill_missing(0));
@@ -587,14 +587,14 @@ fn kpis(returns: ?, benchmark: ?, periods_per_year: ?) -> map;
 /// ```
 fn limit(check: Check, key: string) -> map;
 
-/// Equation (1): `d'Ωd − lambda·α'd`.
+/// The objective without turnover: `d'Ωd − lambda·α'd`.
 ///
 /// ```rhai
 /// let value = problem.mean_variance(w);
 /// ```
 fn mean_variance(problem: Problem, weights: ?) -> float;
 
-/// Equation (14): `d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
+/// The objective with turnover: `d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
 ///
 /// ```rhai
 /// let value = problem.objective(w);

@@ -6,6 +6,8 @@ use super::random::Rng;
 use super::stats::{mean, quantile};
 
 const RESAMPLES: usize = 2000;
+/// Sums in another order differ by less than this share of their largest term, which must not decide a comparison.
+const ROUNDING: f64 = 1e-12;
 
 /// With fewer periods than this a bootstrap interval is far too narrow.
 const FEWEST_PERIODS: usize = 12;
@@ -47,13 +49,25 @@ pub(crate) fn paired_interval(a: &[Vec<f64>], b: &[Vec<f64>]) -> Option<Interval
     // Resampled blocks understate the variance by about block/T, and the variance is itself an estimate from
     // T/block blocks. This is the first-order correction for both.
     let (centre, stretch) = (mean(&a.concat()) - mean(&b.concat()), 1.0 + 1.5 * block as f64 / periods as f64);
-    let end = |level| centre + stretch * (quantile(&draws, level) - centre);
-    Some(Interval { mean: centre, low: end(0.025), high: end(0.975) })
+    let largest = a.iter().chain(b).flatten().fold(0.0, |largest: f64, r| largest.max(r.abs()));
+    let beyond_rounding = |difference: f64| if difference.abs() > ROUNDING * largest { difference } else { 0.0 };
+    let end = |level| beyond_rounding(centre + stretch * (quantile(&draws, level) - centre));
+    Some(Interval { mean: beyond_rounding(centre), low: end(0.025), high: end(0.975) })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_strategy_is_not_ahead_of_itself_whatever_its_number_of_seeds() {
+        let mut rng = Rng::new(3);
+        for seeds in 2..20 {
+            let series: Vec<f64> = (0..27).map(|_| rng.normal()).collect();
+            let interval = paired_interval(std::slice::from_ref(&series), &vec![series.clone(); seeds]).unwrap();
+            assert_eq!([interval.low, interval.mean, interval.high], [0.0; 3]);
+        }
+    }
 
     #[test]
     fn the_interval_covers_the_true_difference_about_nineteen_times_in_twenty() {

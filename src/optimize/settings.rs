@@ -385,4 +385,6 @@ pub(super) mod explain {
     pub const ALLOWANCE_OF_A_PROBE: isize = 600_000;
     pub const ALLOWANCE_OF_A_REMEDY: isize = 1_800_000;
     pub const ALLOWANCE: isize = 7_000_000;
+    /// All three grow in proportion beyond this many assets.
+    pub const USUAL_ASSETS: usize = 600;
 }

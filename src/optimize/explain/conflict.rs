@@ -46,10 +46,11 @@ impl<'a> Prober<'a> {
     }
 
     fn probe(&self, mandate: &Mandate) -> Result<Optimum> {
-        let left = AtomicIsize::new(explain::ALLOWANCE_OF_A_PROBE);
+        let times = self.problem.size().div_ceil(explain::USUAL_ASSETS) as isize;
+        let left = AtomicIsize::new(times * explain::ALLOWANCE_OF_A_PROBE);
         let interrupt = Interrupt { allowance: Some(&left), ..self.options.interrupt() };
         let found = solve_until(&self.problem.with_mandate(mandate.clone())?, &self.options, Goal::Any, interrupt);
-        self.allowance.set(self.allowance.get() - (explain::ALLOWANCE_OF_A_PROBE - left.into_inner()));
+        self.allowance.set(self.allowance.get() - (explain::ALLOWANCE_OF_A_PROBE - left.into_inner() / times));
         Ok(found)
     }
 

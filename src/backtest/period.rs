@@ -45,6 +45,10 @@ pub struct Decision {
     pub(crate) solved: Option<(Problem, f64)>,
 }
 
+// The problems in it never change, so a panic cannot leave them half changed.
+impl std::panic::UnwindSafe for Decision {}
+impl std::panic::RefUnwindSafe for Decision {}
+
 impl Decision {
     /// Has the date judged, bounded and explained by the alpha and risk of `model`, a changed copy of its problem.
     /// The mandate stays the run's.

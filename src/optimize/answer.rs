@@ -73,6 +73,10 @@ impl Observer {
     }
 }
 
+// It is only shown values, so a panic cannot leave the options half changed.
+impl std::panic::UnwindSafe for Observer {}
+impl std::panic::RefUnwindSafe for Observer {}
+
 impl fmt::Debug for Observer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Observer")

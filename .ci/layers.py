@@ -12,7 +12,7 @@ LAYERS = [
     {"model"},
     {"separable"},
     {"estimate", "grasp", "optimize", "qp"},
-    {"backtest", "desk"},
+    {"backtest", "bench", "desk"},
     {"store", "tabular"},
     {"import", "report", "script"},
     {"batch", "cli"},

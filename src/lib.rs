@@ -36,6 +36,8 @@ mod optimize;
 mod qp;
 
 mod backtest;
+#[cfg(feature = "store")]
+mod bench;
 
 pub mod desk;
 #[cfg(feature = "store")]
@@ -82,6 +84,7 @@ pub use ndarray;
 pub use numeric::deadline::{Cancel, Deadline};
 pub use numeric::random::Rng;
 pub use numeric::stats::{ranks, z_scores};
+pub use optimize::parts;
 pub use optimize::{
     Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop, optimize, polish, relaxation,
 };

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::job::{RUN_KEYS, Request, Settings};
 use super::worker::{Action, Order, Worker};
 use crate::error::{Error, ErrorKind, Result, unknown};
+use crate::import::mandate_file::loose_value;
 use crate::model::mandate::Mandate;
 use crate::script::strategy::{Script, hash};
 
@@ -13,6 +14,7 @@ const MOST_JOBS: usize = 100_000;
 
 pub(crate) type Sweeps = Vec<(String, Vec<String>)>;
 
+#[derive(Clone)]
 pub(crate) struct PlannedJob {
     /// The folder under `runs/`.
     pub name: String,
@@ -23,6 +25,12 @@ pub(crate) struct PlannedJob {
 }
 
 impl PlannedJob {
+    /// The swept values as numbers, where they are.
+    pub fn typed_sweep(&self) -> Vec<(String, serde_json::Value)> {
+        let typed = |text: &str| text.parse::<i64>().map_or_else(|_| loose_value(text), Into::into);
+        self.swept.iter().map(|(key, text)| (key.clone(), typed(text))).collect()
+    }
+
     pub fn order(&self, action: Action) -> Order {
         Order { action, script: (&self.script).into(), settings: [&self.fixed[..], &self.swept].concat() }
     }

@@ -10,7 +10,7 @@ use super::gather::Entry;
 use super::plan::PlannedJob;
 use super::worker::{Action, Worker};
 use crate::error::{ErrorKind, Result};
-use crate::import::mandate_file::loose_value;
+
 use crate::store::files::prepare;
 use crate::terminal;
 
@@ -66,8 +66,7 @@ impl Batch<'_> {
     /// An error here is the machine's and stops the batch. A script's error only fails its job.
     fn settle(&self, planned: &PlannedJob, worker: &mut Worker, on_date: &mut dyn FnMut()) -> Result<Fate> {
         let _lock = self.folder.lock(&planned.name)?;
-        let typed = |text: &str| text.parse::<i64>().map_or_else(|_| loose_value(text), Value::from);
-        let swept: Value = planned.swept.iter().map(|(key, text)| (key, typed(text))).collect();
+        let swept: Value = planned.typed_sweep().into_iter().collect();
         let order = planned.order(Action::Run { name: planned.name.clone(), swept: swept.clone() });
         match worker.ask(&order, on_date) {
             Ok(true) => Ok(Fate::Ran),

@@ -58,6 +58,10 @@ pub(crate) enum Action {
     Verify { name: String },
     /// Runs the job into that folder unless it does, and gives whether it ran.
     Run { name: String, swept: Value },
+    /// Gives the script's own mandate, and the default of each of its parameters.
+    Declare,
+    /// Gives an attempt at one date under `mandate`. After `cut_off` seconds the script is stopped.
+    Attempt { date: crate::model::Date, mandate: Value, cut_off: Option<f64> },
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -2,14 +2,19 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 
 use super::folder::BatchFolder;
 use super::job::{Job, RUN_KEYS, Request};
 use super::worker::{Action, Order};
+use crate::bench::attempt::Attempt;
+use crate::bench::trace::Trace;
 use crate::error::{ErrorKind, Result};
 use crate::model::holdings::Holdings;
+use crate::model::mandate::Mandate;
+use crate::model::problem::Problem;
 use crate::script::strategy::Script;
 use crate::store::dataset::Dataset;
 use crate::store::results::Results;
@@ -27,9 +32,28 @@ pub(crate) struct Workshop<'a> {
 }
 
 impl Workshop<'_> {
+    fn inputs(&mut self) -> Result<&Inputs> {
+        let inputs = self.inputs.take().map_or_else(self.load, Ok)?;
+        Ok(self.inputs.insert(inputs))
+    }
+
     pub fn carry_out(&mut self, order: Order, on_date: &mut (dyn FnMut() + Send)) -> Result<Value> {
-        let (script, request) =
+        let (script, mut request) =
             (Script::from(order.script), Request { settings: order.settings, ..self.request.clone() });
+        if let Action::Declare = order.action {
+            let strategy = script.load(&request.script_options()?, |_| {})?;
+            let defaults = strategy.parameters.iter().map(|parameter| (&parameter.name, parameter.default.clone()));
+            return Ok(json!([strategy.mandate().to_json(), defaults.collect::<Value>()]));
+        }
+        if let Action::Attempt { date, mandate, cut_off } = order.action {
+            request.limits.seconds = cut_off.unwrap_or(request.limits.seconds);
+            let (data, holdings) = self.inputs()?;
+            let problem = Problem::new(data.market(date)?, Mandate::from_json(&mandate)?, holdings.as_ref())?;
+            let trace = Arc::new(Trace::new(&problem));
+            let strategy = script.load(&request.script_options()?, |_| {});
+            let mut strategy = strategy.map_err(|error| error.of_kind(ErrorKind::Script))?.traced(&trace);
+            return Ok(json!(Attempt::run(&trace, &mut strategy, cut_off)));
+        }
         if let Action::ListKeys = order.action {
             let strategy = script.load(&request.script_options()?, |_| {})?;
             let parameters = strategy.parameters.iter().map(|parameter| parameter.name.clone());
@@ -42,19 +66,17 @@ impl Workshop<'_> {
         if let Action::Start = order.action {
             return Ok(Value::Null);
         }
-        let (data, holdings) = match &self.inputs {
-            Some(inputs) => inputs,
-            None => self.inputs.insert((self.load)()?),
-        };
+        let (folder, csv) = (self.folder, self.csv);
+        let (data, holdings) = self.inputs()?;
         job.backtest.holdings.clone_from(holdings);
-        let is_finished = |name: &str| is_finished(&self.folder.job(name), &job, data, self.csv);
+        let is_finished = |name: &str| is_finished(&folder.job(name), &job, data, csv);
         match order.action {
             Action::Verify { name } => Ok(json!(is_finished(&name))),
             Action::Run { name, .. } if is_finished(&name) => Ok(json!(false)),
             Action::Run { name, swept } => {
                 let (_, mut results) = job.run(data, &mut |_| on_date())?;
                 results.summary["swept"] = swept;
-                self.folder.store(&name, &job.files(&results, data, self.csv)?)?;
+                folder.store(&name, &job.files(&results, data, csv)?)?;
                 Ok(json!(true))
             }
             _ => Ok(json!(data.notes(&job.backtest.mandate)?)),

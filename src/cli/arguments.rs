@@ -287,6 +287,13 @@ pub(super) struct Backtesting {
 }
 
 impl Backtesting {
+    /// The data set, and the book on its first date.
+    pub fn load(&self) -> Result<crate::batch::workshop::Inputs> {
+        let data = self.inputs.dataset(self.dates.span())?;
+        let holdings = self.inputs.book(&data, data.dates()[0])?.holdings;
+        Ok((data, holdings))
+    }
+
     pub fn request(&self) -> Result<Request> {
         Ok(Request { bound: self.bound, ..self.inputs.request(self.dates.span(), &self.scripting)? })
     }

@@ -10,6 +10,7 @@ use super::outcome::{Verdict, tell};
 use crate::batch::experiment_file::ExperimentFile;
 use crate::batch::folder::BatchFolder;
 use crate::batch::gather::{self, Entry};
+use crate::batch::job::Request;
 use crate::batch::plan::{self, Sweeps};
 use crate::batch::runner::{self, Fate};
 use crate::batch::worker::{self, Action, Worker};
@@ -19,22 +20,29 @@ use crate::store::files;
 use crate::store::outputs::Output;
 use crate::terminal::{note, print};
 
+/// What `batch` and `bench` share.
 #[derive(Args)]
-pub(super) struct Batch {
+pub(super) struct Jobs {
     /// Scripts by path or bundled name, folders of scripts, or one experiment file in TOML
     #[arg(required = true)]
-    scripts: Vec<PathBuf>,
+    pub scripts: Vec<PathBuf>,
     /// Values to try for a mandate key, a parameter or `seed`; sweeps multiply
     #[arg(long = "sweep", value_name = "KEY=V1,V2,...", value_parser = sweep)]
-    sweeps: Vec<(String, Vec<String>)>,
+    pub sweeps: Vec<(String, Vec<String>)>,
     /// Run only the K-th of N shares of the jobs, with K from 1
     #[arg(long, value_name = "K/N", value_parser = shard, default_value = "1/1")]
-    shard: (usize, usize),
+    pub shard: (usize, usize),
+    #[command(flatten)]
+    pub shared: Backtesting,
+}
+
+#[derive(Args)]
+pub(super) struct Batch {
     /// The folder for the runs, results.parquet and the report
     #[arg(long, value_name = "DIR", default_value = "batch")]
     out: PathBuf,
     #[command(flatten)]
-    shared: Backtesting,
+    jobs: Jobs,
 }
 
 fn sweep(text: &str) -> Result<(String, Vec<String>), String> {
@@ -52,7 +60,21 @@ fn shard(text: &str) -> Result<(usize, usize), String> {
     numbers.filter(|(index, count)| (1..=*count).contains(index)).ok_or("write it as K/N, with K from 1 to N".into())
 }
 
-impl Batch {
+impl Jobs {
+    /// Reads the experiment file, if that is what was given. Call before anything is printed.
+    pub fn prepare(&mut self) -> Result<()> {
+        self.shared.formats.begin();
+        if let Some(path) =
+            self.scripts.iter().find(|path| path.extension().is_some_and(|extension| extension == "toml"))
+        {
+            if self.scripts.len() > 1 {
+                return Err(Error::file(path, "an experiment file names its own scripts; give it alone").usage());
+            }
+            self.absorb(ExperimentFile::read(path)?);
+        }
+        Ok(())
+    }
+
     /// Takes from an experiment file whatever the command line does not say.
     fn absorb(&mut self, file: ExperimentFile) {
         let inputs = &mut self.shared.inputs;
@@ -69,51 +91,48 @@ impl Batch {
         self.sweeps.splice(..0, kept);
         inputs.settings.splice(..0, file.settings);
     }
+}
 
-    fn load(&self) -> Result<Inputs> {
-        let data = self.shared.inputs.dataset(self.shared.dates.span())?.shared();
-        let holdings = self.shared.inputs.book(&data, data.dates()[0])?.holdings;
-        Ok((data, holdings))
-    }
+/// This process as a worker of the command that started it.
+pub(super) fn serve(
+    request: &Request,
+    threads: usize,
+    out: &Path,
+    csv: bool,
+    load: &(dyn Fn() -> Result<Inputs> + Sync),
+) -> Result<Verdict> {
+    let pool = super::last_resort::pool(threads)?;
+    let mut workshop = Workshop { request, folder: BatchFolder(out), csv, load, inputs: None };
+    worker::serve(|order, on_date| pool.install(|| workshop.carry_out(order, on_date)))
+}
 
-    /// This process as a worker of the batch that started it.
-    fn serve(&self, threads: usize) -> Result<Verdict> {
-        let (request, pool) = (self.shared.request()?, super::last_resort::pool(threads)?);
-        let (folder, csv) = (BatchFolder(&self.out), self.shared.formats.wants_csv(&self.out.join("results")));
-        let mut workshop = Workshop { request: &request, folder, csv, load: &|| self.load(), inputs: None };
-        worker::serve(|order, on_date| pool.install(|| workshop.carry_out(order, on_date)))
-    }
-
+impl Batch {
     pub fn execute(mut self) -> Result<Verdict> {
-        self.shared.formats.begin();
-        if let Some(path) =
-            self.scripts.iter().find(|path| path.extension().is_some_and(|extension| extension == "toml"))
-        {
-            if self.scripts.len() > 1 {
-                return Err(Error::file(path, "an experiment file names its own scripts; give it alone").usage());
-            }
-            self.absorb(ExperimentFile::read(path)?);
-        }
+        self.jobs.prepare()?;
+        let Jobs { scripts, sweeps, shard, shared } = &self.jobs;
+        // The comparison shows every strategy's distance from its bound.
+        let request = Request { bound: true, ..shared.request()? };
         if let Some(threads) = worker::own_threads() {
-            return self.serve(threads);
+            let load = || shared.load().map(|(data, holdings)| (data.shared(), holdings));
+            return serve(&request, threads, &self.out, shared.formats.wants_csv(&self.out.join("results")), &load);
         }
-        let (request, mut planner) = (self.shared.request()?, Worker::new(1));
-        let jobs = plan::plan(&plan::open_scripts(&self.scripts)?, &request, &self.sweeps, &mut planner)?;
-        let (dates, label) = self.load().map(|(data, _)| (data.dates().len(), data.label().to_owned()))?;
+        let mut planner = Worker::new(1);
+        let jobs = plan::plan(&plan::open_scripts(scripts)?, &request, sweeps, &mut planner)?;
+        let (dates, label) = shared.load().map(|(data, _)| (data.dates().len(), data.label().to_owned()))?;
         Output::Batch.claim(&self.out)?;
         tell(planner.ask::<Vec<String>>(&jobs[0].order(Action::Notes), &mut || {}).unwrap_or_default());
         drop(planner);
         let batch = runner::Batch { jobs: &jobs, folder: BatchFolder(&self.out), dates };
-        let fates = batch.run(self.shard, self.shared.scripting.threads())?;
+        let fates = batch.run(*shard, shared.scripting.threads())?;
         let _lock = batch.folder.lock(".results")?;
         let entries = batch.entries(&fates)?;
-        let fails_strict = self.shared.strict && {
+        let fails_strict = shared.strict && {
             let table = gather::results_table(&entries);
             ["violated_dates", "held_dates"].iter().any(|column| table.numbers(column).iter().any(|&count| count > 0.0))
         };
         let waiting = jobs.len() - entries.len();
         print(&format!("{} jobs on {}\n", jobs.len(), label));
-        publish(entries, None, &self.out, self.shared.formats)?;
+        publish(entries, None, &self.out, shared.formats)?;
         let [ran, kept, failed] =
             [Fate::Ran, Fate::Kept, Fate::Failed].map(|fate| fates.iter().filter(|(_, own)| *own == fate).count());
         print(&format!(

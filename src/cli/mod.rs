@@ -2,6 +2,7 @@
 
 mod arguments;
 mod batch;
+mod bench;
 mod data;
 mod desk;
 mod last_resort;
@@ -34,6 +35,10 @@ enum Command {
     Run(run::Run),
     /// Back-test many scripts and settings; the same command resumes
     Batch(batch::Batch),
+    /// Score heuristics on the same problems: how far behind the best they end, and how soon
+    Bench(bench::Bench),
+    /// Race settings of a script's parameters, and test the winner on other dates
+    Tune(bench::Tune),
     /// Compare stored runs and batches
     Compare(batch::Compare),
     /// Make today's target weights and trade list
@@ -69,6 +74,8 @@ fn execute(command: Command) -> Result<Verdict> {
     match command {
         Command::Run(command) => command.execute(),
         Command::Batch(command) => command.execute(),
+        Command::Bench(command) => command.execute(),
+        Command::Tune(command) => command.execute(),
         Command::Compare(command) => command.execute(),
         Command::Rebalance(command) => command.execute(),
         Command::Check(command) => command.execute(),

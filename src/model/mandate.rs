@@ -279,6 +279,13 @@ impl Mandate {
         Value::Object(keys.chain(rest).collect())
     }
 
+    /// Reads what `to_json` wrote.
+    pub(crate) fn from_json(settings: &Value) -> Result<Self> {
+        let mut mandate = Self::default();
+        settings.as_object().into_iter().flatten().try_for_each(|(key, value)| mandate.apply(key, value))?;
+        Ok(mandate)
+    }
+
     /// Rejects values out of range, and limits that contradict each other whatever the data.
     pub fn validate(&self) -> Result<()> {
         self.find_contradiction().map_err(|error| error.of_kind(ErrorKind::Mandate))

@@ -51,10 +51,20 @@ struct Parts {
 }
 
 /// A portfolio's objective, and what its gaps are shares of.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Standing {
     pub objective: f64,
     pub scale: f64,
+}
+
+impl Standing {
+    /// A distance between objectives as a share of the scale. One of rounding size is 0.
+    pub fn share(self, distance: f64) -> f64 {
+        if distance <= ROUNDING * self.objective.abs() + TINY {
+            return 0.0;
+        }
+        distance / self.scale.max(LEAST_SCALE * self.objective.abs()).max(TINY)
+    }
 }
 
 /// The drifted holdings on this date's universe.
@@ -294,12 +304,7 @@ impl Problem {
     }
 
     pub(crate) fn gap_of(&self, standing: Standing, bound: f64) -> f64 {
-        let Standing { objective, scale } = standing;
-        match self.confirm_bound(standing, bound).map(|bound| objective - bound) {
-            None => f64::NAN,
-            Some(distance) if distance <= ROUNDING * objective.abs() + TINY => 0.0,
-            Some(distance) => distance / scale.max(LEAST_SCALE * objective.abs()).max(TINY),
-        }
+        self.confirm_bound(standing, bound).map_or(f64::NAN, |bound| standing.share(standing.objective - bound))
     }
 
     /// A bound that a feasible portfolio does not refute, lowered to its objective if it is just above.

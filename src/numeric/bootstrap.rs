@@ -5,7 +5,9 @@ use serde::Serialize;
 use super::random::Rng;
 use super::stats::{mean, quantile};
 
+/// A narrower tail takes more resamples, up to this many times as many.
 const RESAMPLES: usize = 2000;
+const MOST_TIMES: usize = 10;
 /// Sums in another order differ by less than this share of their largest term, which must not decide a comparison.
 const ROUNDING: f64 = 1e-12;
 
@@ -19,11 +21,12 @@ pub(crate) struct Interval {
     pub high: f64,
 }
 
-/// The 95% interval of `mean(a) − mean(b)`, where each side has a series per seed over the same dates.
+/// The interval of `mean(a) − mean(b)`, where each side has a series per seed over the same dates. It is as wide as it
+/// takes for `comparisons` such intervals all to hold with a chance of 95%, by Bonferroni's bound.
 ///
 /// Both sides get the same resampled dates, in circular blocks of `T^⅓` to keep short runs of luck together.
 /// Each side's seeds are resampled too.
-pub(crate) fn paired_interval(a: &[Vec<f64>], b: &[Vec<f64>]) -> Option<Interval> {
+pub(crate) fn paired_interval(a: &[Vec<f64>], b: &[Vec<f64>], comparisons: usize) -> Option<Interval> {
     let periods = a.first()?.len();
     if periods < FEWEST_PERIODS
         || a.iter().chain(b).any(|series| series.len() != periods || series.iter().any(|r| !r.is_finite()))
@@ -45,14 +48,15 @@ pub(crate) fn paired_interval(a: &[Vec<f64>], b: &[Vec<f64>]) -> Option<Interval
         };
         side(a) - side(b)
     };
-    let draws: Vec<f64> = (0..RESAMPLES).map(resample).collect();
+    let draws: Vec<f64> = (0..RESAMPLES * comparisons.min(MOST_TIMES)).map(resample).collect();
+    let tail = 0.025 / comparisons as f64;
     // Resampled blocks understate the variance by about block/T, and the variance is itself an estimate from
     // T/block blocks. This is the first-order correction for both.
     let (centre, stretch) = (mean(&a.concat()) - mean(&b.concat()), 1.0 + 1.5 * block as f64 / periods as f64);
     let largest = a.iter().chain(b).flatten().fold(0.0, |largest: f64, r| largest.max(r.abs()));
     let beyond_rounding = |difference: f64| if difference.abs() > ROUNDING * largest { difference } else { 0.0 };
     let end = |level| beyond_rounding(centre + stretch * (quantile(&draws, level) - centre));
-    Some(Interval { mean: beyond_rounding(centre), low: end(0.025), high: end(0.975) })
+    Some(Interval { mean: beyond_rounding(centre), low: end(tail), high: end(1.0 - tail) })
 }
 
 #[cfg(test)]

@@ -7,4 +7,5 @@ pub(crate) mod lanes;
 pub(crate) mod matrix;
 pub(crate) mod meter;
 pub(crate) mod random;
+pub(crate) mod significance;
 pub(crate) mod stats;

@@ -42,6 +42,11 @@ impl Rng {
         (f64::from(self.0.next_u32()) + 0.5) / 4_294_967_296.0
     }
 
+    /// An index below `count` that is about `reach` on average, and most often among the first few.
+    pub(crate) fn early(&mut self, count: usize, reach: f64) -> usize {
+        (-reach * self.coarse().ln()) as usize % count
+    }
+
     /// An index drawn in proportion to `weights`; none if they are all zero.
     pub(crate) fn weighted(&mut self, weights: impl Iterator<Item = f64> + Clone) -> Option<usize> {
         let mut left = self.uniform() * weights.clone().sum::<f64>();

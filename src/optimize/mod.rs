@@ -10,6 +10,7 @@ mod exact;
 mod explain;
 mod goal;
 mod linear;
+pub mod parts;
 #[cfg(test)]
 mod proofs;
 mod risk;

@@ -371,6 +371,22 @@ pub(super) mod floor {
     pub const FIRST_SCALE: f64 = 0.1;
 }
 
+/// The parts that scripts build heuristics from.
+pub(super) mod parts {
+    /// The most nodes in which a fit chooses its names' pieces, and the same for a construction, which is only a start.
+    pub const NODES: usize = 400;
+    pub const NODES_OF_A_START: usize = 1;
+    /// A node must promise this many typical prices.
+    pub const LEAST_GAIN: f64 = 1e-8;
+    /// How often weights may slide on into the next piece.
+    pub const MOST_SLIDES: usize = 4;
+    /// The steps that raise a portfolio to the floor end at this gain, in typical prices, or at this number.
+    pub const LEAST_LIFT_GAIN: f64 = 1e-5;
+    pub const MOST_LIFTS: usize = 12;
+    /// The share of the steps towards more risk that also take back an earlier bet.
+    pub const UNDOING: f64 = 0.6;
+}
+
 /// Explanations.
 pub(super) mod explain {
     /// A weight this near a bound is on it.

@@ -29,7 +29,7 @@ pub(super) const PALETTE: [RGBColor; 8] = [
 pub(super) const NEUTRAL: RGBColor = RGBColor(135, 143, 153);
 pub(super) const ALARM: RGBColor = RGBColor(200, 30, 45);
 pub(super) const CAUTION: RGBColor = RGBColor(235, 175, 40);
-const GRID: RGBColor = RGBColor(232, 235, 239);
+pub(super) const GRID: RGBColor = RGBColor(232, 235, 239);
 
 type Drawn = Result<(), Box<dyn std::error::Error>>;
 
@@ -47,7 +47,19 @@ impl Series {
     }
 }
 
-fn font() -> TextStyle<'static> {
+/// The width of a line that is drawn under `above`, each given by its heights at the same places. It is wider for each
+/// one that hides a good part of it, and so shows on both sides.
+fn width_under(own: &[f64], above: &[&[f64]], span: f64) -> u32 {
+    const HIDDEN_SHARE: f64 = 0.5;
+    const WIDEST: u32 = 11;
+    let is_hidden_by = |other: &&&[f64]| {
+        let hidden = own.iter().zip(**other).filter(|(own, other)| (*own - *other).abs() < span / f64::from(HEIGHT));
+        hidden.count() as f64 > HIDDEN_SHARE * own.iter().filter(|height| height.is_finite()).count() as f64
+    };
+    (2 + 3 * above.iter().filter(is_hidden_by).count() as u32).min(WIDEST)
+}
+
+pub(super) fn font() -> TextStyle<'static> {
     ("sans-serif", 15).into_font().color(&RGBColor(70, 80, 92))
 }
 
@@ -67,7 +79,7 @@ fn tick_labels(range: &Range<f64>, in_per_cent: bool) -> impl Fn(&f64) -> String
     move |&value| if in_per_cent { percent(value, digits) } else { fixed(value, digits) }
 }
 
-fn figure(
+pub(super) fn figure(
     title: &str,
     legend: &[(&str, RGBAColor)],
     height: u32,
@@ -168,17 +180,21 @@ pub(super) fn lines(title: &str, axis: &Axis, series: &[Series], marks: &[Marks]
             let strip = |&i: &usize| [(axis.places[i] - reach, range.start), (axis.places[i] + reach, range.end)];
             chart.draw_series(places.iter().map(|i| Rectangle::new(strip(i), colour.mix(0.22).filled())))?;
         }
-        for series in series.iter().rev() {
+        let heights: Vec<&[f64]> = series.iter().map(|series| &series.values[..]).collect();
+        for (place, series) in series.iter().enumerate().rev() {
+            let width = width_under(&series.values, &heights[..place], range.end - range.start);
             let points: Vec<(i32, f64)> = axis.places.iter().copied().zip(series.values.iter().copied()).collect();
             for run in points.split(|point| !range.contains(&point.1)).filter(|run| !run.is_empty()) {
                 match series.dashed {
                     true => {
                         chart.draw_series(DashedLineSeries::new(run.to_vec(), 5, 4, series.colour.stroke_width(1)))?
                     }
-                    false => chart.draw_series(LineSeries::new(run.to_vec(), series.colour.stroke_width(2)))?,
+                    false => chart.draw_series(LineSeries::new(run.to_vec(), series.colour.stroke_width(width)))?,
                 };
                 if run.len() == 1 || (points.len() < 16 && !series.dashed) {
-                    chart.draw_series(run.iter().map(|&point| Circle::new(point, 3, series.colour.filled())))?;
+                    chart.draw_series(
+                        run.iter().map(|&point| Circle::new(point, 2 + width / 2, series.colour.filled())),
+                    )?;
                 }
             }
         }

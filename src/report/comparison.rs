@@ -81,6 +81,11 @@ impl Variant {
         format!("{}/{}", fixed(feasible, usize::from(feasible.fract() != 0.0)), self.runs[0].dates.len())
     }
 
+    /// The median proven gap of the feasible dates, as a mean over the seeds.
+    fn distance(&self) -> String {
+        gap(mean(&known(&self.values("proven_gap", "median"))))
+    }
+
     fn curve(&self, curve: impl Fn(&Digest) -> Vec<f64>) -> Vec<f64> {
         let curves: Vec<Vec<f64>> = self.runs.iter().map(curve).collect();
         (0..curves[0].len())
@@ -108,6 +113,7 @@ impl Comparison {
             "Strategy",
             "Seeds",
             "Feasible",
+            "From bound",
             "Annual return",
             "Excess",
             "Tracking error",
@@ -124,7 +130,7 @@ impl Comparison {
                 ("mean_turnover", true),
             ];
             let cells = kpis.map(|(key, in_per_cent)| variant.cell(key, in_per_cent));
-            let start = [variant.label.clone(), variant.runs.len().to_string(), variant.feasible()];
+            let start = [variant.label.clone(), variant.runs.len().to_string(), variant.feasible(), variant.distance()];
             start.into_iter().chain(cells).chain([duration(mean(&variant.values("seconds", "median")))]).collect()
         };
         TextTable::new(1, header).with(self.variants.iter().map(row))
@@ -139,7 +145,7 @@ impl Comparison {
         let interval = |other: &Variant| {
             other.runs[0]
                 .is_paired_with(&baseline.runs[0])
-                .then(|| paired_interval(&series(other), &series(baseline)))?
+                .then(|| paired_interval(&series(other), &series(baseline), others.len()))?
         };
         others.iter().map(|other| (other.label.clone(), interval(other))).collect()
     }
@@ -165,10 +171,9 @@ impl Comparison {
             }
             None => vec![label.to_string(), "–".into(), "–".into(), "other dates or data, or too few".into()],
         };
-        let caution = if intervals.len() > 1 {
-            " Of many such comparisons, about one in twenty looks decided by chance."
-        } else {
-            ""
+        let caution = match intervals.len() {
+            1 => String::new(),
+            count => format!(" Each is widened so that all {count} hold together with that chance (Bonferroni)."),
         };
         let words = format!(
             "Mean net return a year against {}, with a 95% paired bootstrap interval over dates and seeds.{caution}",
@@ -203,7 +208,10 @@ impl Comparison {
         }
         if !self.variants.is_empty() {
             page.heading("Overview")
-                .text("After costs. Over several seeds: the mean ± the standard deviation.")
+                .text(
+                    "After costs. Over several seeds: the mean ± the standard deviation. \"From bound\" is the median \
+                     distance of the feasible dates' objectives from their proven bounds; the optimum lies between.",
+                )
                 .add(table(&self.overview()));
             if let Some((words, differences)) = self.differences() {
                 page.heading("Skill or luck").text(&words).add(table(&differences));
@@ -247,7 +255,7 @@ impl Comparison {
             );
         }
         add("Feasible (own mandate)", &Variant::feasible, "–".into());
-        add("Median proven gap", &|variant| gap(mean(&variant.values("proven_gap", "median"))), "–".into());
+        add("Median proven gap", &Variant::distance, "–".into());
         let each = |values: &dyn Fn(&Variant) -> Vec<f64>| -> Vec<Series> {
             shown.iter().zip(PALETTE).map(|(v, colour)| Series::new(&v.label, colour, values(v))).collect()
         };

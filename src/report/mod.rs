@@ -1,9 +1,11 @@
 //! Results for people: terminal tables and self-contained pages.
 
+pub(crate) mod bench;
 mod charts;
 pub(crate) mod comparison;
 pub(crate) mod desk;
 mod html;
 mod limits;
+mod plots;
 pub(crate) mod run;
 pub(crate) mod table;

@@ -8,6 +8,8 @@ macro_rules! bundled {
 pub(crate) const STRATEGIES: &[(&str, &str)] = bundled!(
     "optimal",
     "proven",
+    "path_relinking",
+    "reactive_grasp",
     "polished_grasp",
     "fast_grasp",
     "turnover_grasp",
@@ -18,7 +20,7 @@ pub(crate) const STRATEGIES: &[(&str, &str)] = bundled!(
 );
 
 /// Helpers, which any script can import.
-pub(crate) const LIBRARY: &[(&str, &str)] = bundled!("lib/grasp");
+pub(crate) const LIBRARY: &[(&str, &str)] = bundled!("lib/grasp", "lib/local");
 
 pub(crate) fn find(scripts: &[(&str, &'static str)], name: &str) -> Option<&'static str> {
     let name = name.strip_suffix(".rhai").unwrap_or(name);

@@ -34,7 +34,7 @@ pub(super) fn count(what: &str, value: &Dynamic) -> Result<usize> {
     }
 }
 
-/// A vector, a mask, a solution's weights, or an array of numbers.
+/// A vector, a mask, the weights of a solution or a portfolio, or an array of numbers.
 pub(super) fn vector(what: &str, value: &Dynamic) -> Result<Vector> {
     if let Some(vector) = value.read_lock::<Vector>() {
         Ok(vector.clone())
@@ -42,6 +42,8 @@ pub(super) fn vector(what: &str, value: &Dynamic) -> Result<Vector> {
         Ok(mask.0.clone())
     } else if let Some(solution) = value.read_lock::<Solution>() {
         solution.require_weights()
+    } else if let Some(portfolio) = value.read_lock::<crate::optimize::parts::Portfolio>() {
+        Ok(Vector::on(portfolio.problem(), portfolio.weights()))
     } else if let Some(array) = value.read_lock::<Array>() {
         Ok(Vector::series(
             array.iter().map(|item| number(&format!("each element of {what}"), item)).collect::<Result<_>>()?,

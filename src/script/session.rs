@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicIsize, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 
 use chrono::Datelike;
 use rhai::Dynamic;
@@ -15,12 +15,14 @@ use super::convert;
 use super::guard::{self, ScriptLimits, Visit, lock};
 use super::solution::Solution;
 use crate::backtest::period::Decision;
+use crate::bench::trace::Trace;
 use crate::error::{Error, Result, bail};
 use crate::model::calendar::Span;
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
 use crate::numeric::meter;
 use crate::numeric::random::Rng;
+use crate::optimize::parts::Workbench;
 use crate::store::dataset::Dataset;
 
 /// How a script is started.
@@ -68,6 +70,8 @@ pub(crate) struct Laboratory {
 pub(super) struct Journey {
     pub memory: Mutex<rhai::Map>,
     pub held_bytes: AtomicIsize,
+    /// Where a walk of a single date reports its portfolios, if it is being scored.
+    pub trace: OnceLock<Arc<Trace>>,
     last: Mutex<Option<(Decision, Problem)>>,
 }
 
@@ -78,6 +82,8 @@ pub(super) struct Today {
     pub decision: Mutex<Decision>,
     /// What is proved of each portfolio that a solver gave and the script still has.
     proofs: Mutex<Vec<Proof>>,
+    /// The problem that parts were last made for, compiled.
+    workbench: Mutex<Option<Workbench>>,
 }
 
 struct Proof {
@@ -122,6 +128,12 @@ impl Today {
         Ok(())
     }
 
+    pub fn workbench(&self, problem: &Problem) -> Workbench {
+        let mut kept = lock(&self.workbench);
+        kept.take_if(|workbench| !workbench.problem().is_same(problem));
+        meter::with_ceiling(isize::MAX, || kept.get_or_insert_with(|| Workbench::new(problem)).clone())
+    }
+
     pub fn note_once(&self, note: &str) {
         let notes = &mut lock(&self.decision).notes;
         if notes.iter().all(|known| known != note) {
@@ -131,6 +143,8 @@ impl Today {
 
     /// The date's decision, given what `rebalance` returned.
     fn conclude(&self, answer: Dynamic) -> Result<Decision> {
+        // It is the script's memory, and must be given back while that is still metered.
+        *lock(&self.workbench) = None;
         let solution = answer.read_lock::<Solution>().map(|solution| solution.clone());
         let is_empty = answer.is_unit() || solution.as_ref().is_some_and(|solution| solution.weights.is_none());
         let weights = (!is_empty).then(|| convert::weights(&self.problem, &answer)).transpose()?;
@@ -261,8 +275,8 @@ impl Journey {
         problem: &Problem,
         rebalance: impl FnOnce() -> Outcome<Dynamic>,
     ) -> Outcome<Decision> {
-        let (decision, proofs) = Default::default();
-        let today = Arc::new(Today { problem: problem.clone(), journey: self.clone(), decision, proofs });
+        let (decision, proofs, workbench) = Default::default();
+        let today = Arc::new(Today { problem: problem.clone(), journey: self.clone(), decision, proofs, workbench });
         let (label, held) = (format!("{}: {script}", problem.market().date()), self.held_bytes.load(Ordering::Relaxed));
         let (answer, kept) = Place::visit(label, options, Phase::Date(today.clone()), held, || {
             self.end();
@@ -302,7 +316,8 @@ impl<T> Owned<T> {
     pub fn get(&self) -> Result<MutexGuard<'_, T>> {
         if ![0, self.trial].contains(&current_trial()) {
             bail!(
-                "a random stream or exchange made outside a trial cannot be used inside it; use the trial's own `rng`"
+                "a random stream, exchange, pool or search made outside a trial cannot be used inside it; use the trial's \
+                 own `rng`, and make the others there"
             );
         }
         self.value

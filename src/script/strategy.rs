@@ -159,6 +159,12 @@ impl ScriptStrategy {
         self.mandate.clone()
     }
 
+    /// Has the script report its portfolios to `trace`, on the one date that it is to decide.
+    pub(crate) fn traced(self, trace: &Arc<crate::bench::trace::Trace>) -> Self {
+        let _ = self.journey.trace.set(trace.clone());
+        self
+    }
+
     fn defines(&self, name: &str, arity: usize) -> bool {
         self.module.get_script_fn(name, arity).is_some()
     }

@@ -16,7 +16,8 @@ pub(crate) struct Extremes {
 /// Typical sizes.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Typical {
-    /// Of a position.
+    /// Of all positions together, and of one.
+    pub gross: f64,
     pub weight: f64,
     /// Of what alpha and costs make a unit of weight worth.
     pub price: f64,
@@ -68,6 +69,7 @@ impl Sizes<'_> {
     pub fn typical(&self) -> Typical {
         let candidates = [quantile(self.variances, 0.5), mean(self.variances)];
         Typical {
+            gross: self.gross,
             weight: self.gross / self.names,
             price: deviation(&self.slopes).max(0.0) + 0.5 * mean(&self.charges),
             variance: candidates.into_iter().find(|variance| *variance > 0.0).unwrap_or(1.0),
@@ -76,6 +78,11 @@ impl Sizes<'_> {
 }
 
 impl Typical {
+    /// About how many assets a portfolio holds.
+    pub fn names(&self) -> f64 {
+        self.gross / self.weight
+    }
+
     /// The price per unit of weight that matters when variance has the weight `theta`.
     pub fn price_unit(&self, theta: f64) -> f64 {
         self.price + theta * self.variance * self.weight

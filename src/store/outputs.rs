@@ -12,11 +12,23 @@ pub(crate) enum Output {
     Rebalance,
     Batch,
     Comparison,
+    Bench,
+    Tuning,
+    Frontier,
 }
 
 impl Output {
     /// A batch comes before a comparison, whose files it has too.
-    const ALL: [Self; 5] = [Self::Run, Self::Experiment, Self::Rebalance, Self::Batch, Self::Comparison];
+    const ALL: [Self; 8] = [
+        Self::Run,
+        Self::Experiment,
+        Self::Rebalance,
+        Self::Batch,
+        Self::Comparison,
+        Self::Bench,
+        Self::Tuning,
+        Self::Frontier,
+    ];
 
     /// Its name for people, the entry that marks it, and the other files that it always writes.
     fn layout(self) -> (&'static str, &'static str, &'static [&'static str]) {
@@ -24,6 +36,9 @@ impl Output {
             Self::Run => ("a run", "summary.json", &["report.html", "weights.parquet", "periods.parquet"]),
             Self::Experiment => ("an experiment", "experiment.json", &[]),
             Self::Rebalance => ("a trade list", "rebalance.json", &["report.html", "weights.csv", "trades.csv"]),
+            Self::Bench => ("a bench", "attempts", &["report.html", "bench.parquet", "traces.parquet"]),
+            Self::Tuning => ("a tuning", "tune.json", &["report.html", "bench.parquet", "traces.parquet"]),
+            Self::Frontier => ("a frontier", "frontier.parquet", &["report.html", "weights.parquet"]),
             Self::Batch => ("a batch", "runs", &["report.html"]),
             Self::Comparison => ("a comparison", "results.parquet", &["report.html"]),
         }

@@ -45,6 +45,7 @@ impl<'a> Rounds<'a> {
 
     /// Gives the bound that the rounds reach.
     pub fn run(mut self, search: &mut Search<'a>) -> f64 {
+        self.report(search);
         for round in 0..self.options.effort {
             let bound = self.prover.bound;
             if self.target.is_reached(search, bound)

@@ -31,9 +31,9 @@ struct Summit {
 }
 
 /// An asset going to one end of its pieces.
-struct Bet {
-    asset: usize,
-    weight: f64,
+pub(in crate::optimize) struct Bet {
+    pub asset: usize,
+    pub weight: f64,
     cost_per_unit: f64,
 }
 
@@ -92,15 +92,10 @@ impl FloorSearch {
         }
     }
 
-    /// An index below `count` that is about `reach` on average, and most often among the first few.
-    fn early(&mut self, count: usize, reach: f64) -> usize {
-        (-reach * self.rng.coarse().ln()) as usize % count
-    }
-
     /// The origin, which the first climb takes as it is, with a bet on one risky asset.
     fn fresh_start(&mut self) -> Summit {
         let mut start = self.origin.clone();
-        let place = self.early(start.weights.len(), floor::FIRST_REACH + floor::REACH_GROWTH * self.climbs as f64);
+        let place = self.rng.early(start.weights.len(), floor::FIRST_REACH + floor::REACH_GROWTH * self.climbs as f64);
         let bet = if self.climbs == 0 { 0.0 } else { floor::BETS[self.rng.below(floor::BETS.len())] };
         // Funding the bet from the whole book leaves the market out of its direction.
         start.weights.iter_mut().for_each(|weight| *weight *= 1.0 - bet);
@@ -110,7 +105,7 @@ impl FloorSearch {
 
     /// A kept optimum with a promising trade added, and perhaps one of its own trades undone.
     fn kick(&mut self, form: &Separable) -> Summit {
-        let place = self.early(self.elite.len(), floor::ELITE_REACH);
+        let place = self.rng.early(self.elite.len(), floor::ELITE_REACH);
         let mut start = self.elite[place].clone();
         let bets = promising_bets(form, &start.point);
         let squares: Vec<f64> =
@@ -121,7 +116,7 @@ impl FloorSearch {
             self.shift(&mut start.weights, asset, self.origin.weights[asset]);
         }
         for _ in 0..added.min(bets.len()) {
-            let bet = &bets[self.early(bets.len(), floor::TRADE_REACH)];
+            let bet = &bets[self.rng.early(bets.len(), floor::TRADE_REACH)];
             self.shift(&mut start.weights, bet.asset, bet.weight);
         }
         start
@@ -186,7 +181,7 @@ impl FloorSearch {
 ///
 /// A cut sees only first-order gains in risk. A whole position `Δ` also adds `Ω_ii·Δ²`, which is credited here at the
 /// cut's price.
-fn promising_bets(form: &Separable, point: &Point) -> Vec<Bet> {
+pub(in crate::optimize) fn promising_bets(form: &Separable, point: &Point) -> Vec<Bet> {
     let worth_of_variance = -point.prices[CUT] / (2.0 * form.floor() * form.typical.variance.sqrt());
     let mut bets = Vec::new();
     for mix in &point.mixes {

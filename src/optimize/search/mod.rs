@@ -5,5 +5,5 @@ pub(super) mod incumbent;
 mod lift;
 pub(super) mod rounding;
 pub(super) mod subsets;
-mod swaps;
+pub(super) mod swaps;
 pub(super) mod tabu;

@@ -29,13 +29,13 @@ const MOST_RIGID: usize = 3;
 
 /// One asset going to another piece.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Change {
+pub(in crate::optimize) struct Change {
     pub asset: usize,
     pub piece: usize,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Estimate {
+pub(in crate::optimize) struct Estimate {
     pub cost: f64,
     pub changes: [Option<Change>; 2],
 }
@@ -273,31 +273,56 @@ impl<'a> Geometry<'a> {
 struct Shortlist<'a> {
     best: Vec<Estimate>,
     count: usize,
-    /// The cost that a newcomer must beat.
-    bar: f64,
     admits: &'a dyn Fn(&Estimate) -> bool,
 }
 
 impl Shortlist<'_> {
+    /// Gives the cost that a newcomer must beat from now on.
+    fn offer(&mut self, estimate: Estimate) -> f64 {
+        if (self.admits)(&estimate) {
+            self.best.insert(self.best.partition_point(|other| other.cost <= estimate.cost), estimate);
+            self.best.truncate(self.count);
+        }
+        self.best.get(self.count - 1).map_or(f64::INFINITY, |last| last.cost)
+    }
+}
+
+/// The `count` cheapest moves from a settled support that `admits` lets through, cheapest first. `count` is above 0.
+pub(in crate::optimize) fn cheapest(
+    dual: &Dual,
+    point: &Point,
+    outsiders: &[usize],
+    count: usize,
+    admits: &dyn Fn(&Estimate) -> bool,
+) -> Vec<Estimate> {
+    let mut list = Shortlist { best: Vec::new(), count, admits };
+    estimate_all(dual, point, outsiders, &mut |estimate| list.offer(estimate));
+    list.best
+}
+
+/// Passes on the moves that cost less than the bar.
+struct Gate<'a> {
+    bar: f64,
+    visit: &'a mut dyn FnMut(Estimate) -> f64,
+}
+
+impl Gate<'_> {
     fn offer(&mut self, cost: f64, changes: [Option<Change>; 2]) {
         let is_move = changes[0].map(|change| change.asset) != changes[1].map(|change| change.asset);
-        if cost < self.bar && is_move && (self.admits)(&Estimate { cost, changes }) {
-            self.best.insert(self.best.partition_point(|other| other.cost <= cost), Estimate { cost, changes });
-            self.best.truncate(self.count);
-            self.bar = self.best.get(self.count - 1).map_or(f64::INFINITY, |last| last.cost);
+        if cost < self.bar && is_move {
+            self.bar = (self.visit)(Estimate { cost, changes });
         }
     }
 }
 
 vectorised!(
-    /// The `count` cheapest moves from a settled support that `admits` lets through, cheapest first.
-    pub(super) fn cheapest(
+    /// Shows `visit` the moves from a settled support. It answers with the cost from which it wants to see no more.
+    pub(in crate::optimize) fn estimate_all(
         dual: &Dual,
         point: &Point,
         outsiders: &[usize],
-        count: usize,
-        admits: &dyn Fn(&Estimate) -> bool,
-    ) -> Vec<Estimate> {
+        visit: &mut dyn FnMut(Estimate) -> f64,
+    ) -> () {
         let (form, prices) = (dual.form, Curved::prices(&point.prices));
         let prepared = |mut mix: Mix| {
             mix.load_risk(dual.risk);
@@ -306,7 +331,7 @@ vectorised!(
         };
         let held: Vec<Mix> = point.mixes.iter().cloned().map(prepared).collect();
         let geometry = Geometry::new(dual, point, &held);
-        let mut list = Shortlist { best: Vec::new(), count, bar: f64::INFINITY, admits };
+        let mut list = Gate { bar: f64::INFINITY, visit };
         let (mut leaving, mut entering) = (vec![Side::default()], vec![Side::default()]);
         let outside = outsiders.iter().map(|&asset| prepared(Mix::new(form, asset, Pieces::only(0), 0.0)));
         for mix in held.iter().cloned().chain(outside) {
@@ -348,7 +373,6 @@ vectorised!(
                 }
             }
         }
-        list.best
     }
 );
 

@@ -5,6 +5,7 @@ mod exchange;
 mod experiments;
 mod market;
 mod measures;
+mod parts;
 mod selection;
 mod solution;
 mod uncertainty;
@@ -23,6 +24,7 @@ pub(super) fn modules() -> Vec<(&'static str, Module)> {
         ("The problem", exported_module!(market::api)),
         ("Measures and the check", exported_module!(measures::api)),
         ("Solvers", exported_module!(solution::api)),
+        ("Parts of heuristics", exported_module!(parts::api)),
         ("Uncertain alpha", exported_module!(uncertainty::api)),
         ("Ranking and sampling", exported_module!(selection::api)),
         ("The dual exchange", exported_module!(exchange::api)),
@@ -37,6 +39,10 @@ pub(super) fn option_keys(function: &str) -> Option<&'static [&'static str]> {
         "solve_qp" => solution::QP_OPTIONS,
         "optimize" => solution::OPTIMIZE_OPTIONS,
         "polish" => solution::POLISH_OPTIONS,
+        "construct" => parts::CONSTRUCTION_OPTIONS,
+        "swaps" => parts::SWAP_OPTIONS,
+        "elite_pool" => parts::POOL_OPTIONS,
+        "search" => parts::STOPPING_OPTIONS,
         "sample_scenarios" => uncertainty::SAMPLE_OPTIONS,
         "bootstrap_scenarios" => uncertainty::BOOTSTRAP_OPTIONS,
         "tail_alpha" => uncertainty::BLEND_OPTIONS,

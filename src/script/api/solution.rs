@@ -45,11 +45,14 @@ const TIME_FOR_THE_REST: f64 = 0.05;
 const CUT_SHORT: &str = "a search was stopped by --max-seconds and gave its best so far, which varies between runs; raise \
                          that limit, or lower `effort`";
 
-/// Shows a search on the terminal once it has run for a while.
-fn progress_line() -> Observer {
+/// Shows a search on the terminal once it has run for a while, and gives its portfolios to whoever traces the date.
+fn progress_line(problem: &Problem) -> Observer {
+    let mut trace = None;
+    with_today(|today| trace = today.journey.trace.get().filter(|trace| trace.is_of(problem)).cloned());
     const QUIET_SECONDS: f64 = 1.0;
     let (quiet, line) = (Deadline::after(QUIET_SECONDS), OnceLock::new());
     Observer::new(move |progress| {
+        trace.iter().for_each(|trace| trace.note(progress.objective));
         if quiet.passed() {
             let line = line.get_or_init(|| crate::terminal::spinner("nodes{msg}"));
             line.set_position(progress.nodes as u64);
@@ -81,7 +84,7 @@ fn search(
         cancel: None,
         // Trials fill the threads already, and a thread that waited here would take up another trial meanwhile.
         parallel: place()?.trial == 0,
-        progress: Some(progress_line()),
+        progress: Some(progress_line(problem)),
     };
     // The tree's nodes are made and freed on different threads, and have a limit of their own.
     let optimum = guard::solving(|_| meter::unmetered(|| run(&settings)))?;

@@ -86,7 +86,8 @@ pub use numeric::random::Rng;
 pub use numeric::stats::{ranks, z_scores};
 pub use optimize::parts;
 pub use optimize::{
-    Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop, optimize, polish, relaxation,
+    FrontierPoint, Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop,
+    for_most_return, frontier, optimize, polish, relaxation,
 };
 pub use qp::{QpAnswer, QpOptions, QpSolution, answer as answer_qp, solve_qp};
 #[cfg(feature = "script")]

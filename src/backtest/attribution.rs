@@ -8,6 +8,8 @@ use crate::numeric::kernels::dot;
 
 /// The group that bears the cost of selling assets that left the universe.
 const DEPARTED: &str = "(left the universe)";
+/// The group that earns the interest on cash.
+const CASH: &str = "(cash)";
 
 /// One group on one date. Over a column's groups, `allocation + selection + costs` sums to `net − benchmark`.
 #[derive(Debug, Clone, Default)]
@@ -43,14 +45,19 @@ fn rows_of(
     returns: Option<&[f64]>,
 ) -> Vec<GroupRow> {
     let mut groups: BTreeMap<&str, [f64; 5]> = BTreeMap::new();
-    for (i, (terms, cost)) in problem.terms().iter().zip(problem.unit_costs()).enumerate() {
+    for (i, terms) in problem.terms().iter().enumerate() {
         let (w, b, r) = (weights[i], terms.benchmark, returns.map_or(f64::NAN, |returns| returns[i]));
         let sums = groups.entry(&labels[i]).or_default();
-        sums.iter_mut().zip([w, b, w * r, b * r, cost * (w - terms.held).abs()]).for_each(|(sum, part)| *sum += part);
+        sums.iter_mut()
+            .zip([w, b, w * r, b * r, problem.costs().of_asset(i, terms.held, w)])
+            .for_each(|(sum, part)| *sum += part);
     }
     let rest = problem.trading_costs(weights) - groups.values().map(|sums| sums[4]).sum::<f64>();
     if rest.abs() > 1e-14 {
         groups.entry(DEPARTED).or_default()[4] += rest;
+    }
+    if problem.mandate().cash_rate != 0.0 {
+        groups.entry(CASH).or_default()[2] += problem.interest(weights);
     }
     let whole = returns.map_or(f64::NAN, |returns| dot(problem.market().benchmark(), returns));
     // Weights that do not sum to the benchmark's leave a part in cash, which the groups share by their weight.

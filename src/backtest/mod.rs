@@ -13,7 +13,7 @@ use self::source::{Day, MarketSource};
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
 use crate::model::calendar::Span;
-use crate::model::holdings::{Holdings, drift};
+use crate::model::holdings::{Holdings, drift_with_interest};
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
 use crate::optimize::relaxation;
@@ -68,6 +68,12 @@ impl Backtest {
         Self { mandate, ..Self::default() }
     }
 
+    /// The mandate, knowing how long a period is.
+    pub(crate) fn mandate_on(&self, data: &dyn MarketSource) -> Mandate {
+        let periods_per_year = self.periods_per_year.or(self.mandate.periods_per_year).or(data.periods_per_year());
+        Mandate { periods_per_year, ..self.mandate.clone() }
+    }
+
     pub(crate) fn dates(&self, data: &dyn MarketSource) -> Vec<Date> {
         data.dates().iter().copied().filter(|&date| Span { from: self.from, to: self.to }.contains(date)).collect()
     }
@@ -90,14 +96,20 @@ impl Backtest {
             bail!("{}: no date lies between `from` and `to`; widen them", data.label());
         }
         let (mut book, mut periods) = (self.holdings.clone(), Vec::new());
+        let mut mandate = self.mandate_on(data);
+        let periods_per_year = mandate.periods_per_year;
         for &date in &dates {
             let day = data.day(date)?;
-            let (period, drifted) = self.step(&day, book.as_ref(), strategy).map_err(|error| error.at(date))?;
+            let (period, drifted) =
+                self.step(&day, &mandate, book.as_ref(), strategy).map_err(|error| error.at(date))?;
+            if !period.net_return.is_nan() {
+                mandate.portfolio_value = mandate.portfolio_value.map(|value| value * (1.0 + period.net_return));
+            }
             book = Some(drifted);
             observe(&period);
             periods.push(period);
         }
-        let periods_per_year = self.periods_per_year.or(data.periods_per_year());
+
         let scored = |value: fn(&Period) -> f64| -> Vec<f64> {
             periods.iter().filter(|p| !p.net_return.is_nan()).map(value).collect()
         };
@@ -108,8 +120,14 @@ impl Backtest {
     }
 
     /// Decides and settles one date, and gives the book that the next one starts from.
-    fn step(&self, day: &Day, book: Option<&Holdings>, strategy: &mut dyn Strategy) -> Result<(Period, Holdings)> {
-        let problem = Problem::new(day.market.clone(), self.mandate.clone(), book)?;
+    fn step(
+        &self,
+        day: &Day,
+        mandate: &Mandate,
+        book: Option<&Holdings>,
+        strategy: &mut dyn Strategy,
+    ) -> Result<(Period, Holdings)> {
+        let problem = Problem::new(day.market.clone(), mandate.clone(), book)?;
         let clock = Instant::now();
         let mut decision = strategy.rebalance(&problem)?;
         let seconds = clock.elapsed().as_secs_f64();
@@ -127,7 +145,9 @@ impl Backtest {
             ))
         };
         let drifted = match returns {
-            Some(returns) => drift(&weights, returns).filter(|_| period.net_return > -1.0).ok_or_else(ruin)?,
+            Some(returns) => drift_with_interest(&weights, returns, problem.interest(&weights))
+                .filter(|_| period.net_return > -1.0)
+                .ok_or_else(ruin)?,
             None => weights,
         };
         Ok((period, Holdings::new(day.market.assets().iter().cloned().zip(drifted))?))

@@ -130,14 +130,16 @@ pub struct Period {
     pub active_share: f64,
     /// `Σ|w − drifted|`
     pub turnover: f64,
-    /// What trading cost, as a share of wealth.
+    /// What trading and borrowing cost, as a share of wealth.
     pub trading_costs: f64,
-    /// `Σ w·r`
+    /// `Σ w·r`, and the interest on cash.
     pub gross_return: f64,
     /// `gross_return − trading_costs`
     pub net_return: f64,
     /// `Σ b·r`
     pub benchmark_return: f64,
+    /// The fund's value before trading, if the mandate has one.
+    pub portfolio_value: Option<f64>,
     /// The strategy's wall time.
     pub seconds: f64,
     pub(crate) records: BTreeMap<String, Value>,
@@ -179,6 +181,7 @@ impl Period {
         }
         let realised = |weights: &[f64]| returns.map_or(f64::NAN, |returns| dot(weights, returns));
         let (objective, trading_costs) = (problem.objective(&weights), problem.trading_costs(&weights));
+        let gross_return = realised(&weights) + problem.interest(&weights);
         let period = Self {
             date: market.date(),
             status: match (held, check.feasible()) {
@@ -203,8 +206,9 @@ impl Period {
             active_share: problem.active_share(&weights),
             turnover: problem.turnover(&weights),
             trading_costs,
-            gross_return: realised(&weights),
-            net_return: realised(&weights) - trading_costs,
+            gross_return,
+            net_return: gross_return - trading_costs,
+            portfolio_value: problem.mandate().portfolio_value,
             benchmark_return: realised(market.benchmark()),
             seconds,
             records: decision.records,

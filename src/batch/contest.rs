@@ -69,7 +69,12 @@ pub(crate) struct Contestant {
 impl Contestant {
     /// The scripts' own mandate defaults count only if all have the same, or else they would meet different problems.
     /// Also gives whether they were passed over for that.
-    pub fn all(jobs: Vec<PlannedJob>, request: &Request, crew: &Crew) -> Result<(Vec<Self>, bool)> {
+    pub fn all(
+        jobs: Vec<PlannedJob>,
+        request: &Request,
+        crew: &Crew,
+        data: &crate::store::dataset::Dataset,
+    ) -> Result<(Vec<Self>, bool)> {
         let declared =
             crew.map(&jobs, |job, worker| match worker.ask::<Declared>(&job.order(Action::Declare), &mut || {}) {
                 Err(error) if error.kind() == ErrorKind::Io => Err(error),
@@ -78,15 +83,17 @@ impl Contestant {
         let mut own = declared.iter().flatten().map(|(mandate, _)| mandate);
         let first = own.next();
         let agree = own.all(|other| Some(other) == first);
-        let base = first.filter(|_| agree).map_or(Ok(Mandate::default()), Mandate::from_json)?;
+        let base = first.filter(|_| agree).map_or(Ok(Mandate::default()), Mandate::from_record)?;
         let known = request.file_mandate(base.clone())?.settings();
-        let contestant = |job: PlannedJob| {
+        let contestant = |(job, declared): (PlannedJob, &Option<Declared>)| {
+            let is_a_parameter =
+                |key: &String| declared.as_ref().is_some_and(|(_, parameters)| parameters.contains_key(key));
             let mut settings = [&job.fixed[..], &job.swept].concat();
-            settings.retain(|(key, _)| known.contains(key) || key == "periods_per_year");
-            let mandate = Request { settings, ..request.clone() }.backtest(base.clone(), &[])?.mandate;
+            settings.retain(|(key, _)| (known.contains(key) && !is_a_parameter(key)) || key == "periods_per_year");
+            let mandate = Request { settings, ..request.clone() }.backtest(base.clone(), &[])?.mandate_on(data);
             Ok(Self { job, mandate })
         };
-        Ok((jobs.into_iter().map(contestant).collect::<Result<_>>()?, !agree))
+        Ok((jobs.into_iter().zip(&declared).map(contestant).collect::<Result<_>>()?, !agree))
     }
 
     pub fn seed(&self) -> u64 {
@@ -96,7 +103,7 @@ impl Contestant {
 
     /// A script's error only fails this attempt. An error here is the machine's.
     pub fn attempt(&self, date: Date, cut_off: Option<f64>, worker: &mut Worker) -> Result<Attempt> {
-        let order = self.job.order(Action::Attempt { date, mandate: self.mandate.to_json(), cut_off });
+        let order = self.job.order(Action::Attempt { date, mandate: self.mandate.to_record(), cut_off });
         match worker.ask(&order, &mut || {}) {
             Err(error) if error.kind() != ErrorKind::Io => Ok(Attempt::failed(&error)),
             answer => answer,
@@ -126,7 +133,7 @@ impl Contest<'_> {
     fn fingerprint(&self, mandate: &Mandate) -> Result<String> {
         let (data, holdings) = self.inputs;
         let book = holdings.as_ref().map(|book| book.iter().collect::<Vec<_>>());
-        Ok(hash(&json!([env!("CARGO_PKG_VERSION"), data.hash()?, book, self.dates, mandate.to_json()]).to_string()))
+        Ok(hash(&json!([env!("CARGO_PKG_VERSION"), data.hash()?, book, self.dates, mandate.to_record()]).to_string()))
     }
 
     /// The same for a contestant's attempts.
@@ -172,7 +179,8 @@ impl Contest<'_> {
     ) -> Result<Board> {
         let mut by_mandate: BTreeMap<String, Vec<Yardstick>> = BTreeMap::new();
         for (Contestant { mandate, .. }, _) in results {
-            if let std::collections::btree_map::Entry::Vacant(entry) = by_mandate.entry(mandate.to_json().to_string()) {
+            if let std::collections::btree_map::Entry::Vacant(entry) = by_mandate.entry(mandate.to_record().to_string())
+            {
                 let mut yardsticks = yardsticks_of(mandate)?;
                 for (place, yardstick) in yardsticks.iter_mut().enumerate() {
                     let problem = self.problem(mandate, self.dates[place])?;
@@ -185,7 +193,7 @@ impl Contest<'_> {
 
         let mut entrants: Vec<Entrant> = Vec::new();
         for (contestant, attempts) in results {
-            let (job, yardsticks) = (&contestant.job, &by_mandate[&contestant.mandate.to_json().to_string()]);
+            let (job, yardsticks) = (&contestant.job, &by_mandate[&contestant.mandate.to_record().to_string()]);
             let is_twin = |(other, _): &(&Contestant, _)| {
                 other.job.script.name() == job.script.name() && other.job.script.name != job.script.name
             };

@@ -73,7 +73,9 @@ impl Request {
                     }
                     None => Err(Error::new(format!("periods_per_year is `{text}`; give a number above 0"))),
                 },
-                ("cost_column", _) => backtest.mandate.apply(key, &json!(text)),
+                _ if crate::model::mandate::COLUMN_KEYS.contains(&key.as_str()) => {
+                    backtest.mandate.apply(key, &json!(text))
+                }
                 (_, value) if known.contains(key) => backtest.mandate.apply(key, &value),
                 _ => Err(unknown(
                     "key",
@@ -150,6 +152,7 @@ impl Job {
     /// Every file of a run's folder.
     pub fn files(&self, results: &Results, data: &Dataset, csv: bool) -> Result<Vec<(String, Vec<u8>)>> {
         let market = data.market(results.periods.dates().last().copied().unwrap_or_default())?;
+        let market = market.with_benchmark_if(self.backtest.mandate.use_benchmark);
         let page = crate::report::run::page(results, &self.strategy.script.text, &market);
         Ok([vec![("report.html".into(), page.into_bytes())], results.files(csv)?].concat())
     }

@@ -43,12 +43,12 @@ impl Workshop<'_> {
         if let Action::Declare = order.action {
             let strategy = script.load(&request.script_options()?, |_| {})?;
             let defaults = strategy.parameters.iter().map(|parameter| (&parameter.name, parameter.default.clone()));
-            return Ok(json!([strategy.mandate().to_json(), defaults.collect::<Value>()]));
+            return Ok(json!([strategy.mandate().to_record(), defaults.collect::<Value>()]));
         }
         if let Action::Attempt { date, mandate, cut_off } = order.action {
             request.limits.seconds = cut_off.unwrap_or(request.limits.seconds);
             let (data, holdings) = self.inputs()?;
-            let problem = Problem::new(data.market(date)?, Mandate::from_json(&mandate)?, holdings.as_ref())?;
+            let problem = Problem::new(data.market(date)?, Mandate::from_record(&mandate)?, holdings.as_ref())?;
             let trace = Arc::new(Trace::new(&problem));
             let strategy = script.load(&request.script_options()?, |_| {});
             let mut strategy = strategy.map_err(|error| error.of_kind(ErrorKind::Script))?.traced(&trace);

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::import::{BookOptions, DateOrder, PriceSource, read_book};
 use crate::model::Date;
 use crate::model::calendar::Span;
+use crate::model::mandate::Mandate;
 use crate::script::guard::ScriptLimits;
 use crate::store::dataset::Dataset;
 use crate::tabular::Dialect;
@@ -165,11 +166,16 @@ impl Inputs {
     }
 
     /// The holdings, valued on `date`. Without a file the book is all cash.
-    pub fn book(&self, data: &Dataset, date: Date) -> Result<Book> {
+    pub fn book(&self, data: &Dataset, date: Date, mandate: &Mandate) -> Result<Book> {
         let Some(path) = &self.holdings else { return Ok(Book::default()) };
         let Reconciling { rates, prices, sell_unknown } = self.reconciling.clone();
-        let options =
-            BookOptions { dialect: self.spelling.dialect()?, rates: rates.into_iter().collect(), prices, sell_unknown };
+        let options = BookOptions {
+            dialect: self.spelling.dialect()?,
+            rates: rates.into_iter().collect(),
+            prices,
+            sell_unknown,
+            ..BookOptions::for_mandate(mandate)
+        };
         let book = read_book(path, &*data.market(date)?, &options)?;
         tell(book.notes.clone());
         Ok(book)
@@ -287,10 +293,17 @@ pub(super) struct Backtesting {
 }
 
 impl Backtesting {
-    /// The data set, and the book on its first date.
-    pub fn load(&self) -> Result<crate::batch::workshop::Inputs> {
-        let data = self.inputs.dataset(self.dates.span())?;
-        let holdings = self.inputs.book(&data, data.dates()[0])?.holdings;
+    /// The data set, and the book on its first date. Each of several jobs may have its own mandate, so the book may have
+    /// shorts or cash if the command line gives any mandate those.
+    pub fn load(&self, sweeps: &crate::batch::plan::Sweeps) -> Result<crate::batch::workshop::Inputs> {
+        let (data, request) = (self.inputs.dataset(self.dates.span())?, self.request()?);
+        let mut mandate = request.file_mandate(Mandate::default())?;
+        for key in request.settings.iter().map(|(key, _)| key).chain(sweeps.iter().map(|(key, _)| key)) {
+            if ["max_short", "min_invested", "max_invested"].contains(&key.as_str()) {
+                mandate.set(key, None)?;
+            }
+        }
+        let holdings = self.inputs.book(&data, data.dates()[0], &mandate)?.holdings;
         Ok((data, holdings))
     }
 

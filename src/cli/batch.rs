@@ -113,12 +113,12 @@ impl Batch {
         // The comparison shows every strategy's distance from its bound.
         let request = Request { bound: true, ..shared.request()? };
         if let Some(threads) = worker::own_threads() {
-            let load = || shared.load().map(|(data, holdings)| (data.shared(), holdings));
+            let load = || shared.load(sweeps).map(|(data, holdings)| (data.shared(), holdings));
             return serve(&request, threads, &self.out, shared.formats.wants_csv(&self.out.join("results")), &load);
         }
         let mut planner = Worker::new(1);
         let jobs = plan::plan(&plan::open_scripts(scripts)?, &request, sweeps, &mut planner)?;
-        let (dates, label) = shared.load().map(|(data, _)| (data.dates().len(), data.label().to_owned()))?;
+        let (dates, label) = shared.load(sweeps).map(|(data, _)| (data.dates().len(), data.label().to_owned()))?;
         Output::Batch.claim(&self.out)?;
         tell(planner.ask::<Vec<String>>(&jobs[0].order(Action::Notes), &mut || {}).unwrap_or_default());
         drop(planner);

@@ -39,7 +39,7 @@ fn contestants(
     contest: &Contest,
 ) -> Result<Vec<Contestant>> {
     let jobs = plan::plan(&plan::open_scripts(scripts)?, request, sweeps, &mut Worker::new(1))?;
-    let (contestants, differ) = Contestant::all(jobs, request, crew)?;
+    let (contestants, differ) = Contestant::all(jobs, request, crew, &contest.inputs.0)?;
     let ((data, holdings), mandate) = (contest.inputs, &contestants[0].mandate);
     contest.problem(mandate, contest.dates[0])?;
     tell(data.notes(mandate)?);
@@ -99,9 +99,9 @@ impl Bench {
         self.jobs.prepare()?;
         let Jobs { scripts, sweeps, shard: (index, shards), shared } = &self.jobs;
         if let Some(threads) = worker::own_threads() {
-            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load());
+            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load(sweeps));
         }
-        let (request, inputs, crew) = (shared.request()?, shared.load()?, Crew::new(shared.scripting.threads()));
+        let (request, inputs, crew) = (shared.request()?, shared.load(sweeps)?, Crew::new(shared.scripting.threads()));
         let contest = Contest { inputs: &inputs, dates: spread(inputs.0.dates(), self.count) };
         let contestants = contestants(scripts, &self.with_seeds(sweeps.clone(), &request)?, &request, &crew, &contest)?;
         Output::Bench.claim(&self.out)?;
@@ -202,9 +202,10 @@ impl Tune {
         let shared = &self.shared;
         shared.formats.begin();
         if let Some(threads) = worker::own_threads() {
-            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load());
+            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load(&Vec::new()));
         }
-        let (request, inputs, crew) = (shared.request()?, shared.load()?, Crew::new(shared.scripting.threads()));
+        let (request, inputs, crew) =
+            (shared.request()?, shared.load(&Vec::new())?, Crew::new(shared.scripting.threads()));
         let [searched, held_back] = self.contests(&inputs)?;
         let subject = match &contestants(std::slice::from_ref(&self.script), &Vec::new(), &request, &crew, &searched)?[..]
         {

@@ -13,6 +13,7 @@ use crate::desk::{Explanation, TradeOptions, audit, plan_trades};
 use crate::error::{Error, Result};
 use crate::import::book::FUND_CASH;
 use crate::model::Date;
+use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
 use crate::report::desk::{self, Section, verdict_line};
 use crate::report::table::percent;
@@ -64,6 +65,16 @@ impl Today {
     }
 }
 
+/// Today's costs and limits follow the fund's real value, where that is known.
+fn at_value(mandate: Mandate, value: Option<f64>) -> Mandate {
+    let differing = mandate.portfolio_value.zip(value).filter(|(stated, real)| stated != real);
+    tell(
+        differing
+            .map(|(stated, real)| format!("the fund's value of {real:.2} counts, and not portfolio_value = {stated}")),
+    );
+    Mandate { portfolio_value: value.or(mandate.portfolio_value), ..mandate }
+}
+
 #[derive(Args)]
 pub(super) struct Check {
     #[command(flatten)]
@@ -76,14 +87,15 @@ impl Check {
         if inputs.holdings.is_none() {
             return Err(Error::new("`check` needs the portfolio; give it with --holdings FILE").usage());
         }
-        let mandate =
-            inputs.request(Default::default(), &Scripting::default())?.backtest(Default::default(), &[])?.mandate;
+        let backtest = inputs.request(Default::default(), &Scripting::default())?.backtest(Default::default(), &[])?;
         let (data, date) = today.open()?;
+        let mandate = backtest.mandate_on(&data);
         tell(data.notes(&mandate)?);
-        let book = inputs.book(&data, date)?;
-        let problem = Problem::new(data.market(date)?, mandate, book.holdings.as_ref())?;
+        let book = inputs.book(&data, date, &mandate)?;
         // `rebalance` judged its own file on the invested part, whatever whole lots left over.
-        let (explanation, cash) = audit(&problem, if book.cash_is_left_over { 1.0 } else { today.max_cash })?;
+        let most_cash = if book.cash_is_left_over && mandate.is_fully_invested() { 1.0 } else { today.max_cash };
+        let problem = Problem::new(data.market(date)?, at_value(mandate, book.value), book.holdings.as_ref())?;
+        let (explanation, cash) = audit(&problem, most_cash)?;
         let mut lines = vec![format!("The holdings on {date} of {}.", data.title()), verdict_line(&explanation)];
         if cash != 0.0 {
             lines.insert(
@@ -128,8 +140,9 @@ impl Rebalance {
         let (data, date) = today.open()?;
         let mut job = Job::new(&Script::open(&self.script)?, &inputs.request(Default::default(), &self.scripting)?)?;
         tell(data.notes(&job.backtest.mandate)?);
-        let book = inputs.book(&data, date)?;
-        let problem = Problem::new(data.market(date)?, job.backtest.mandate.clone(), book.holdings.as_ref())?;
+        let book = inputs.book(&data, date, &job.backtest.mandate)?;
+        let mandate = at_value(job.backtest.mandate_on(&data), self.value.or(book.value));
+        let problem = Problem::new(data.market(date)?, mandate, book.holdings.as_ref())?;
         let decision = job.strategy.rebalance(&problem).map_err(|error| error.at(date))?;
         let options = TradeOptions { value: self.value, lot: self.lot, max_cash: today.max_cash };
         let plan = plan_trades(&problem, decision, &book, &options)?;

@@ -5,6 +5,7 @@ mod batch;
 mod bench;
 mod data;
 mod desk;
+mod frontier;
 mod last_resort;
 mod outcome;
 mod repl;
@@ -41,6 +42,8 @@ enum Command {
     Tune(bench::Tune),
     /// Compare stored runs and batches
     Compare(batch::Compare),
+    /// Trace expected return against risk under the whole mandate
+    Frontier(frontier::Frontier),
     /// Make today's target weights and trade list
     Rebalance(desk::Rebalance),
     /// Audit a portfolio against the mandate; exits with 1 on a breach
@@ -77,6 +80,7 @@ fn execute(command: Command) -> Result<Verdict> {
         Command::Bench(command) => command.execute(),
         Command::Tune(command) => command.execute(),
         Command::Compare(command) => command.execute(),
+        Command::Frontier(command) => command.execute(),
         Command::Rebalance(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Import(command) => command.execute(),

@@ -50,10 +50,11 @@ impl rustyline::Helper for Names {}
 impl Repl {
     pub fn execute(self) -> Result<Verdict> {
         let request = self.inputs.request(Default::default(), &self.scripting)?;
-        let mandate = request.backtest(Default::default(), &[])?.mandate;
+        let backtest = request.backtest(Default::default(), &[])?;
         let data = self.inputs.dataset(request.span)?;
         let date = self.date.unwrap_or(data.dates()[data.dates().len() - 1]);
-        let problem = Problem::new(data.market(date)?, mandate, self.inputs.book(&data, date)?.holdings.as_ref())?;
+        let book = self.inputs.book(&data, date, &backtest.mandate)?;
+        let problem = Problem::new(data.market(date)?, backtest.mandate_on(&data), book.holdings.as_ref())?;
         print(&format!(
             "`problem` holds {date} of {}. Tab completes, `:help NAME` explains, `:quit` leaves.",
             data.label()

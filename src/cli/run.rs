@@ -51,7 +51,7 @@ impl Run {
             Some(data) => data,
             None => loaded.insert(self.shared.inputs.dataset(request.span)?),
         };
-        job.backtest.holdings = self.shared.inputs.book(data, data.dates()[0])?.holdings;
+        job.backtest.holdings = self.shared.inputs.book(data, data.dates()[0], &job.backtest.mandate)?.holdings;
         tell(data.notes(&job.backtest.mandate)?);
         self.out.iter().try_for_each(|out| Output::Run.claim(out))?;
         let bar = terminal::progress(data.dates().len(), "dates");
@@ -82,7 +82,7 @@ impl Run {
         }
         if self.shared.inputs.holdings.is_some() {
             let data = self.shared.inputs.dataset(span)?;
-            job.backtest.holdings = self.shared.inputs.book(&data, data.dates()[0])?.holdings;
+            job.backtest.holdings = self.shared.inputs.book(&data, data.dates()[0], &job.backtest.mandate)?.holdings;
         }
         self.out.iter().try_for_each(|out| Output::Experiment.claim(out))?;
         let laboratory = Laboratory { folders, span, backtest: job.backtest, ..Laboratory::default() };

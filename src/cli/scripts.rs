@@ -127,7 +127,7 @@ impl Lint {
         }
         let data = self.inputs.dataset(request.span)?;
         (job.backtest.to, job.backtest.holdings) =
-            (Some(data.dates()[0]), self.inputs.book(&data, data.dates()[0])?.holdings);
+            (Some(data.dates()[0]), self.inputs.book(&data, data.dates()[0], &job.backtest.mandate)?.holdings);
         let hint = if self.inputs.data.is_empty() {
             "\n  on the synthetic sample; pass --data if the script needs other data"
         } else {

@@ -115,11 +115,12 @@ pub struct Explanation {
 pub fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
     let held = problem.holdings().map_or_else(|| vec![0.0; problem.size()], <[f64]>::to_vec);
     let cash = 1.0 - held.iter().sum::<f64>() - problem.departed().iter().map(|(_, weight)| weight).sum::<f64>();
-    let cash = if cash.abs() > TOLERANCE && cash.abs() <= most_cash { cash } else { 0.0 };
+    let is_set_aside = problem.mandate().is_fully_invested() && cash.abs() > TOLERANCE && cash.abs() <= most_cash;
+    let cash = if is_set_aside { cash } else { 0.0 };
     let weights: Vec<f64> = held.iter().map(|weight| weight / (1.0 - cash)).collect();
     // An audit has no trades, so the limits on them have nothing to judge.
-    let mut mandate = problem.mandate().clone();
-    (mandate.max_turnover, mandate.min_trade, mandate.max_trades) = (None, None, None);
+    let mut mandate = super::lots::with_room_for_lots(problem, most_cash)?.mandate().clone();
+    (mandate.max_turnover, mandate.min_trade, mandate.max_trades, mandate.max_participation) = (None, None, None, None);
     let problem = problem.with_mandate(mandate)?.with_book(weights.clone(), 1.0 / (1.0 - cash))?;
     let mut explanation = explain(&problem, &weights, (&problem, &weights))?;
     for (asset, value) in problem.departed().iter().cloned() {
@@ -130,7 +131,7 @@ pub fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
             value,
             lower: f64::NEG_INFINITY,
             upper: 0.0,
-            slack: -value,
+            slack: -value.abs(),
             holds: false,
             is_count: false,
         });

@@ -21,11 +21,13 @@ pub(super) struct Position {
     pub ideal: f64,
     /// The least and the most lots that may be traded.
     pub range: (f64, f64),
+    /// The least and the most shares. A last lot that would cross 0 only closes the position.
+    pub side: (f64, f64),
 }
 
 impl Position {
     pub fn shares(&self, lots: f64) -> f64 {
-        let shares = (self.before + lots * self.lot).max(0.0);
+        let shares = (self.before + lots * self.lot).clamp(self.side.0, self.side.1);
         if lots == 0.0 || shares.fract() == 0.0 { shares } else { (shares * SHARE_PARTS).round() / SHARE_PARTS }
     }
 
@@ -40,8 +42,17 @@ impl Position {
 
     /// The money in the position, and what trading to it costs.
     fn outlay(&self, lots: f64) -> f64 {
-        let shares = self.shares(lots);
+        self.outlay_for(self.shares(lots))
+    }
+
+    pub fn outlay_for(&self, shares: f64) -> f64 {
         self.price * (shares + self.unit_cost * (shares - self.before).abs())
+    }
+
+    /// The same with long and short exchanged.
+    pub fn mirrored(self) -> Self {
+        let turned = |(lower, upper): (f64, f64)| (-upper, -lower);
+        Self { before: -self.before, ideal: -self.ideal, range: turned(self.range), side: turned(self.side), ..self }
     }
 
     fn priced(&self, lots: f64, budget_price: f64) -> f64 {
@@ -66,7 +77,8 @@ pub(super) fn nearest_affordable(positions: &[Position], budget: f64) -> Option<
     if fits(&choices(0.0)) {
         return Some(choices(0.0));
     }
-    let largest = positions.iter().map(|position| position.ideal + position.lot * position.price).fold(0.0, f64::max);
+    let largest =
+        positions.iter().map(|position| position.ideal.abs() + position.lot * position.price).fold(0.0, f64::max);
     let (mut low, mut high) = (0.0, 1e3 * largest);
     if !fits(&choices(high)) {
         return None;
@@ -168,7 +180,8 @@ mod tests {
                 let (lot, before) = ([1.0, 1.0, 0.5, 3.0][rng.below(4)], rng.below(3) as f64);
                 let ideal = 0.99 * budget * share / shares.iter().sum::<f64>();
                 let range = ((-before / lot).floor(), f64::INFINITY);
-                Position { before, lot, price: 90.0 * 10_f64.powf(rng.uniform()), unit_cost: 0.01, ideal, range }
+                let price = 90.0 * 10_f64.powf(rng.uniform());
+                Position { before, lot, price, unit_cost: 0.01, ideal, range, side: (0.0, f64::INFINITY) }
             };
             let positions: Vec<Position> = shares.iter().map(position).collect();
             let lots = nearest_affordable(&positions, budget).unwrap();

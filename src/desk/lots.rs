@@ -3,7 +3,12 @@
 use super::book::Book;
 use super::knapsack::{Position, nearest_affordable};
 use crate::error::{Result, bail};
+use crate::model::costs::Tariff;
 use crate::model::problem::Problem;
+use crate::model::range::Range;
+
+/// A ticket on a tiny trade is planned at no more than this per unit, so that selling still raises cash.
+const DEAREST_TRADE: f64 = 0.5;
 
 /// Costs come out of the traded positions and depend on them. They are small, so a few rounds settle both.
 const COST_ROUNDS: usize = 8;
@@ -30,14 +35,25 @@ pub(super) struct Orders {
     pub after: Vec<f64>,
     /// The shares and price of each departed asset; NaN where unknown.
     pub departed: Vec<(f64, f64)>,
-    unit_costs: Vec<f64>,
+    tariff: Tariff,
     /// The value, less the cost of selling the departed assets.
     available: f64,
+    /// The most that the positions may sum to, as a share of the fund; none if that is to be all of it.
+    most_invested: Option<f64>,
+    /// The share of the fund that may be left in cash beyond the mandate's.
+    pub most_cash: f64,
 }
 
 impl Orders {
     /// The book in shares, with no trade yet.
-    pub fn new(problem: &Problem, target: &[f64], book: &Book, value: f64, lot: Option<f64>) -> Result<Self> {
+    pub fn new(
+        problem: &Problem,
+        target: &[f64],
+        book: &Book,
+        value: f64,
+        lot: Option<f64>,
+        most_cash: f64,
+    ) -> Result<Self> {
         let (market, terms) = (problem.market(), problem.terms());
         let listed = market.numbers("price").ok();
         let lot_sizes = market.numbers("lot_size").ok().filter(|_| lot.is_none());
@@ -61,7 +77,8 @@ impl Orders {
             let price = book.prices.get(asset).copied().unwrap_or(f64::NAN);
             (book.shares.get(asset).copied().unwrap_or(shares_worth(weight * value, price, lot.unwrap_or(1.0))), price)
         };
-        let forced: f64 = problem.departed().iter().map(|(_, weight)| weight * value).sum();
+        let forced: f64 = problem.departed().iter().map(|&(_, weight)| problem.costs().of_departure(weight)).sum();
+        let mandate = problem.mandate();
         Ok(Self {
             value,
             prices,
@@ -69,8 +86,10 @@ impl Orders {
             after: before.clone(),
             before,
             departed: problem.departed().iter().map(known).collect(),
-            unit_costs: problem.unit_costs(),
-            available: value - problem.mandate().trading_cost * forced,
+            tariff: problem.costs().clone(),
+            available: value - forced * value,
+            most_invested: (!mandate.is_fully_invested()).then_some(mandate.max_invested.unwrap_or(f64::INFINITY)),
+            most_cash,
         })
     }
 
@@ -78,9 +97,30 @@ impl Orders {
         self.after.iter().zip(&self.prices).map(|(shares, price)| shares * price).sum()
     }
 
+    /// What the trade in one asset costs, in money.
+    fn cost(&self, i: usize) -> f64 {
+        self.value * self.tariff.of_trade(i, (self.after[i] - self.before[i]) * self.prices[i] / self.value)
+    }
+
     /// The money in one position after trading, and what its trade costs.
     fn outlay(&self, i: usize) -> f64 {
-        self.prices[i] * (self.after[i] + self.unit_costs[i] * (self.after[i] - self.before[i]).abs())
+        self.prices[i] * self.after[i] + self.cost(i)
+    }
+
+    /// What weights are shares of: the invested part of a fund that holds no cash by choice, and otherwise all of it.
+    fn base(&self) -> f64 {
+        (self.invested() + self.most_invested.map_or(0.0, |_| self.cash())).max(f64::MIN_POSITIVE)
+    }
+
+    /// The cash beyond what the mandate wants kept.
+    fn spare_cash(&self) -> f64 {
+        self.cash() - self.most_invested.map_or(0.0, |most| (1.0 - most) * self.base())
+    }
+
+    /// Whether a fund that holds no cash by choice is left with at most this much, and is not overdrawn. For another
+    /// fund that is the check's to say.
+    pub fn is_funded(&self, most_cash: f64) -> bool {
+        self.most_invested.is_some() || (0.0..=most_cash).contains(&self.cash())
     }
 
     /// What is left after every trade and its cost.
@@ -88,50 +128,108 @@ impl Orders {
         self.available - (0..self.after.len()).map(|i| self.outlay(i)).sum::<f64>()
     }
 
-    /// The weights of the invested part, with the problem that judges them. The book is restated as shares of the same
-    /// amount, so that an untouched position is no trade.
+    /// The weights, with the problem that judges them. The book is restated as shares of the same amount, so that an
+    /// untouched position is no trade.
     pub fn judged(&self, problem: &Problem) -> Result<(Problem, Vec<f64>)> {
-        let invested = self.invested().max(f64::MIN_POSITIVE);
+        let base = self.base();
         let weights = |shares: &[f64]| -> Vec<f64> {
-            shares.iter().zip(&self.prices).map(|(shares, price)| shares * price / invested).collect()
+            shares.iter().zip(&self.prices).map(|(shares, price)| shares * price / base).collect()
         };
-        Ok((problem.with_book(weights(&self.before), self.value / invested)?, weights(&self.after)))
+        let judge = with_room_for_lots(problem, self.most_cash)?.with_book(weights(&self.before), self.value / base)?;
+        Ok((judge, weights(&self.after)))
     }
 
     /// The orders whose values are nearest to `target` of the fund after costs. Only the `traded` assets change. None
     /// if those cannot pay for the trades.
     pub fn rounded(&self, problem: &Problem, traded: &[usize], target: &[f64], rounding: Rounding) -> Option<Self> {
+        let ideal = self.ideal(problem, traded, target);
+        let positions: Vec<Position> =
+            traded.iter().map(|&i| ideal.position(problem, i, target[i], rounding)).collect();
+        // A hair is kept back, so that another order of summing cannot overdraw the account.
+        let hair = if self.is_free_of_costs() { 1e-13 } else { -1e-13 } * self.value;
+        let mut budget = ideal.spare_cash() + traded.iter().map(|&i| ideal.outlay(i)).sum::<f64>() + hair;
+        let mut orders = ideal.clone();
+        // Impact and tickets are not in proportion to a trade, so the lots can cost a little more than was planned.
+        for _ in 0..COST_ROUNDS {
+            for ((&i, position), lots) in traded.iter().zip(&positions).zip(nearest_affordable(&positions, budget)?) {
+                orders.after[i] = position.shares(lots);
+            }
+            if orders.spare_cash() >= -2.0 * hair.abs() {
+                return Some(orders);
+            }
+            let planned: f64 =
+                traded.iter().zip(&positions).map(|(&i, position)| position.outlay_for(orders.after[i])).sum();
+            budget = planned + orders.spare_cash();
+        }
+        None
+    }
+
+    /// The orders in parts of a share that give the `traded` assets their targets, with the costs paid.
+    fn ideal(&self, problem: &Problem, traded: &[usize], target: &[f64]) -> Self {
         let mut orders = self.clone();
         let share: f64 = traded.iter().map(|&i| target[i]).sum();
         for _ in 0..COST_ROUNDS {
             let room = orders.cash() + traded.iter().map(|&i| orders.after[i] * self.prices[i]).sum::<f64>();
-            for &i in traded {
-                orders.after[i] = if share > 0.0 { room.max(0.0) * target[i] / share / self.prices[i] } else { 0.0 };
+            let fund = match problem.mandate().is_plain_fund() {
+                true if share > 0.0 => room.max(0.0) / share,
+                true => 0.0,
+                false => (orders.cash() + orders.invested()).max(0.0),
+            };
+            traded.iter().for_each(|&i| orders.after[i] = fund * target[i] / self.prices[i]);
+        }
+        orders
+    }
+
+    /// One asset's choice of lots, where these orders are the ideal ones.
+    fn position(&self, problem: &Problem, i: usize, target: f64, rounding: Rounding) -> Position {
+        let (before, lot, price) = (self.before[i], self.lots[i], self.prices[i]);
+        let (closing, traded) = (-before / lot, (self.after[i] - before).abs() * price);
+        let (range, side) = match target {
+            0.0 => ((closing.floor(), closing.floor()), (0.0, 0.0)),
+            _ if target > 0.0 => ((closing.floor(), f64::INFINITY), (0.0, f64::INFINITY)),
+            // A short may grow to raise cash, but never to twice its size.
+            _ => ((((2.0 * self.after[i] - before) / lot).floor(), closing.ceil()), (f64::NEG_INFINITY, 0.0)),
+        };
+        let unit_cost = if traded > 0.0 {
+            (self.cost(i) / traded).min(DEAREST_TRADE).max(self.tariff.rate(i))
+        } else {
+            self.tariff.rate(i)
+        };
+        let free = Position { before, lot, price, unit_cost, ideal: self.after[i] * price, range, side };
+        match rounding {
+            _ if rounding == Rounding::Nearest || target == 0.0 => free,
+            _ if target > 0.0 => within_bounds(free, problem.terms()[i].range, problem, i, self.base(), rounding),
+            _ => {
+                let own = problem.terms()[i].range;
+                within_bounds(
+                    free.mirrored(),
+                    Range { lower: -own.upper, upper: -own.lower },
+                    problem,
+                    i,
+                    self.base(),
+                    rounding,
+                )
+                .mirrored()
             }
         }
-        let invested = orders.invested();
-        let position = |&i: &usize| {
-            let (before, lot, price) = (self.before[i], self.lots[i], self.prices[i]);
-            let selling_all = (-before / lot).floor();
-            let range = (selling_all, if target[i] == 0.0 { selling_all } else { f64::INFINITY });
-            let free =
-                Position { before, lot, price, unit_cost: self.unit_costs[i], ideal: orders.after[i] * price, range };
-            let bounded = rounding != Rounding::Nearest && target[i] != 0.0;
-            if bounded { within_bounds(free, problem, i, invested, rounding) } else { free }
-        };
-        let positions: Vec<Position> = traded.iter().map(position).collect();
-        // A hair is kept back, so that another order of summing cannot overdraw the account.
-        let budget = orders.cash() + traded.iter().map(|&i| orders.outlay(i)).sum::<f64>() - 1e-13 * self.value;
-        let lots = nearest_affordable(&positions, budget + 2e-13 * self.value * f64::from(self.is_free_of_costs()))?;
-        for ((&i, position), lots) in traded.iter().zip(&positions).zip(lots) {
-            orders.after[i] = position.shares(lots);
-        }
-        Some(orders)
     }
 
     /// Without costs a target can use the cash to the last cent, and rounding in the sums must not deny it that.
     fn is_free_of_costs(&self) -> bool {
-        self.unit_costs.iter().all(|&cost| cost == 0.0)
+        (0..self.prices.len()).all(|i| self.tariff.of_trade(i, 1.0) == 0.0)
+    }
+}
+
+/// Whole lots cannot hit one exact sum, so a fund with cash may fall `most_cash` short of its most invested, if its own
+/// range is narrower than that.
+pub(super) fn with_room_for_lots(problem: &Problem, most_cash: f64) -> Result<Problem> {
+    let mut mandate = problem.mandate().clone();
+    match mandate.min_invested.zip(mandate.max_invested) {
+        Some((least, most)) if !mandate.is_fully_invested() && most - least < most_cash => {
+            mandate.min_invested = Some(most - most_cash);
+            problem.with_mandate(mandate)
+        }
+        _ => Ok(problem.clone()),
     }
 }
 
@@ -141,11 +239,19 @@ fn shares_worth(money: f64, price: f64, lot: f64) -> f64 {
     (money / price * parts).round() / parts
 }
 
-/// Narrows a position to the lots that keep the asset's own limits, where some lie within a lot of its ideal.
-fn within_bounds(position: Position, problem: &Problem, asset: usize, invested: f64, rounding: Rounding) -> Position {
-    let (own, ideal) = (problem.terms()[asset].range, position.lots_to(position.ideal / position.price));
+/// Narrows a long position to the lots that keep the asset's `own` range and least sizes, where some lie within a lot of
+/// its ideal.
+fn within_bounds(
+    position: Position,
+    own: Range,
+    problem: &Problem,
+    asset: usize,
+    invested: f64,
+    rounding: Rounding,
+) -> Position {
+    let ideal = position.lots_to(position.ideal / position.price);
     let lots_at = |weight: f64| position.lots_to(weight * invested / position.price);
-    let least_weight = own.lower.max(problem.mandate().min_weight.unwrap_or(0.0));
+    let least_weight = own.lower.max(problem.least_weight(asset));
     let mut range = (lots_at(least_weight).ceil().max(position.range.0 + 1.0), lots_at(own.upper).floor());
     let least_trade = problem.trade_limits().0.unwrap_or(0.0) * invested / (position.price * position.lot);
     if least_trade > 0.0 && ideal > 0.0 {
@@ -154,7 +260,7 @@ fn within_bounds(position: Position, problem: &Problem, asset: usize, invested: 
         range.1 = range.1.min(-least_trade.ceil());
     }
     let is_nearer_to_nothing = 2.0 * position.ideal < position.shares(range.0) * position.price;
-    if is_nearer_to_nothing && own.lower == 0.0 && rounding == Rounding::WithinBounds {
+    if is_nearer_to_nothing && own.lower <= 0.0 && rounding == Rounding::WithinBounds {
         return Position { range: (position.range.0, position.range.0), ..position };
     }
     let is_near = range.0 <= range.1 && range.0 <= ideal + 1.0 && range.1 >= ideal - 1.0;

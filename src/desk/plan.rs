@@ -35,7 +35,7 @@ pub struct TradePlan {
     pub trades: Vec<Trade>,
     /// The weights that the strategy asked for.
     pub target: Vec<f64>,
-    /// The weights of the invested part after trading.
+    /// The weights after trading: of the invested part, unless the mandate has cash, and then of the whole fund.
     pub weights: Vec<f64>,
     /// The shares after trading, if there are orders in shares.
     pub shares: Option<Vec<f64>>,
@@ -51,6 +51,7 @@ pub struct TradePlan {
     pub explanation: Explanation,
     /// What the user should know.
     pub notes: Vec<String>,
+    pub(crate) is_fully_invested: bool,
 }
 
 /// The trades that carry out `decision` on `book`, which is the one that `problem` was made with.
@@ -76,19 +77,23 @@ pub fn plan_trades(
         );
     }
     let (orders, broken_by_rounding) = match value {
-        Some(value) => whole_lots(problem, &target, Orders::new(problem, &target, book, value, options.lot)?, options)?,
+        Some(value) => {
+            whole_lots(problem, &target, Orders::new(problem, &target, book, value, options.lot, options.max_cash)?)?
+        }
         None => (None, Vec::new()),
     };
     let (judge, weights) = match &orders {
         Some(orders) => orders.judged(problem)?,
         None => (problem.clone(), target.clone()),
     };
+    let is_fully_invested = problem.mandate().is_fully_invested();
     let mut explanation = explain(problem, &target, (&judge, &weights))?;
     explanation.scripts_own = problem.market().changes_from(original);
     Ok(TradePlan {
         trades: trade_list(problem, &target, orders.as_ref()),
         turnover: judge.turnover(&weights),
-        cash: orders.as_ref().map(|orders| orders.cash().max(0.0)),
+        cash: orders.as_ref().map(|orders| if is_fully_invested { orders.cash().max(0.0) } else { orders.cash() }),
+        is_fully_invested,
         shares: orders.map(|orders| orders.after),
         notes: decision.notes,
         target,
@@ -126,12 +131,7 @@ fn explaining_problem(problem: &Problem, decision: &Decision) -> Result<Problem>
 }
 
 /// The nearest lots, or others near them that keep the mandate. Also gives the limits that the nearest break.
-fn whole_lots(
-    problem: &Problem,
-    target: &[f64],
-    book: Orders,
-    options: &TradeOptions,
-) -> Result<(Option<Orders>, Vec<String>)> {
+fn whole_lots(problem: &Problem, target: &[f64], book: Orders) -> Result<(Option<Orders>, Vec<String>)> {
     let terms = problem.terms();
     let mut traded: Vec<usize> = (0..target.len()).filter(|&i| terms[i].trades(target[i])).collect();
     let mut nearest = book.rounded(problem, &traded, target, Rounding::Nearest);
@@ -144,7 +144,7 @@ fn whole_lots(
     let Some(nearest) = nearest else {
         bail!("the portfolio's value cannot pay for its sales; check the cash in the holdings")
     };
-    if nearest.invested() == 0.0 {
+    if nearest.after.iter().all(|&shares| shares == 0.0) && target.iter().any(|&weight| weight != 0.0) {
         bail!("a value of {} buys no whole lot of the target; check --value, or pass a smaller --lot", book.value);
     }
     let (judge, weights) = nearest.judged(problem)?;
@@ -155,7 +155,7 @@ fn whole_lots(
     let broken: Vec<String> = check.violations().into_iter().map(String::from).collect();
     let names = weights.iter().filter(|&&weight| weight != 0.0).count() as f64;
     let is_short_of_names = problem.mandate().min_names.is_some_and(|least| names <= least);
-    let repair = Repair { problem, target, traded: &traded, most_cash: options.max_cash };
+    let repair = Repair { problem, target, traded: &traded };
     let repaired =
         repair.run(&nearest, if is_short_of_names { Rounding::KeepingNames } else { Rounding::WithinBounds })?;
     Ok((repaired.or(Some(nearest)), broken))

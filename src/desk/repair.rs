@@ -32,8 +32,6 @@ pub(super) struct Repair<'a> {
     pub problem: &'a Problem,
     pub target: &'a [f64],
     pub traded: &'a [usize],
-    /// The share of the fund that a repair may leave in cash.
-    pub most_cash: f64,
 }
 
 impl Repair<'_> {
@@ -72,8 +70,8 @@ impl Repair<'_> {
 
     /// Steepest descent on the violation, by a few lots of one name or two. Gives whether it reached 0.
     fn descend(&self, orders: &mut Orders) -> Result<bool> {
-        let most_cash = orders.cash().max(self.most_cash * orders.value);
-        let is_open = |&i: &usize| orders.after[i] > 0.0 && !self.problem.terms()[i].frozen;
+        let most_cash = orders.cash().max(orders.most_cash * orders.value);
+        let is_open = |&i: &usize| orders.after[i] != 0.0 && !self.problem.terms()[i].frozen;
         let names: Vec<usize> = (0..self.target.len()).filter(is_open).collect();
         for _ in 0..MOST_CHANGES {
             let now = self.violation(orders)?;
@@ -106,7 +104,7 @@ impl Repair<'_> {
         let kept = orders.after.clone();
         changes.iter().for_each(|&(i, lots)| orders.after[i] += lots * orders.lots[i]);
         let is_affordable =
-            (0.0..=most_cash).contains(&orders.cash()) && changes.iter().all(|&(i, _)| orders.after[i] > 0.0);
+            orders.is_funded(most_cash) && changes.iter().all(|&(i, _)| orders.after[i] * kept[i] > 0.0);
         let violation = self.violation(orders)?;
         orders.after = kept;
         Ok(Trial { changes, violation, is_affordable })

@@ -24,10 +24,46 @@ pub struct Trade {
 }
 
 impl Trade {
-    fn new(asset: &str, [weight_before, weight_after]: [f64; 2], unit_cost: f64, shares: [f64; 2], price: f64) -> Self {
-        let estimated_cost = unit_cost * (weight_after - weight_before).abs();
+    fn new(
+        asset: &str,
+        [weight_before, weight_after]: [f64; 2],
+        estimated_cost: f64,
+        shares: [f64; 2],
+        price: f64,
+    ) -> Self {
         let [shares_before, shares_after] = shares;
         Self { asset: asset.into(), weight_before, weight_after, estimated_cost, shares_before, shares_after, price }
+    }
+
+    /// `buy` or `sell` for a long position, and `short` or `cover` for a short one.
+    pub fn side(&self) -> &'static str {
+        match (self.weight_before.min(self.weight_after) < 0.0, self.change() > 0.0) {
+            (false, true) => "buy",
+            (false, false) => "sell",
+            (true, true) => "cover",
+            (true, false) => "short",
+        }
+    }
+
+    /// A trade through 0 is two orders, which share its cost by their sizes.
+    fn orders(self) -> Vec<Self> {
+        if self.weight_before * self.weight_after >= 0.0 {
+            return vec![self];
+        }
+        let (share, no_shares) = ((self.weight_before / self.change()).abs(), 0.0 * self.shares_before.abs());
+        let closing = Self {
+            weight_after: 0.0,
+            shares_after: no_shares,
+            estimated_cost: share * self.estimated_cost,
+            ..self.clone()
+        };
+        let opening = Self {
+            weight_before: 0.0,
+            shares_before: no_shares,
+            estimated_cost: (1.0 - share) * self.estimated_cost,
+            ..self
+        };
+        vec![closing, opening]
     }
 
     /// The change of weight, which is positive for a purchase.
@@ -43,29 +79,35 @@ impl Trade {
     }
 }
 
-/// Sales first, then purchases, each from the largest.
+/// Sales, shorts, covers and then purchases, each from the largest, so that an asset's closing order comes first.
 pub(super) fn trade_list(problem: &Problem, target: &[f64], orders: Option<&Orders>) -> Vec<Trade> {
-    let (assets, costs, unknown) = (problem.market().assets(), problem.unit_costs(), f64::NAN);
+    let (assets, costs, unknown) = (problem.market().assets(), problem.costs(), f64::NAN);
     let inside = |i: usize| match orders {
         Some(orders) => {
             let (shares, price) = ([orders.before[i], orders.after[i]], orders.prices[i]);
             let weights = shares.map(|shares| shares * price / orders.value);
-            (shares[0] != shares[1]).then(|| Trade::new(&assets[i], weights, costs[i], shares, price))
+            (shares[0] != shares[1])
+                .then(|| Trade::new(&assets[i], weights, costs.of_trade(i, weights[1] - weights[0]), shares, price))
         }
         None => {
             let terms = &problem.terms()[i];
-            terms
-                .trades(target[i])
-                .then(|| Trade::new(&assets[i], [terms.held, target[i]], costs[i], [unknown; 2], unknown))
+            terms.trades(target[i]).then(|| {
+                Trade::new(
+                    &assets[i],
+                    [terms.held, target[i]],
+                    costs.of_trade(i, target[i] - terms.held),
+                    [unknown; 2],
+                    unknown,
+                )
+            })
         }
     };
     let departed = problem.departed().iter().enumerate().map(|(k, (asset, weight))| {
         let (shares, price) = orders.map_or((unknown, unknown), |orders| orders.departed[k]);
-        Trade::new(asset, [*weight, 0.0], problem.mandate().trading_cost, [shares, 0.0 * shares], price)
+        Trade::new(asset, [*weight, 0.0], costs.of_departure(*weight), [shares, 0.0 * shares.abs()], price)
     });
-    let mut trades: Vec<Trade> = (0..assets.len()).filter_map(inside).chain(departed).collect();
-    trades.sort_by(|a, b| {
-        (a.change() > 0.0).cmp(&(b.change() > 0.0)).then(b.change().abs().total_cmp(&a.change().abs()))
-    });
+    let mut trades: Vec<Trade> = (0..assets.len()).filter_map(inside).flat_map(Trade::orders).chain(departed).collect();
+    let turn = |trade: &Trade| ["sell", "short", "cover", "buy"].iter().position(|&side| side == trade.side());
+    trades.sort_by(|a, b| turn(a).cmp(&turn(b)).then(b.change().abs().total_cmp(&a.change().abs())));
     trades
 }

@@ -6,8 +6,8 @@ use super::sweep::{dust_threshold, sweep_dust};
 use crate::error::{Result, bail};
 use crate::model::TOLERANCE;
 use crate::model::check::NAME_VIOLATION;
-use crate::model::limits::Range;
 use crate::model::problem::{Problem, Terms};
+use crate::model::range::Range;
 use crate::model::risk::Form;
 use crate::numeric::kernels::{add_difference, dot, padded, shifted_square};
 
@@ -88,6 +88,12 @@ pub struct Exchange {
 impl Exchange {
     /// Starts from `weights`, which must be long only and sum to 1.
     pub fn new(problem: &Problem, weights: &[f64]) -> Result<Self> {
+        if !problem.mandate().is_plain_fund() {
+            bail!(
+                "the paper's exchange is long only and fully invested, and this mandate has shorts or cash; use `optimize`, \
+                 or the parts that `path_relinking` is made of"
+            );
+        }
         problem.require_finite("the starting portfolio", weights)?;
         let total: f64 = weights.iter().sum();
         if weights.iter().any(|&weight| weight < 0.0) || (total - 1.0).abs() > TOLERANCE {
@@ -126,6 +132,17 @@ impl Exchange {
         };
         exchange.refresh();
         Ok(exchange)
+    }
+
+    /// Words for what its steps do not see of a problem, if anything. The check and the accounts still do.
+    pub(crate) fn blind_spots(problem: &Problem) -> Option<&'static str> {
+        let limits = problem.limits();
+        let has_other_limits =
+            !limits.large_sums.is_empty() || !limits.group_counts.is_empty() || limits.least_weights.is_some();
+        (has_other_limits || !problem.penalties().is_linear()).then_some(
+            "the paper's exchange does not steer by impact, tickets, `above`, `count` or `min_weight_column`; they still \
+             count in the check, the objective and the accounts",
+        )
     }
 
     /// The problem.

@@ -87,6 +87,7 @@ pub(super) fn write(
         ));
     }
     let mut sections = Sections::new(panel, series.as_ref(), &schedule, index, estimating, options)?;
+    let volumes = super::volume::Volumes::new(panel, series.as_ref(), findings)?;
     let table = |name| TableWriter::new(folder, name);
     let mut writers = Writers {
         assets: table("assets"),
@@ -103,7 +104,11 @@ pub(super) fn write(
             && batch.len() < DATES_AT_ONCE
             && batch.iter().map(|s| s.assets.len().pow(2)).sum::<usize>() < ENTRIES_AT_ONCE
         {
-            let section = sections.build(next, findings)?;
+            let mut section = sections.build(next, findings)?;
+            if let Some(volumes) = &volumes {
+                let values = section.numbers.iter().map(|&asset| volumes.on(asset, section.date)).collect();
+                section.columns.insert("volume".into(), Column::Numbers(values));
+            }
             look_ahead.see(&section);
             fewest_assets = fewest_assets.min(section.assets.len());
             batch.push(section);

@@ -162,7 +162,8 @@ impl<'a> Sections<'a> {
     }
 
     fn add_fields(&self, section: &mut CrossSection) {
-        let is_plain = |name: &str| !["return", "forward_return", "benchmark_weight"].contains(&name);
+        let is_plain =
+            |name: &str| !["return", "forward_return", "benchmark_weight", super::volume::SHARE_VOLUME].contains(&name);
         for (field, known) in self.panel.fields.iter().enumerate().filter(|(_, known)| is_plain(&known.name)) {
             let values = section.numbers.iter().map(|&asset| self.latest.value(field, asset));
             let label = |value: f64| self.panel.labels.names[value as usize].clone();

@@ -7,11 +7,12 @@ use super::formats::Survey;
 use super::options::{ImportOptions, ReturnTiming, ReturnUnit};
 use super::panel::{EXPOSURE, Feed, Panel, pivot_columns};
 use super::shape::{SAMPLE_ROWS, Shaped, is_row_number};
+use super::volume::SHARE_VOLUME;
 use super::wide::words;
 use crate::error::{Error, Result, bail};
 use crate::model::future::names_a_forward_return;
 use crate::tabular::numbers::Evidence;
-use crate::tabular::quotes::QuoteField;
+use crate::tabular::quotes::{QuoteField, is_volume};
 use crate::tabular::roles::{Role, normal, says_percent};
 
 /// Chooses the feeds of one table.
@@ -48,7 +49,19 @@ impl Planner<'_> {
         ));
         let field = self.panel.add_field(role.name(), role == Role::Sector, &table.label)?;
         let feed = self.feed(field, Some(role), &seen, &table.stem, false).map_err(|error| error.at(&table.label))?;
-        Ok(kept.into_iter().map(|column| Feed { column, ..feed }).collect())
+        let mut feeds: Vec<Feed> = kept.into_iter().map(|column| Feed { column, ..feed }).collect();
+        let is_usable = |(column, _): &&(usize, String)| self.survey.columns[*column].words == 0;
+        let volumes: Vec<usize> = table.volumes.iter().filter(is_usable).map(|(column, _)| *column).collect();
+        if !volumes.is_empty() && !self.options.drop.iter().any(|dropped| is_volume(dropped)) {
+            let field = self.panel.add_field(SHARE_VOLUME, false, &table.label)?;
+            feeds.extend(volumes.into_iter().map(|column| Feed {
+                column,
+                field,
+                role: None,
+                unit: ReturnUnit::Fraction,
+            }));
+        }
+        Ok(feeds)
     }
 
     /// A table with a row per asset. `factors` are the labels of the factor covariance, if there is one.
@@ -60,12 +73,22 @@ impl Planner<'_> {
         let is_template = table.header.iter().any(|name| normal(name) == "fourweeklyreturn");
         let holds_exposures = !factors.is_empty() && factors.iter().all(|factor| table.header.contains(factor));
         let adjusted = self.adjusted_column();
+        // Beside prices alone a volume is in shares, as vendors give it. Beside a model's inputs it is the data set's own.
+        let has = |role: Role| table.column(role).is_some();
+        let is_of_quotes = (has(Role::Price) || adjusted.is_some())
+            && (self.shaped.date_column.is_some() || self.shaped.named_date.is_some())
+            && ![Role::Alpha, Role::Forward, Role::Specific].into_iter().any(has);
         let (mut feeds, mut told) = (Vec::new(), Vec::new());
         for (column, header) in table.header.iter().enumerate().filter(|(column, _)| !keys.contains(&Some(*column))) {
             let (seen, role) = (&self.survey.columns[column], self.role_of(column)?);
             if Some(column) == adjusted && role != Some(Role::Adjusted) {
                 feeds.push(self.column_feed(column, Role::Adjusted.name(), false, Some(Role::Adjusted))?);
                 told.push(format!("{header} for returns"));
+            }
+            if is_of_quotes && is_volume(header) && seen.words == 0 && !self.is_dropped(column) {
+                feeds.push(self.column_feed(column, SHARE_VOLUME, false, None)?);
+                told.push(format!("{header} as shares traded"));
+                continue;
             }
             let is_price = matches!(role, Some(Role::Price | Role::Adjusted));
             let is_unused = header.is_empty()

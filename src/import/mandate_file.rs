@@ -12,7 +12,7 @@ use crate::tabular::numbers::{Decimal, parse};
 pub(crate) type FileSettings = Vec<(String, Value)>;
 
 /// The keys of a named limit that hold numbers.
-const BOUNDS: [&str; 2] = ["min", "max"];
+const BOUNDS: [&str; 3] = ["min", "max", "above"];
 
 /// A value as people write it: `0.05`, `5%`, `0,05` or `none`. Anything else stays text.
 pub(crate) fn loose_value(text: &str) -> Value {
@@ -106,7 +106,7 @@ pub(crate) fn read(path: &Path) -> Result<(FileSettings, Vec<String>)> {
             return Err(Error::file(path, format_args!("{key} is set twice; keep one")));
         }
         let value = match value {
-            Value::String(text) if key != "cost_column" => loose_value(&text),
+            Value::String(text) if !crate::model::mandate::COLUMN_KEYS.contains(&key.as_str()) => loose_value(&text),
             Value::Object(limits) => limits.iter().map(|(name, limit)| (name.clone(), tidy_limit(limit))).collect(),
             other => other,
         };

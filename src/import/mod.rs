@@ -23,6 +23,7 @@ mod screening;
 mod series;
 mod shape;
 mod sources;
+mod volume;
 mod wide;
 
 use std::path::{Path, PathBuf};

@@ -181,6 +181,8 @@ impl Panel {
             }
             _ => Vec::new(),
         };
+        let mut names: Vec<&str> = table.header.iter().map(String::as_str).collect();
+        table.volumes.iter().for_each(|(column, ticker)| names[*column] = ticker);
         let passed_over = table.scan(|row| {
             let place = || format!("{}, line {}", table.label, row.line);
             let key = match shaped.shape {
@@ -205,7 +207,7 @@ impl Panel {
                 feeds.iter().enumerate().filter(|(_, feed)| is_long || row.cell(feed.column) != Cell::Empty)
             {
                 let (date, asset) = match shaped.shape {
-                    Shape::Wide { .. } => (date, table.header[feed.column].as_str()),
+                    Shape::Wide { .. } => (date, names[feed.column]),
                     Shape::Transposed { .. } => (header_dates[k], &*asset),
                     _ => (date, &*asset),
                 };

@@ -3,9 +3,8 @@
 use std::fmt;
 
 use super::TOLERANCE;
-use super::limits::Range;
-use super::mandate::Mandate;
 use super::problem::{Problem, Terms};
+use super::range::Range;
 
 /// In a total violation, one name too many or too few counts as this much weight or tracking error.
 pub(crate) const NAME_VIOLATION: f64 = 0.01;
@@ -26,6 +25,7 @@ pub struct Reading {
     pub upper: f64,
     /// The distance to the nearer bound; negative when beyond it.
     pub slack: f64,
+    is_count: bool,
 }
 
 impl Reading {
@@ -36,7 +36,7 @@ impl Reading {
 
     /// Whether the value is a number of names or trades rather than a fraction.
     pub(crate) fn is_count(&self) -> bool {
-        Mandate::is_count(&self.key)
+        self.is_count
     }
 
     /// The key, with the subject if there is one.
@@ -105,7 +105,7 @@ impl fmt::Display for Check {
 
 /// The readings of one check as they are collected.
 struct Readings<'a> {
-    assets: &'a [String],
+    problem: &'a Problem,
     all: Vec<Reading>,
 }
 
@@ -113,13 +113,14 @@ impl Readings<'_> {
     fn add(&mut self, key: &str, subject: Option<&String>, value: f64, range: Range) {
         let slack = if value.is_nan() { f64::NEG_INFINITY } else { range.slack(value) };
         let Range { lower, upper } = range;
-        self.all.push(Reading { key: key.into(), subject: subject.cloned(), value, lower, upper, slack });
+        let is_count = self.problem.mandate().is_count(key);
+        self.all.push(Reading { key: key.into(), subject: subject.cloned(), value, lower, upper, slack, is_count });
     }
 
     /// Of a limit on each asset, keeps the `(asset, value, range)` with the least slack.
     fn add_tightest(&mut self, key: &str, assets: impl Iterator<Item = (usize, f64, Range)>) {
         if let Some((i, value, range)) = assets.min_by(|a, b| a.2.slack(a.1).total_cmp(&b.2.slack(b.1))) {
-            self.add(key, Some(&self.assets[i]), value, range);
+            self.add(key, Some(&self.problem.market().assets()[i]), value, range);
         }
     }
 
@@ -154,10 +155,22 @@ impl Problem {
         let (mandate, limits) = (self.mandate(), self.limits());
         let tracking_error = self.tracking_error(weights);
         let held = || weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0);
-        let mut readings = Readings { assets: self.market().assets(), all: Vec::new() };
-
-        readings.add("budget", None, weights.iter().sum(), Range { lower: 1.0, upper: 1.0 });
-        readings.add_tightest("long_only", held().map(|(i, weight)| (i, weight, Range::new(Some(0.0), None))));
+        let (mut readings, invested) = (Readings { problem: self, all: Vec::new() }, weights.iter().sum());
+        if mandate.is_fully_invested() {
+            readings.add("budget", None, invested, Range { lower: 1.0, upper: 1.0 });
+        } else {
+            readings.add_floor("min_invested", invested, mandate.min_invested);
+            readings.add_cap("max_invested", invested, mandate.max_invested);
+        }
+        if mandate.may_short() {
+            readings.add_cap(
+                "max_short",
+                held().fold(0.0, |sum, (_, weight)| sum - weight.min(0.0)),
+                mandate.max_short,
+            );
+        } else {
+            readings.add_tightest("long_only", held().map(|(i, weight)| (i, weight, Range::new(Some(0.0), None))));
+        }
         for limit in &limits.asset_limits {
             let bounds = limit.bounds.iter().filter(|bound| judged(bound.asset));
             readings.add_tightest(&limit.key, bounds.map(|b| (b.asset, weights[b.asset] - b.centre, b.range)));
@@ -165,11 +178,26 @@ impl Problem {
         for (band, level) in limits.bands.iter().zip(limits.band_levels(weights)) {
             readings.add(&band.key, band.group.as_ref(), level, band.range);
         }
+        for limit in &limits.group_counts {
+            for ((group, range), count) in limit.groups.iter().zip(limit.counts(weights)) {
+                readings.add(&limit.key, Some(group), count, *range);
+            }
+        }
+        for limit in &limits.large_sums {
+            readings.add_cap(&limit.key, limit.sum(weights), Some(limit.most));
+        }
         readings.add_floor("min_names", held().count() as f64, mandate.min_names);
         readings.add_cap("max_names", held().count() as f64, mandate.max_names);
+        let sizes = || held().filter(|&(i, _)| judged(i)).map(|(i, weight)| (i, weight.abs()));
         if mandate.min_weight.is_some() {
-            let sizes = held().filter(|&(i, _)| judged(i));
-            readings.add_tightest("min_weight", sizes.map(|(i, w)| (i, w, Range::new(mandate.min_weight, None))));
+            readings
+                .add_tightest("min_weight", sizes().map(|(i, size)| (i, size, Range::new(mandate.min_weight, None))));
+        }
+        if let Some(least) = &limits.least_weights {
+            readings.add_tightest(
+                "min_weight_column",
+                sizes().map(|(i, size)| (i, size, Range::new(Some(least[i]), None))),
+            );
         }
         readings.add_floor("min_active_share", self.active_share(weights), mandate.min_active_share);
         readings.add_floor("min_tracking_error", tracking_error, mandate.min_tracking_error);

@@ -69,9 +69,34 @@ pub(crate) enum Subject {
     DoNotHold(Selection),
     MustHold(Selection),
     DoNotTrade(Selection),
+    DoNotShort(Selection),
+    DoNotSell(Selection),
+    DoNotBuy(Selection),
 }
 
-const SUBJECTS: [&str; 7] = ["column", "factor", "groups", "assets", "do_not_hold", "must_hold", "do_not_trade"];
+const SUBJECTS: [&str; 10] = [
+    "column",
+    "factor",
+    "groups",
+    "assets",
+    "do_not_hold",
+    "must_hold",
+    "do_not_trade",
+    "do_not_short",
+    "do_not_sell",
+    "do_not_buy",
+];
+
+impl Subject {
+    /// The assets of a list, which takes no bounds.
+    fn list(&self) -> Option<&Selection> {
+        match self {
+            Self::Column(_) | Self::Factor(_) | Self::Groups(_) | Self::Assets(_) => None,
+            Self::DoNotHold(chosen) | Self::MustHold(chosen) | Self::DoNotTrade(chosen) => Some(chosen),
+            Self::DoNotShort(chosen) | Self::DoNotSell(chosen) | Self::DoNotBuy(chosen) => Some(chosen),
+        }
+    }
+}
 
 /// A limit of your own, for [`Mandate::set_limit`](crate::Mandate::set_limit).
 ///
@@ -93,11 +118,24 @@ pub struct Limit {
     /// Bounds for single groups or assets. A side that is not given keeps the common bound.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) overrides: BTreeMap<String, Bounds>,
+    /// The bounds are on the sum of those weights, of assets or of groups, that exceed this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) above: Option<f64>,
+    /// The bounds are on the number of names in each group.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) count: bool,
 }
 
 impl Limit {
     fn on(subject: Subject) -> Self {
-        Self { subject, basis: Basis::default(), bounds: Bounds::default(), overrides: BTreeMap::new() }
+        Self {
+            subject,
+            basis: Basis::default(),
+            bounds: Bounds::default(),
+            overrides: BTreeMap::new(),
+            above: None,
+            count: false,
+        }
     }
 
     /// On `Σ x_i·w_i` for a numeric column.
@@ -135,6 +173,31 @@ impl Limit {
         Self::on(Subject::DoNotTrade(chosen))
     }
 
+    /// These assets may not be short.
+    pub fn do_not_short(chosen: Selection) -> Self {
+        Self::on(Subject::DoNotShort(chosen))
+    }
+
+    /// These assets keep at least their drifted weights.
+    pub fn do_not_sell(chosen: Selection) -> Self {
+        Self::on(Subject::DoNotSell(chosen))
+    }
+
+    /// These assets get at most their drifted weights.
+    pub fn do_not_buy(chosen: Selection) -> Self {
+        Self::on(Subject::DoNotBuy(chosen))
+    }
+
+    /// Makes a limit on assets or groups cap the sum of those of their weights that exceed `threshold`.
+    pub fn above(self, threshold: f64) -> Self {
+        Self { above: Some(threshold), ..self }
+    }
+
+    /// Makes a limit on groups bound their numbers of names.
+    pub fn count(self) -> Self {
+        Self { count: true, ..self }
+    }
+
     /// Measures the bounds against the benchmark.
     pub fn basis(self, basis: Basis) -> Self {
         Self { basis, ..self }
@@ -162,16 +225,18 @@ impl Limit {
         let Some(table) = table.as_object() else {
             bail!("a limit is a table such as {{ column = \"carbon\", max = 100 }}, not {table}");
         };
-        let known = || SUBJECTS.into_iter().chain(["basis", "min", "max", "overrides"]);
+        let known = || SUBJECTS.into_iter().chain(["basis", "min", "max", "overrides", "above", "count"]);
         if let Some(key) = table.keys().find(|key| known().all(|other| other != *key)) {
             return Err(unknown("key", key, known()));
         }
         let subjects: Vec<_> = table.iter().filter(|(key, _)| SUBJECTS.contains(&key.as_str())).collect();
-        let [(kind, target)] = subjects[..] else {
-            bail!("a limit needs exactly one of {}", SUBJECTS.join(", "));
+        let (kind, target) = match subjects[..] {
+            [(kind, target)] => (kind.as_str(), target),
+            [] if table.contains_key("above") => ("assets", &Value::Bool(true)),
+            _ => bail!("a limit needs exactly one of {}", SUBJECTS.join(", ")),
         };
         let subject = serde_json::from_value(serde_json::json!({ kind: target })).map_err(|_| {
-            let wanted = match SUBJECTS[..3].contains(&kind.as_str()) {
+            let wanted = match SUBJECTS[..3].contains(&kind) {
                 true => "a name in quotes",
                 false => "a list of identifiers in quotes, true for all, or { column = \"…\", values = […] }",
             };
@@ -186,6 +251,8 @@ impl Limit {
             basis: field("basis", table.get("basis"))?,
             bounds: Bounds { min: field("min", table.get("min"))?, max: field("max", table.get("max"))? },
             overrides: field("overrides", table.get("overrides"))?,
+            above: field("above", table.get("above"))?,
+            count: field("count", table.get("count"))?,
         };
         limit.validate()?;
         Ok(limit)
@@ -200,7 +267,7 @@ impl Limit {
     pub(crate) fn validate(&self) -> Result<()> {
         let bounded = self.bounds != Bounds::default() || !self.overrides.is_empty();
         match &self.subject {
-            Subject::DoNotHold(_) | Subject::MustHold(_) | Subject::DoNotTrade(_) if bounded => {
+            subject if subject.list().is_some() && bounded => {
                 bail!("a list takes no bounds; to bound weights use `assets` with `min` and `max`")
             }
             Subject::Column(_) | Subject::Factor(_) if !self.overrides.is_empty() => {
@@ -211,6 +278,7 @@ impl Limit {
             }
             _ => {}
         }
+        self.validate_form()?;
         for Bounds { min, max } in self.overrides.keys().map(|name| self.bounds_of(name)).chain([self.bounds]) {
             if let Some(bound) = min.into_iter().chain(max).find(|bound| !bound.is_finite()) {
                 bail!("a bound is {bound}; give a finite number, or leave that side out");
@@ -224,16 +292,41 @@ impl Limit {
         Ok(())
     }
 
+    /// What goes with `above` and with `count`.
+    fn validate_form(&self) -> Result<()> {
+        let is_of_groups = matches!(self.subject, Subject::Groups(_));
+        if (self.count || self.above.is_some()) && self.basis != Basis::Absolute {
+            bail!("`count` and `above` are not measured against the benchmark; leave `basis` out");
+        }
+        if self.count {
+            let all = self.overrides.values().chain([&self.bounds]);
+            if !is_of_groups || self.above.is_some() {
+                bail!("`count` goes with `groups`, and not with `above`");
+            }
+            if let Some(bound) =
+                all.flat_map(|own| own.min.into_iter().chain(own.max)).find(|bound| bound.fract() != 0.0)
+            {
+                bail!("a number of names is {bound}; give a whole number");
+            }
+        }
+        match self.above {
+            Some(above) if !(above > 0.0 && above <= 1.0) => bail!("`above` is {above}; give a fraction such as 0.05"),
+            Some(_) if !is_of_groups && !matches!(self.subject, Subject::Assets(_)) => {
+                bail!("`above` stands alone, or goes with `groups` or `assets`")
+            }
+            Some(_) if self.bounds.min.is_some() || !self.overrides.is_empty() => {
+                bail!("`above` caps one sum; give it `max`, and neither `min` nor `overrides`")
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// The identifiers or group labels that the limit spells out, with the column that should hold them.
     pub(crate) fn mentions(&self) -> Vec<(&str, String)> {
         let overridden = |column| self.overrides.keys().map(move |name| (column, name.clone()));
-        match &self.subject {
-            Subject::Column(_) | Subject::Factor(_) => Vec::new(),
-            Subject::Groups(column) => overridden(column.as_str()).collect(),
-            Subject::Assets(chosen)
-            | Subject::DoNotHold(chosen)
-            | Subject::MustHold(chosen)
-            | Subject::DoNotTrade(chosen) => {
+        match (&self.subject, self.subject.list()) {
+            (Subject::Groups(column), _) => overridden(column.as_str()).collect(),
+            (Subject::Assets(chosen), _) | (_, Some(chosen)) => {
                 let listed = match chosen {
                     Selection::All(_) => Vec::new(),
                     Selection::Listed(assets) => assets.iter().map(|asset| ("asset", asset.clone())).collect(),
@@ -243,6 +336,7 @@ impl Limit {
                 };
                 overridden("asset").chain(listed).collect()
             }
+            _ => Vec::new(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! From the weights that a strategy asks for to those that a desk could reach.
 
-use super::problem::Problem;
+use super::problem::{Problem, Terms};
 
 /// A weight or a trade under a millionth of the fund is what a solver's tolerance left, and nobody's intent.
 const DUST: f64 = 1e-6;
@@ -20,12 +20,14 @@ impl Problem {
         self.filled(if nothing_stays { benchmark } else { held }, invested)
     }
 
-    /// `shape`, with each frozen asset at the weight that it must have and the others scaled to a total of `invested`.
+    /// `shape`, with each frozen asset at the weight that it must have and the other long positions scaled to a total of
+    /// `invested`. Shorts stay, since scaling both sides of a neutral book could not move its total.
     fn filled(&self, shape: &[f64], invested: f64) -> Vec<f64> {
         let (mut frozen, mut free) = (0.0, 0.0);
         for (terms, weight) in self.terms().iter().zip(shape) {
             match terms.frozen {
                 true => frozen += terms.range.upper,
+                false if *weight < 0.0 => frozen += weight,
                 false => free += weight,
             }
         }
@@ -33,7 +35,12 @@ impl Problem {
         // Rounding in the sums must not turn an untouched book into trades.
         let scale = if (scale - 1.0).abs() < 1e-14 { 1.0 } else { scale };
         let weights = self.terms().iter().zip(shape);
-        weights.map(|(terms, weight)| if terms.frozen { terms.range.upper } else { scale * weight }).collect()
+        let filled = |(terms, &weight): (&Terms, &f64)| match terms.frozen {
+            true => terms.range.upper,
+            false if weight < 0.0 => weight,
+            false => scale * weight,
+        };
+        weights.map(filled).collect()
     }
 
     /// What becomes of an order for `wanted`: an asset without a quote stays as it is, a benchmark that is only a

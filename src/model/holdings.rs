@@ -47,7 +47,12 @@ impl Holdings {
 ///
 /// None if the portfolio lost everything.
 pub fn drift(weights: &[f64], returns: &[f64]) -> Option<Vec<f64>> {
-    let wealth = 1.0 + weights.iter().zip(returns).map(|(w, r)| w * r).sum::<f64>();
+    drift_with_interest(weights, returns, 0.0)
+}
+
+/// The same where cash adds `interest` to the portfolio's return.
+pub(crate) fn drift_with_interest(weights: &[f64], returns: &[f64], interest: f64) -> Option<Vec<f64>> {
+    let wealth = 1.0 + weights.iter().zip(returns).map(|(w, r)| w * r).sum::<f64>() + interest;
     (wealth > 0.0).then(|| weights.iter().zip(returns).map(|(w, r)| w * (1.0 + r) / wealth).collect())
 }
 

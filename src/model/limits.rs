@@ -1,46 +1,14 @@
 //! A mandate spelt out on one market.
 //!
-//! Every limit on positions takes one of two shapes: a bound on each asset's weight, or a band on a weighted
-//! sum over groups of assets. The check and every solver read only these shapes, so a new kind of limit is
-//! added here alone.
+//! Most limits on positions take one of two shapes: a bound on each asset's weight, or a band on a weighted sum over
+//! groups of assets. The check and every solver read only these shapes, so a new limit of either is added here alone.
 
-use std::collections::BTreeSet;
-
+use super::concentration::{Counting, GroupCounts, LargeSum, groups_of};
 use super::custom::{Basis, Bounds, Limit, Selection, Subject};
 use super::mandate::Mandate;
 use super::market::{BENCHMARK_ONLY, HALTED, Market};
+use super::range::Range;
 use crate::error::{Result, bail};
-
-/// `lower ≤ value ≤ upper`; an open side is infinite.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Range {
-    pub lower: f64,
-    pub upper: f64,
-}
-
-impl Range {
-    pub fn new(lower: Option<f64>, upper: Option<f64>) -> Self {
-        Self { lower: lower.unwrap_or(f64::NEG_INFINITY), upper: upper.unwrap_or(f64::INFINITY) }
-    }
-
-    pub fn within(width: f64) -> Self {
-        Self { lower: -width, upper: width }
-    }
-
-    /// The distance to the nearer side; negative outside.
-    #[inline(always)]
-    pub fn slack(self, value: f64) -> f64 {
-        (value - self.lower).min(self.upper - value)
-    }
-
-    /// The distance outside; 0 inside.
-    #[inline(always)]
-    pub fn excess(self, value: f64) -> f64 {
-        let (below, above) = (self.lower - value, value - self.upper);
-        let worst = if below > above { below } else { above };
-        if worst > 0.0 { worst } else { 0.0 }
-    }
-}
 
 /// `w_asset − centre` must lie in `range`.
 #[derive(Debug, Clone)]
@@ -79,6 +47,10 @@ pub(crate) struct Entry {
 pub(crate) struct Limits {
     pub asset_limits: Vec<AssetLimit>,
     pub bands: Vec<Band>,
+    pub group_counts: Vec<GroupCounts>,
+    pub large_sums: Vec<LargeSum>,
+    /// Each asset's own least `|w|`, if it is held.
+    pub least_weights: Option<Vec<f64>>,
     /// The assets whose weight no order can change: the halted, and a benchmark that is only a series.
     pub frozen: Vec<bool>,
     /// The asset limits that say so, which come last and overrule the mandate's.
@@ -91,6 +63,12 @@ pub(crate) struct Limits {
 /// Without a minimum weight, an asset that must be held has at least this, which is well above the tolerance.
 const SMALLEST_REQUIRED_WEIGHT: f64 = 1e-5;
 
+/// A weight's range reaches this many times what the fund's shape allows, so that the limit that binds is the mandate's
+/// own and gets the price.
+const BEYOND_THE_FUND: f64 = 1.01;
+/// No weight is larger than this in a mandate that an explanation has loosened.
+const LARGEST_LOOSENED_WEIGHT: f64 = 10.0;
+
 /// The paper's bands, each with the column that it needs.
 pub(crate) const BAND_COLUMNS: [(&str, &str); 3] =
     [("sector_band", "sector"), ("size_band", "size_quintile"), ("beta_band", "beta")];
@@ -98,7 +76,8 @@ pub(crate) const BAND_COLUMNS: [(&str, &str); 3] =
 impl Limits {
     /// `held` is the drifted book; none from cash.
     pub fn new(market: &Market, mandate: &Mandate, held: Option<&[f64]>) -> Result<Self> {
-        let mut builder = Builder { market, limits: Self::default(), families: Vec::new() };
+        let mut builder =
+            Builder { market, may_short: mandate.may_short(), limits: Self::default(), families: Vec::new() };
         let is_series = market.flags(BENCHMARK_ONLY);
         if let Some(width) = mandate.max_active_weight {
             let around = |(asset, &centre)| AssetBound { asset, centre, range: Range::within(width) };
@@ -115,6 +94,8 @@ impl Limits {
                 None => {}
             }
         }
+        builder.sizes_by_column(mandate)?;
+        builder.participation(mandate, held)?;
         let smallest = mandate.min_weight.unwrap_or(0.0).max(SMALLEST_REQUIRED_WEIGHT);
         for (name, limit) in &mandate.limits {
             builder.custom(name, limit, smallest, held).map_err(|error| error.at(format_args!("limit `{name}`")))?;
@@ -140,28 +121,101 @@ impl Limits {
         levels
     }
 
-    /// The range that all asset limits together, and being long only, leave for each weight.
-    pub fn weight_ranges(&self, assets: usize) -> Vec<Range> {
-        let mut ranges = vec![Range { lower: 0.0, upper: 1.0 }; assets];
+    /// The range that all limits on single assets and the fund's shape leave for each weight, and the most that `Σ|w|`
+    /// can be.
+    pub fn weight_ranges(&self, mandate: &Mandate) -> Result<(Vec<Range>, f64)> {
+        let largest = if mandate.is_loosened { LARGEST_LOOSENED_WEIGHT } else { f64::INFINITY };
+        let mut ranges = vec![Range::within(largest); self.frozen.len()];
         for bound in self.asset_limits.iter().flat_map(|limit| &limit.bounds) {
             let range = &mut ranges[bound.asset];
             range.lower = range.lower.max(bound.centre + bound.range.lower);
             range.upper = range.upper.min(bound.centre + bound.range.upper);
         }
+        let (short, long) = most_short_and_long(&ranges, mandate)?;
+        let beyond = if mandate.is_plain_fund() { 1.0 } else { BEYOND_THE_FUND };
+        for range in &mut ranges {
+            *range = Range { lower: range.lower.max(0.0 - beyond * short), upper: range.upper.min(beyond * long) };
+        }
         for bound in self.asset_limits.iter().rev().take(self.frozen_limits).rev().flat_map(|limit| &limit.bounds) {
             ranges[bound.asset] = Range { lower: bound.centre, upper: bound.centre };
         }
-        ranges
+        Ok((ranges, short + long))
     }
+
+    /// The same limits once it is said of groups, in the order of the sums and of their groups, whether they are large.
+    /// A large group counts in full and a small one is capped. Of an open one only what is sure counts, so with any
+    /// open these limits allow more than the mandate does, and with none they allow no more.
+    pub fn with_verdicts(&self, verdicts: &[Option<bool>], may_short: bool) -> Self {
+        let (mut limits, mut verdicts) = (self.clone(), verdicts.iter());
+        let mut families = Vec::new();
+        for sum in &mut limits.large_sums {
+            let mut entries = vec![Entry { band: limits.bands.len(), coefficient: 0.0 }; sum.counting.len()];
+            let first = limits.bands.len();
+            for ((group, members), verdict) in std::mem::take(&mut sum.groups).into_iter().zip(&mut verdicts) {
+                let (how, range) = match verdict {
+                    None => (LargeSum::at_least(Counting::WithGroup, may_short), None),
+                    Some(false) => (Counting::Never, Some(Range::new(None, Some(sum.above)))),
+                    // Or else a short group would make room for the others.
+                    Some(true) => (Counting::Always, may_short.then(|| Range::new(Some(0.0), None))),
+                };
+                members.iter().for_each(|&i| sum.counting[i] = how);
+                if let Some(range) = range {
+                    members.iter().for_each(|&i| entries[i] = Entry { band: limits.bands.len(), coefficient: 1.0 });
+                    limits.bands.push(Band { key: sum.key.clone(), group: Some(group), centre: 0.0, range });
+                }
+            }
+            families.extend((limits.bands.len() > first).then_some(entries));
+        }
+        let of_asset = |i: usize| self.entries(i).iter().copied().chain(families.iter().map(move |family| family[i]));
+        let entries = (0..self.frozen.len()).flat_map(of_asset).collect();
+        Self { entries, families: self.families + families.len(), ..limits }
+    }
+}
+
+/// The most that the shorts can sum to, and the longs, given each asset's own range.
+fn most_short_and_long(ranges: &[Range], mandate: &Mandate) -> Result<(f64, f64)> {
+    if mandate.is_plain_fund() {
+        return Ok((0.0, 1.0));
+    }
+    let net = Range::new(mandate.min_invested, mandate.max_invested);
+    let all_short: f64 = ranges.iter().map(|range| (-range.lower).max(0.0)).sum();
+    let all_long: f64 = ranges.iter().map(|range| range.upper.max(0.0)).sum();
+    let short = mandate.max_short.unwrap_or(f64::INFINITY).min(all_short).min(all_long - net.lower).max(0.0);
+    let long = all_long.min(net.upper + short).max(0.0);
+    if !(short + long).is_finite() {
+        let key = if short.is_finite() { "max_invested" } else { "max_short" };
+        bail!("the mandate is unbounded: nothing limits the size of the positions; set {key} or max_active_weight");
+    }
+    Ok((short, long))
 }
 
 struct Builder<'a> {
     market: &'a Market,
+    may_short: bool,
     limits: Limits,
     families: Vec<Vec<Entry>>,
 }
 
 impl Builder<'_> {
+    fn sizes_by_column(&mut self, mandate: &Mandate) -> Result<()> {
+        let market = self.market;
+        let sizes = |key: &str, column: &Option<String>| {
+            column.as_ref().map(|column| market.fractions(column).map_err(|error| error.at(key))).transpose()
+        };
+        self.limits.least_weights = sizes("min_weight_column", &mandate.min_weight_column)?;
+        if let Some(most) = sizes("max_weight_column", &mandate.max_weight_column)? {
+            self.asset_bounds("max_weight_column", &Selection::All(true), |i| (0.0, Range::within(most[i])))?;
+        }
+        Ok(())
+    }
+
+    fn participation(&mut self, mandate: &Mandate, held: Option<&[f64]>) -> Result<()> {
+        let Some(share) = mandate.max_participation else { return Ok(()) };
+        let volumes = super::costs::volumes("max_participation", self.market, mandate)?;
+        let Some(held) = held else { return Ok(()) };
+        self.asset_bounds("max_participation", &Selection::All(true), |i| (held[i], Range::within(share * volumes[i])))
+    }
+
     fn custom(&mut self, name: &str, limit: &Limit, smallest: f64, held: Option<&[f64]>) -> Result<()> {
         let market = self.market;
         let range = |Bounds { min, max }| Range::new(min, max);
@@ -172,6 +226,11 @@ impl Builder<'_> {
         if needs_members && market.tracks_a_series() {
             bail!("it is relative to the benchmark, which is only a price series here; use basis = \"absolute\"");
         }
+        if let Some(above) = limit.above {
+            self.limits.large_sums.push(LargeSum::new(market, name, limit, above)?);
+            return Ok(());
+        }
+        let drifted = |i: usize| held.map_or(0.0, |held| held[i]);
         match &limit.subject {
             Subject::Column(column) => {
                 self.sum_band(name, market.complete_numbers(column)?, limit.basis, range(limit.bounds))
@@ -181,18 +240,30 @@ impl Builder<'_> {
                 // A floor on a group holds, or fails, also on a date when the group has no member.
                 let has_floor = |group: &&String| limit.bounds_of(group).min.is_some_and(|min| min > 0.0);
                 let required: Vec<&String> = limit.overrides.keys().filter(has_floor).collect();
-                self.group_bands(name, column, limit.basis, &required, |group| range(limit.bounds_of(group)))?
+                let range_of = |group: &str| range(limit.bounds_of(group));
+                match limit.count {
+                    true => self.group_counts(name, column, &required, range_of)?,
+                    false => self.group_bands(name, column, limit.basis, &required, range_of)?,
+                }
             }
             Subject::Assets(chosen) => self.asset_bounds(name, chosen, |i| {
                 limit.basis.place(market.benchmark()[i], range(limit.bounds_of(&market.assets()[i])))
             })?,
-            Subject::DoNotHold(chosen) => self.asset_bounds(name, chosen, |_| (0.0, Range::new(None, Some(0.0))))?,
+            Subject::DoNotHold(chosen) => {
+                let nothing = Range::new(self.may_short.then_some(0.0), Some(0.0));
+                self.asset_bounds(name, chosen, |_| (0.0, nothing))?
+            }
+            Subject::DoNotShort(chosen) => self.asset_bounds(name, chosen, |_| (0.0, Range::new(Some(0.0), None)))?,
+            Subject::DoNotSell(chosen) => {
+                self.asset_bounds(name, chosen, |i| (drifted(i), Range::new(Some(0.0), None)))?
+            }
+            Subject::DoNotBuy(chosen) => {
+                self.asset_bounds(name, chosen, |i| (drifted(i), Range::new(None, Some(0.0))))?
+            }
             Subject::MustHold(chosen) => {
                 self.asset_bounds(name, chosen, |_| (0.0, Range::new(Some(smallest), None)))?
             }
-            Subject::DoNotTrade(chosen) => {
-                self.asset_bounds(name, chosen, |i| (held.map_or(0.0, |held| held[i]), Range::within(0.0)))?
-            }
+            Subject::DoNotTrade(chosen) => self.asset_bounds(name, chosen, |i| (drifted(i), Range::within(0.0)))?,
         }
         Ok(())
     }
@@ -236,23 +307,28 @@ impl Builder<'_> {
         required: &[&String],
         range: impl Fn(&str) -> Range,
     ) -> Result<()> {
-        let values = self.market.column(column)?;
-        if let Some(i) = values.first_missing() {
-            bail!("asset {} has no `{column}`, which {key} needs; fill it in", self.market.assets()[i]);
-        }
-        let labels = values.labels();
-        let is_series = self.market.flags(BENCHMARK_ONLY);
-        let investable = labels.iter().zip(&is_series).filter(|(_, is_series)| !**is_series).map(|(label, _)| label);
-        let groups = Vec::from_iter(investable.chain(required.iter().copied()).collect::<BTreeSet<&String>>());
+        let (groups, places) = groups_of(self.market, key, column, required)?;
         let first = self.limits.bands.len();
-        let band =
-            |&group: &&String| Band { key: key.into(), group: Some(group.clone()), centre: 0.0, range: range(group) };
-        self.limits.bands.extend(groups.iter().map(band));
-        let entry = |label| match groups.binary_search(&label) {
-            Ok(place) => Entry { band: first + place, coefficient: 1.0 },
-            Err(_) => Entry { band: first, coefficient: 0.0 },
-        };
-        self.add_family(first, labels.iter().map(entry).collect(), basis);
+        let band = |group: String| Band { key: key.into(), range: range(&group), group: Some(group), centre: 0.0 };
+        self.limits.bands.extend(groups.into_iter().map(band));
+        let entry =
+            |place: Option<usize>| Entry { band: first + place.unwrap_or(0), coefficient: f64::from(place.is_some()) };
+        self.add_family(first, places.into_iter().map(entry).collect(), basis);
+        Ok(())
+    }
+
+    /// The same for the number of names.
+    fn group_counts(
+        &mut self,
+        key: &str,
+        column: &str,
+        required: &[&String],
+        range: impl Fn(&str) -> Range,
+    ) -> Result<()> {
+        let (groups, places) = groups_of(self.market, key, column, required)?;
+        let groups = groups.iter().map(|group| (group.clone(), range(group))).collect();
+        let group_of = places.into_iter().map(Option::unwrap_or_default).collect();
+        self.limits.group_counts.push(GroupCounts { key: key.into(), groups, group_of });
         Ok(())
     }
 

@@ -143,7 +143,39 @@ impl Market {
 
     /// Whether the benchmark is a price series, whose members are unknown.
     pub(crate) fn tracks_a_series(&self) -> bool {
-        self.flags(BENCHMARK_ONLY).contains(&true)
+        self.columns.contains_key("benchmark_weight") && self.flags(BENCHMARK_ONLY).contains(&true)
+    }
+
+    /// This market as a fund sees it, which may have no use for the benchmark.
+    pub(crate) fn with_benchmark_if(self: &Arc<Self>, is_used: bool) -> Arc<Self> {
+        if is_used || !self.columns.contains_key("benchmark_weight") {
+            return self.clone();
+        }
+        let mut market = Self::clone(self);
+        market.columns.remove("benchmark_weight");
+        Arc::new(market)
+    }
+
+    /// A column of finite numbers of 0 or more. What an asset that cannot be traded lacks is 0.
+    pub(crate) fn amounts(&self, name: &str) -> Result<Vec<f64>> {
+        let (halted, is_series) = (self.flags(HALTED), self.flags(BENCHMARK_ONLY));
+        let amount = |(i, &value): (usize, &f64)| match value {
+            _ if (0.0..f64::INFINITY).contains(&value) => Ok(value),
+            _ if value.is_nan() && (halted[i] || is_series[i]) => Ok(0.0),
+            _ => bail!("asset {} has a `{name}` of {value}; give a finite number of 0 or more", self.assets()[i]),
+        };
+        self.numbers(name)?.iter().enumerate().map(amount).collect()
+    }
+
+    /// The same, of at most 1.
+    pub(crate) fn fractions(&self, name: &str) -> Result<Vec<f64>> {
+        let values = self.amounts(name)?;
+        match values.iter().position(|&value| value > 1.0) {
+            Some(i) => {
+                bail!("asset {} has a `{name}` of {}; give a fraction, not per cent", self.assets()[i], values[i])
+            }
+            None => Ok(values),
+        }
     }
 
     /// Which of `alpha` and `risk` differ from those of `original`, of which this is a copy.

@@ -2,6 +2,7 @@
 
 pub(crate) mod calendar;
 pub(crate) mod check;
+pub(crate) mod concentration;
 pub(crate) mod costs;
 pub(crate) mod custom;
 pub(crate) mod execution;
@@ -13,6 +14,7 @@ pub(crate) mod mandate;
 pub(crate) mod market;
 pub(crate) mod presets;
 pub(crate) mod problem;
+pub(crate) mod range;
 pub(crate) mod risk;
 pub(crate) mod scenarios;
 pub(crate) mod universe;

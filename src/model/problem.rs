@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::TOLERANCE;
 use super::costs::Tariff;
 use super::holdings::{Holdings, turnover};
-use super::limits::{Limits, Range};
+use super::limits::Limits;
 use super::mandate::Mandate;
 use super::market::{Column, Market};
+use super::range::Range;
 use super::risk::Risk;
 use crate::error::{ErrorKind, Result, bail};
 
@@ -36,8 +37,10 @@ pub(crate) fn refutation(bound: f64, objective: f64) -> String {
 #[derive(Debug, Clone)]
 pub struct Problem(Arc<Parts>);
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct Parts {
+    /// The market as it was given, and as the mandate sees it.
+    source: Arc<Market>,
     market: Arc<Market>,
     mandate: Mandate,
     book: Option<Book>,
@@ -45,6 +48,10 @@ struct Parts {
     keeps_cash: bool,
     limits: Limits,
     terms: Vec<Terms>,
+    /// The most that `Σ|w|` can be.
+    gross: f64,
+    /// What cash earns in a period.
+    cash_return: f64,
     /// What the objective charges for trading, and what the accounts do.
     penalties: Tariff,
     costs: Tariff,
@@ -82,7 +89,7 @@ pub(crate) struct Terms {
     /// `lambda·α`
     pub reward: f64,
     pub held: f64,
-    /// The objective's charge per unit traded. From cash `turnover_penalty` is a constant, and is left out.
+    /// The objective's charge per unit traded. From cash a plain fund's `turnover_penalty` is a constant, and is left out.
     pub penalty: f64,
     pub range: Range,
     /// No order can change the weight, which is `range`, whatever the mandate says.
@@ -108,14 +115,18 @@ impl Problem {
         Self::assemble(market, mandate, book, holdings.is_some() && positions.is_none())
     }
 
-    fn assemble(market: Arc<Market>, mandate: Mandate, book: Option<Book>, keeps_cash: bool) -> Result<Self> {
+    fn assemble(source: Arc<Market>, mandate: Mandate, book: Option<Book>, keeps_cash: bool) -> Result<Self> {
         mandate.validate()?;
+        let market = source.with_benchmark_if(mandate.use_benchmark);
         let misfit = |error: crate::error::Error| error.of_kind(ErrorKind::Mandate);
         let limits = Limits::new(&market, &mandate, book.as_ref().map(|book| &book.weights[..])).map_err(misfit)?;
         let (penalties, costs) = Tariff::both(&market, &mandate).map_err(misfit)?;
-        let constant_from_cash = if book.is_some() { 0.0 } else { penalties.flat };
+        let (ranges, gross) = limits.weight_ranges(&mandate).map_err(misfit)?;
+        let period = (mandate.cash_rate != 0.0).then(|| super::costs::period("cash_rate", &mandate)).transpose();
+        let cash_return = mandate.cash_rate * period.map_err(misfit)?.unwrap_or(0.0);
+        let constant_from_cash = if book.is_none() && mandate.is_plain_fund() { penalties.flat } else { 0.0 };
         let (alpha, benchmark) = (market.alpha(), market.benchmark());
-        let terms = limits.weight_ranges(alpha.len()).into_iter().enumerate().map(|(i, range)| Terms {
+        let terms = ranges.into_iter().enumerate().map(|(i, range)| Terms {
             benchmark: benchmark[i],
             reward: mandate.lambda * alpha[i],
             held: book.as_ref().map_or(0.0, |book| book.weights[i]),
@@ -124,17 +135,29 @@ impl Problem {
             frozen: limits.frozen[i],
         });
         let terms = terms.collect();
-        Ok(Self(Arc::new(Parts { market, mandate, book, keeps_cash, limits, terms, penalties, costs })))
+        Ok(Self(Arc::new(Parts {
+            source,
+            market,
+            mandate,
+            book,
+            keeps_cash,
+            limits,
+            terms,
+            gross,
+            cash_return,
+            penalties,
+            costs,
+        })))
     }
 
     /// A copy under another mandate.
     pub fn with_mandate(&self, mandate: Mandate) -> Result<Self> {
-        Self::assemble(self.0.market.clone(), mandate, self.0.book.clone(), self.keeps_cash())
+        Self::assemble(self.0.source.clone(), mandate, self.0.book.clone(), self.keeps_cash())
     }
 
     /// A copy with other alphas.
     pub fn with_alpha(&self, alpha: Vec<f64>) -> Result<Self> {
-        self.with_market(self.market().clone().with_column("alpha", Column::Numbers(alpha))?)
+        self.with_market(Market::clone(&self.0.source).with_column("alpha", Column::Numbers(alpha))?)
     }
 
     /// A copy with another risk model of the same assets.
@@ -142,7 +165,7 @@ impl Problem {
         if risk.assets() != self.size() {
             bail!("the risk model covers {} assets, but the universe has {}", risk.assets(), self.size());
         }
-        self.with_market(self.market().with_risk(risk))
+        self.with_market(self.0.source.with_risk(risk))
     }
 
     /// A copy with other held weights, and the departed positions multiplied by `scale`. From cash, nothing changes.
@@ -151,17 +174,65 @@ impl Problem {
             return Ok(self.clone());
         }
         let departed = self.departed().iter().map(|(asset, weight)| (asset.clone(), scale * weight)).collect();
-        Self::assemble(self.0.market.clone(), self.mandate().clone(), Some(Book { weights, departed }), false)
+        Self::assemble(self.0.source.clone(), self.mandate().clone(), Some(Book { weights, departed }), false)
     }
 
     /// The sum of all weights' distances beyond their own bounds. The check shows only the worst asset of each limit.
     pub(crate) fn position_excess(&self, weights: &[f64]) -> f64 {
-        let (min_weight, min_trade) = (self.mandate().min_weight.unwrap_or(0.0), self.trade_limits().0.unwrap_or(0.0));
-        let excess = |(terms, &weight): (&Terms, &f64)| {
+        let min_trade = self.trade_limits().0.unwrap_or(0.0);
+        let excess = |(asset, (terms, &weight)): (usize, (&Terms, &f64))| {
             let short_trade = if terms.trades(weight) { min_trade - (weight - terms.held).abs() } else { 0.0 };
-            terms.range.excess(weight).max(if weight == 0.0 { 0.0 } else { short_trade.max(min_weight - weight) })
+            terms.range.excess(weight).max(if weight == 0.0 {
+                0.0
+            } else {
+                short_trade.max(self.least_weight(asset) - weight.abs())
+            })
         };
-        self.terms().iter().zip(weights).map(excess).filter(|&excess| excess > super::TOLERANCE).sum()
+        self.terms().iter().zip(weights).enumerate().map(excess).filter(|&excess| excess > super::TOLERANCE).sum()
+    }
+
+    /// The least `|w|` of an asset that is held.
+    #[inline]
+    pub(crate) fn least_weight(&self, asset: usize) -> f64 {
+        let own = self.limits().least_weights.as_ref().map_or(0.0, |least| least[asset]);
+        own.max(self.mandate().min_weight.unwrap_or(0.0))
+    }
+
+    /// How many groups of several assets the sums of large positions have.
+    pub(crate) fn large_groups(&self) -> usize {
+        self.limits().large_sums.iter().map(|sum| sum.groups.len()).sum()
+    }
+
+    /// A copy in which each of those groups is large, small or open; see [`Limits::with_verdicts`].
+    pub(crate) fn with_verdicts(&self, verdicts: &[Option<bool>]) -> Self {
+        let limits = self.limits().with_verdicts(verdicts, self.mandate().may_short());
+        Self(Arc::new(Parts { limits, ..Parts::clone(&self.0) }))
+    }
+
+    /// A copy without such groups that allows no more than this problem, and allows `weights` if this one does.
+    pub(crate) fn decided_near(&self, weights: &[f64]) -> Self {
+        if self.large_groups() == 0 {
+            return self.clone();
+        }
+        self.with_verdicts(&Vec::from_iter(self.limits().large_sums.iter().flat_map(|sum| sum.verdicts_near(weights))))
+    }
+
+    pub(crate) fn gross(&self) -> f64 {
+        self.0.gross
+    }
+
+    /// What the objective charges, and what the accounts do.
+    pub(crate) fn penalties(&self) -> &Tariff {
+        &self.0.penalties
+    }
+
+    pub(crate) fn costs(&self) -> &Tariff {
+        &self.0.costs
+    }
+
+    /// `(1 − Σw)·cash_rate/P`
+    pub(crate) fn interest(&self, weights: &[f64]) -> f64 {
+        (1.0 - weights.iter().sum::<f64>()) * self.0.cash_return
     }
 
     fn with_market(&self, market: impl Into<Arc<Market>>) -> Result<Self> {
@@ -173,7 +244,7 @@ impl Problem {
         if !Arc::ptr_eq(&self.market().universe, &other.market().universe) {
             bail!("the model is of another problem, of {}; derive it from today's", other.market().date());
         }
-        self.with_market(other.0.market.clone())
+        self.with_market(other.0.source.clone())
     }
 
     pub(super) fn keeps_cash(&self) -> bool {
@@ -236,24 +307,28 @@ impl Problem {
         self.terms().iter().zip(weights).map(|(terms, w)| terms.reward * (w - terms.benchmark)).sum()
     }
 
-    /// The objective's charge for trading.
+    /// The objective's charge for trading and borrowing.
     pub(crate) fn penalty(&self, weights: &[f64]) -> f64 {
         self.charge(&self.0.penalties, weights)
     }
 
     fn charge(&self, tariff: &Tariff, weights: &[f64]) -> f64 {
-        let amounts = self.terms().iter().zip(weights).map(|(terms, weight)| (weight - terms.held).abs());
-        tariff.total(amounts, self.departed().iter().fold(0.0, |sum, (_, weight)| sum + weight.abs()))
+        let moves = self.terms().iter().zip(weights).map(|(terms, &weight)| (terms.held, weight));
+        tariff.total(moves, self.departed().iter().map(|&(_, weight)| weight))
     }
 
     /// The part of `penalty` that no choice of weights changes.
     pub(crate) fn fixed_penalty(&self) -> f64 {
-        self.0.penalties.flat * self.fixed_turnover()
+        self.0.penalties.flat * self.fixed_turnover() + self.0.penalties.ticket * self.departed().len() as f64
     }
 
-    /// The part of the turnover that no choice of fully invested weights changes.
+    /// The part of the turnover that no choice of feasible weights changes.
     pub(crate) fn fixed_turnover(&self) -> f64 {
-        self.0.book.as_ref().map_or(1.0, |book| book.departed.iter().fold(0.0, |sum, (_, weight)| sum + weight.abs()))
+        let from_cash = f64::from(self.mandate().is_plain_fund());
+        self.0
+            .book
+            .as_ref()
+            .map_or(from_cash, |book| book.departed.iter().fold(0.0, |sum, (_, weight)| sum + weight.abs()))
     }
 
     /// The positions outside the universe, which are sold in full.
@@ -261,12 +336,8 @@ impl Problem {
         self.0.book.as_ref().map_or(&[], |book| &book.departed)
     }
 
-    /// Each asset's cost per unit traded in the accounts.
-    pub(crate) fn unit_costs(&self) -> Vec<f64> {
-        (0..self.size()).map(|asset| self.0.costs.rate(asset)).collect()
-    }
-
-    /// What the accounts charge for trading to `weights`. A departed asset has no row, so it pays `trading_cost`.
+    /// What the accounts charge for trading to `weights` and for the period's borrowing. A departed asset has no row, so
+    /// it pays `trading_cost` and its ticket.
     pub fn trading_costs(&self, weights: &[f64]) -> f64 {
         self.charge(&self.0.costs, weights)
     }
@@ -324,7 +395,7 @@ impl Problem {
     /// Whether both are copies of one problem, so that a bound on one holds for the other.
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
-            || (Arc::ptr_eq(&self.0.market, &other.0.market) && self.mandate() == other.mandate())
+            || (Arc::ptr_eq(&self.0.source, &other.0.source) && self.mandate() == other.mandate())
     }
 
     /// The limit on turnover, where it applies.

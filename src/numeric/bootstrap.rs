@@ -68,7 +68,7 @@ mod tests {
         let mut rng = Rng::new(3);
         for seeds in 2..20 {
             let series: Vec<f64> = (0..27).map(|_| rng.normal()).collect();
-            let interval = paired_interval(std::slice::from_ref(&series), &vec![series.clone(); seeds]).unwrap();
+            let interval = paired_interval(std::slice::from_ref(&series), &vec![series.clone(); seeds], 1).unwrap();
             assert_eq!([interval.low, interval.mean, interval.high], [0.0; 3]);
         }
     }
@@ -79,7 +79,7 @@ mod tests {
         let mut covers = || {
             let market: Vec<f64> = (0..60).map(|_| 5.0 * rng.normal()).collect();
             let [a, b] = [0.3, 0.0].map(|edge| vec![market.iter().map(|r| r + edge + rng.normal()).collect()]);
-            let interval = paired_interval(&a, &b).unwrap();
+            let interval = paired_interval(&a, &b, 1).unwrap();
             assert!(interval.high - interval.low < 1.3, "pairing removes the market's noise");
             (interval.low..interval.high).contains(&0.3)
         };

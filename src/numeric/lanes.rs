@@ -28,6 +28,17 @@ pub(crate) trait Real:
         self.with(self, |a, _| a.abs())
     }
 
+    #[inline(always)]
+    fn root(self) -> Self {
+        self.with(self, |a, _| a.sqrt())
+    }
+
+    /// This size with the sign of `other`.
+    #[inline(always)]
+    fn signed_as(self, other: Self) -> Self {
+        self.with(other, f64::copysign)
+    }
+
     /// 1 where `self > other`, else 0.
     #[inline(always)]
     fn exceeds(self, other: Self) -> Self {

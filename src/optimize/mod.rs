@@ -6,9 +6,11 @@
 
 mod answer;
 mod dual;
+mod efficient;
 mod exact;
 mod explain;
 mod goal;
+mod large_groups;
 mod linear;
 pub mod parts;
 #[cfg(test)]
@@ -22,6 +24,7 @@ mod solve;
 mod workers;
 
 pub use self::answer::{Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop};
+pub use self::efficient::{FrontierPoint, for_most_return, frontier};
 use self::explain::conflict;
 pub(crate) use self::explain::conflict::advice_on;
 use self::goal::Goal;

@@ -129,6 +129,8 @@ pub(super) mod split {
     pub const FULL_RANK_ASSETS: usize = 40;
     /// The same for the split that a tree uses, which must be exact to close its leaves.
     pub const FULL_RANK_FOR_PROOFS: usize = 256;
+    /// With few names Newton's equations are in the space of the assets that respond, and more factors cost little.
+    pub const FULL_RANK_FOR_FEW_NAMES: usize = 512;
     /// Beyond this many assets one step towards the best diagonal takes seconds.
     pub const MOST_FOR_THE_BEST_DIAGONAL: usize = 1000;
     /// The factors that an inexact split starts with; the bound adds more where it needs them.
@@ -369,6 +371,24 @@ pub(super) mod floor {
     pub const BAD_ROUNDING: f64 = 2e-3;
     /// Before there is a portfolio, the scale is taken as this share of a typical price.
     pub const FIRST_SCALE: f64 = 0.1;
+}
+
+/// The tree on groups that may be large.
+pub(super) mod large_groups {
+    pub const NODES_PER_ROUND: usize = 8;
+    /// Every so many nodes, all groups are decided by that node's solution, which is solved with this little effort.
+    pub const GUESSING_EVERY: usize = 4;
+    pub const EFFORT_OF_A_GUESS: usize = 2;
+    pub const SHARE_OF_THE_GAP: f64 = 0.5;
+}
+
+/// The frontier.
+pub(super) mod frontier {
+    /// For the most return, a typical alpha weighs this many times a typical asset's variance. A portfolio's variance is
+    /// then about a ten-thousandth of the objective, and only its cap matters.
+    pub const GREED: f64 = 100.0;
+    /// The first cap lies this share above the least risk found, so that it has an inside.
+    pub const ROOM: f64 = 1e-4;
 }
 
 /// The parts that scripts build heuristics from.

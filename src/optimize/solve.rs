@@ -4,6 +4,7 @@ use super::answer::{OptimizeOptions, Optimum, Stop};
 use super::dual::Point;
 use super::explain::shadow::shadow_prices;
 use super::goal::{Goal, Target};
+use super::large_groups;
 use super::root::Root;
 use super::rounds::Rounds;
 use super::search::incumbent::{Candidate, Search};
@@ -18,6 +19,15 @@ pub(super) fn solve(problem: &Problem, options: &OptimizeOptions, goal: Goal) ->
 }
 
 pub(super) fn solve_until(problem: &Problem, options: &OptimizeOptions, goal: Goal, interrupt: Interrupt) -> Optimum {
+    match problem.large_groups() {
+        0 => solve_separable(problem, options, goal, interrupt),
+        _ => large_groups::solve(problem, options, goal, interrupt, &|part, options| {
+            solve_separable(part, options, goal, interrupt)
+        }),
+    }
+}
+
+fn solve_separable(problem: &Problem, options: &OptimizeOptions, goal: Goal, interrupt: Interrupt) -> Optimum {
     let form = Separable::compile(problem);
     let Some(root) = Root::solve(&form, interrupt) else {
         return Optimum::without_portfolio(Stop::Impossible, f64::INFINITY);
@@ -82,7 +92,7 @@ fn first_candidate(search: &mut Search, root: &Root, start: Option<&[f64]>, targ
 /// Makes an infeasible start feasible with its own names, if they suffice.
 fn repair(search: &mut Search, root: &Point, start: &[f64]) -> Option<Candidate> {
     let (form, mut point) = (search.form, root.clone());
-    point.mixes.retain(|mix| start[mix.asset] > 0.0 || !form.may_be_out(mix.asset));
+    point.mixes.retain(|mix| start[mix.asset] != 0.0 || !form.may_be_out(mix.asset));
     if !search.dual().at(Precision::REPAIR).maximise(&mut point).keeps_rows {
         return None;
     }

@@ -4,7 +4,7 @@ use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::numeric::deadline::{Cancel, Deadline};
 
 /// Clarabel's tolerances: a thousandth of the check's, since variables are in per cent and residuals are relative.
@@ -62,9 +62,9 @@ impl ConeProgram {
         self.linear[variable] += cost;
     }
 
-    /// A variable that is at least `|x − centre|`. For a centre of 0 that is `x`, which is a weight.
-    pub fn distance(&mut self, x: usize, centre: f64) -> usize {
-        if centre == 0.0 {
+    /// A variable that is at least `|x − centre|`. For a centre of 0 that is `x` itself, unless it may be negative.
+    pub fn distance(&mut self, x: usize, centre: f64, may_be_negative: bool) -> usize {
+        if centre == 0.0 && !may_be_negative {
             return x;
         }
         let distance = self.variable(0.0);
@@ -72,6 +72,21 @@ impl ConeProgram {
             self.require(&[], Affine::new([(distance, 1.0), (x, -sign)], sign * centre), Range::new(Some(0.0), None));
         }
         distance
+    }
+
+    /// A variable `t` that is at least `x^1.5`, by two rotated cones: `x² ≤ t·s` and `s² ≤ x`.
+    pub fn power(&mut self, x: usize) -> usize {
+        let (t, s) = (self.variable(0.0), self.variable(0.0));
+        let first = [
+            Affine::new([(t, 1.0), (s, 1.0)], 0.0),
+            Affine::new([(t, 1.0), (s, -1.0)], 0.0),
+            Affine::new([(x, 2.0)], 0.0),
+        ];
+        let second = [Affine::new([(x, 1.0)], 1.0), Affine::new([(x, 1.0)], -1.0), Affine::new([(s, 2.0)], 0.0)];
+        for rows in [first, second] {
+            self.add_cone(&[], SupportedConeT::SecondOrderConeT(rows.len()), rows.into());
+        }
+        t
     }
 
     /// Sets `P[i][j]` and its mirror, for `i ≤ j`.

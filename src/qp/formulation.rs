@@ -6,7 +6,7 @@ use super::cone::{Affine, ConeProgram, Outcome};
 use super::options::{QpAnswer, QpOptions, QpSolution};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::model::TOLERANCE;
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::model::risk::{Dense, FactorModel, Form};
 use crate::numeric::matrix;
 use crate::separable::Separable;
@@ -61,6 +61,7 @@ impl<'a> Formulation<'a> {
             Err(keys) => return Ok(solved(QpSolution::Infeasible(keys))),
         };
         self.add_bands();
+        self.add_shorts(&ranges);
         self.add_turnover();
         options.around.iter().for_each(|centre| self.add_neighbourhood(centre));
         options.scenarios.iter().try_for_each(|(scenarios, blend)| self.add_scenarios(scenarios, *blend))?;
@@ -99,7 +100,7 @@ impl<'a> Formulation<'a> {
         let mut ranges: Vec<Range> = form.assets.iter().map(|asset| asset.hull).collect();
         let mut keys = BTreeSet::new();
         for edge in &form.edges {
-            if edge.kind == EdgeKind::LeastPosition && self.options.min_weight {
+            if edge.kind == EdgeKind::LeastPosition && edge.weight > 0.0 && self.options.min_weight {
                 ranges[edge.asset].lower = ranges[edge.asset].lower.max(edge.weight);
                 self.imposed.insert(edge.key);
             } else if edge.kind == EdgeKind::Bound {
@@ -121,7 +122,7 @@ impl<'a> Formulation<'a> {
         let keys = Vec::from_iter(keys);
         for (x, &range) in ranges.iter().enumerate() {
             // The budget implies a cap of the whole fund, and a row that says so again only slows the solver.
-            let upper = if range.upper < budget.range.upper { range.upper } else { f64::INFINITY };
+            let upper = if range.upper < budget.range.upper || form.has_shorts { range.upper } else { f64::INFINITY };
             self.program.require(&keys, Affine::new([(x, 1.0)], 0.0), in_per_cent(Range { upper, ..range }));
         }
         self.imposed.extend(keys);
@@ -143,17 +144,38 @@ impl<'a> Formulation<'a> {
         }
     }
 
+    /// The limit on shorts and their fees, with a variable that is at least `max(−w, 0)` for each.
+    fn add_shorts(&mut self, ranges: &[Range]) {
+        let (form, positive, mut total) = (self.form, Range::new(Some(0.0), None), Affine::default());
+        for (x, &i) in self.names.iter().enumerate().filter(|&(x, _)| ranges[x].lower < 0.0) {
+            let fee = form.assets[i].borrow_fee;
+            if fee > 0.0 || form.short_row.is_some() {
+                let short = self.program.variable(fee / PER_CENT);
+                self.program.require(&[], Affine::new([(short, 1.0)], 0.0), positive);
+                self.program.require(&[], Affine::new([(short, 1.0), (x, 1.0)], 0.0), positive);
+                total.terms.push((short, 1.0));
+            }
+        }
+        if let Some(row) = form.short_row.map(|row| &form.rows[row]) {
+            self.require(row, total, row.range);
+        }
+    }
+
     /// The limit on turnover and the charges for it. Only assets that are held need a variable for `|w − held|`.
     pub fn add_turnover(&mut self) {
         let (assets, row) = (&self.form.assets, &self.form.rows[TURNOVER]);
         let is_limited = self.options.turnover_limit && row.cap.is_some();
-        let is_charged = self.options.turnover_penalty && assets.iter().any(|asset| asset.charge > 0.0);
+        let is_charged = self.options.turnover_penalty && assets.iter().any(|asset| asset.charge + asset.impact > 0.0);
         if !is_limited && !is_charged {
             return;
         }
         let mut total = Affine::default();
         for (x, &i) in self.names.iter().enumerate() {
-            let traded = self.program.distance(x, PER_CENT * assets[i].held);
+            let traded = self.program.distance(x, PER_CENT * assets[i].held, assets[i].hull.lower < 0.0);
+            if is_charged && assets[i].impact > 0.0 {
+                let power = self.program.power(traded);
+                self.program.add_cost(power, assets[i].impact / PER_CENT.powf(1.5));
+            }
             self.program.add_cost(traded, if is_charged { assets[i].charge / PER_CENT } else { 0.0 });
             total.terms.push((traded, 1.0));
             total.constant -= PER_CENT * assets[i].held.abs();
@@ -212,11 +234,19 @@ impl<'a> Formulation<'a> {
             exact[i] = (x / PER_CENT).clamp(range.lower, range.upper);
         }
         for residue in RESIDUES {
-            let is_residue = |i: usize| exact[i] < residue && assets[i].hull.lower == 0.0 && !is_around;
+            let is_residue = |i: usize| exact[i].abs() < residue && assets[i].hull.excess(0.0) == 0.0 && !is_around;
             let mut weights: Vec<f64> = (0..exact.len()).map(|i| if is_residue(i) { 0.0 } else { exact[i] }).collect();
-            let total: f64 = weights.iter().sum();
-            let budget = self.form.rows[BUDGET].range;
-            weights.iter_mut().for_each(|weight| *weight /= total / total.clamp(budget.lower, budget.upper));
+            // Both sides move in proportion to their sizes to meet the budget, since the total itself may be 0.
+            let (total, gross) =
+                weights.iter().fold((0.0, 0.0), |(total, gross), weight: &f64| (total + weight, gross + weight.abs()));
+            let wanted = f64::clamp(total, self.form.rows[BUDGET].range.lower, self.form.rows[BUDGET].range.upper);
+            for weight in weights.iter_mut().filter(|weight| **weight != 0.0) {
+                *weight = if total == gross {
+                    *weight / (total / wanted)
+                } else {
+                    *weight + (wanted - total) * weight.abs() / gross
+                };
+            }
             let check = self.form.judge().check_of_free_assets(&weights);
             let is_imposed = |key: &str| is_around || self.imposed.contains(key);
             if check.readings().iter().all(|reading| reading.slack >= -0.5 * TOLERANCE || !is_imposed(&reading.key)) {

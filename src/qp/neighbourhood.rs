@@ -4,8 +4,8 @@
 use super::cone::{Affine, Outcome};
 use super::formulation::{Formulation, PER_CENT};
 use super::options::QpOptions;
-use crate::model::limits::Range;
 use crate::model::problem::Problem;
+use crate::model::range::Range;
 use crate::numeric::kernels::dot;
 use crate::separable::Separable;
 use crate::separable::row::{Row, Sum, VARIANCE};
@@ -21,8 +21,9 @@ const SHARE_FOR_BOUNDS: f64 = 0.1;
 /// The portfolio nearest to `centre`, with its names, that keeps every limit even if its weights move by `cushion`.
 /// None if the limits leave no such room.
 pub(crate) fn cushioned(problem: &Problem, centre: &[f64], cushion: f64) -> Option<Vec<f64>> {
+    let problem = problem.decided_near(centre);
     let (form, options) =
-        (Separable::compile(problem), QpOptions { around: Some(centre.to_vec()), ..QpOptions::default() }.spelt_out());
+        (Separable::compile(&problem), QpOptions { around: Some(centre.to_vec()), ..QpOptions::default() }.spelt_out());
     let mut qp = Formulation::new(&form, &options).ok()?;
     qp.program.cushion = SHARE_FOR_BOUNDS * PER_CENT * cushion;
     qp.add_positions().ok()?;
@@ -53,7 +54,10 @@ impl Formulation<'_> {
     pub(super) fn range_around(&self, asset: usize, weight: f64) -> Range {
         let reach =
             self.piece_around(asset, weight).map_or(Range::within(0.0), |piece| self.form.pieces(asset)[piece].reach);
-        Range { lower: reach.lower.max(LEAST_WEIGHT).min(reach.upper), ..reach }
+        match reach.lower < 0.0 {
+            true => Range { upper: reach.upper.min(-LEAST_WEIGHT).max(reach.lower), ..reach },
+            false => Range { lower: reach.lower.max(LEAST_WEIGHT).min(reach.upper), ..reach },
+        }
     }
 
     /// The tracking error linearised at `centre`: `d₀'Ωd/‖d₀‖`, which by Cauchy and Schwarz is at most `‖d‖`.

@@ -11,13 +11,13 @@ use crate::numeric::deadline::{Cancel, Deadline};
 pub struct QpOptions {
     /// Keep the mandate's turnover limit.
     pub turnover_limit: bool,
-    /// Add the mandate's charges for trading to the objective.
+    /// Add the mandate's convex charges for trading to the objective: rates per unit, and impact.
     pub turnover_penalty: bool,
     /// Keep the mandate's tracking-error cap.
     pub tracking_error_cap: bool,
     /// Hold only these assets.
     pub names: Option<Vec<usize>>,
-    /// Hold each of `names` at the mandate's minimum weight or more.
+    /// Hold each of `names` long, at the mandate's minimum weight or more.
     pub min_weight: bool,
     /// Stay in a convex neighbourhood of this feasible portfolio, in which the whole mandate holds. It implies all
     /// the options above. Where the solver cannot move within the tolerance, the portfolio itself comes back, which

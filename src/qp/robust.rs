@@ -3,7 +3,7 @@
 use super::cone::Affine;
 use super::formulation::{Formulation, PER_CENT};
 use crate::error::{Result, bail};
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::model::scenarios::{MeanCvar, Scenarios, require_sizes};
 
 impl Formulation<'_> {
@@ -44,7 +44,7 @@ impl Formulation<'_> {
         require_sizes(self.form.judge(), "the width of the box", widths)?;
         let lambda = self.form.judge().mandate().lambda;
         for (x, &i) in self.names.iter().enumerate().filter(|&(_, &i)| widths[i] * lambda > 0.0) {
-            let size = self.program.distance(x, PER_CENT * self.form.benchmark()[i]);
+            let size = self.program.distance(x, PER_CENT * self.form.benchmark()[i], self.form.has_shorts);
             self.program.add_cost(size, lambda * widths[i] / PER_CENT);
         }
         Ok(())

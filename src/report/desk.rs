@@ -19,7 +19,7 @@ pub(crate) fn trade_table(plan: &TradePlan) -> Frame {
     let numbers = |value: &dyn Fn(&crate::desk::Trade) -> f64| Cells::numbers(trades().map(value));
     let frame = Frame::default()
         .with("asset", Cells::text(trades().map(|trade| &trade.asset)))
-        .with("side", Cells::text(trades().map(|trade| if trade.change() > 0.0 { "buy" } else { "sell" })))
+        .with("side", Cells::text(trades().map(|trade| trade.side())))
         .with("weight_before", numbers(&|trade| trade.weight_before))
         .with("weight_after", numbers(&|trade| trade.weight_after))
         .with("estimated_cost", numbers(&|trade| trade.estimated_cost));
@@ -71,11 +71,12 @@ pub(crate) fn outcome_lines(plan: &TradePlan) -> Vec<String> {
         let furthest =
             plan.weights.iter().zip(&plan.target).map(|(weight, target)| (weight - target).abs()).fold(0.0, f64::max);
         lines.push(format!(
-            "Of {}, {} stays in cash ({}) after costs; the limits are checked on the invested part, where no weight is \
-             more than {} from its target.",
+            "Of {}, {} stays in cash ({}) after costs; the limits are checked on {}, where no weight is more than {} \
+             from its target.",
             fixed(value, 2),
             fixed(cash, 2),
             percent(cash / value, 3),
+            if plan.is_fully_invested { "the invested part" } else { "the whole fund" },
             percent(furthest, 3)
         ));
     }

@@ -8,7 +8,8 @@ use crate::model::TOLERANCE;
 use crate::store::results::Results;
 
 /// Keys that share a chart, with its title.
-const PAIRS: [(&str, &str); 2] = [("_names", "Names"), ("_tracking_error", "Tracking error (ex ante)")];
+const PAIRS: [(&str, &str); 3] =
+    [("_names", "Names"), ("_invested", "Invested"), ("_tracking_error", "Tracking error (ex ante)")];
 
 /// On each date: the value nearest its lower bound, that bound, and the same for the upper bound.
 struct Track {
@@ -78,7 +79,7 @@ pub(super) fn charts(results: &Results) -> Vec<Html> {
             &Axis::of_dates(&dates),
             &series,
             &marks,
-            is_share && own["column"].is_null() && own["factor"].is_null(),
+            is_share && own["column"].is_null() && own["factor"].is_null() && own["count"].is_null(),
         )
     };
     order.iter().filter_map(chart).collect()

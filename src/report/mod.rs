@@ -4,6 +4,7 @@ pub(crate) mod bench;
 mod charts;
 pub(crate) mod comparison;
 pub(crate) mod desk;
+pub(crate) mod frontier;
 mod html;
 mod limits;
 mod plots;

@@ -125,7 +125,7 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
     let count = periods.rows() as f64;
     let weights = WEIGHT_FIGURES.into_iter().filter_map(|(column, title)| {
         let mut sums = group_sums(&results.groups, column, ["weight", "benchmark_weight"]);
-        sums.retain(|_, sums| sums[0] + sums[1] != 0.0);
+        sums.retain(|_, sums| *sums != [0.0; 2]);
         let series =
             |k: usize, name, colour| Series::new(name, colour, sums.values().map(|sums| sums[k] / count).collect());
         bars(
@@ -154,7 +154,7 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
         lines(title, &axis, &[Series::new("", PALETTE[0], periods.numbers(column))], &marks, true)
     };
     let charts =
-        [("Turnover", "turnover"), ("Trading costs", "trading_costs"), ("Gap to the proven lower bound", "proven_gap")];
+        [("Turnover", "turnover"), ("Costs", "trading_costs"), ("Gap to the proven lower bound", "proven_gap")];
     page.heading("Trading and optimality").grid(charts.into_iter().filter_map(chart));
     if summary["proven_gap"]["dates"] == 0 {
         page.text(
@@ -255,7 +255,7 @@ fn holdings(page: &mut Page, results: &Results, market: &Market) {
     let rows = weights.dates().into_iter().zip(weights.text("asset").into_iter().zip(weights.numbers("weight")));
     let mut held: Vec<(String, f64)> =
         rows.filter(|(date, _)| *date == market.date()).map(|(_, position)| position).collect();
-    held.sort_by(|a, b| b.1.total_cmp(&a.1));
+    held.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
     let [names, sectors] =
         ["name", "sector"].map(|column| market.columns.get(column).map(Column::labels).unwrap_or_default());
     let row = |(asset, weight): &(String, f64)| {

@@ -8,6 +8,8 @@ macro_rules! bundled {
 pub(crate) const STRATEGIES: &[(&str, &str)] = bundled!(
     "optimal",
     "proven",
+    "max_ratio",
+    "max_return",
     "path_relinking",
     "reactive_grasp",
     "polished_grasp",

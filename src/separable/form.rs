@@ -1,29 +1,17 @@
 //! The compiled form, and how to read it.
 
 use super::magnitudes::{Extremes, Typical};
-use super::piece::{Kind, Linear, Piece, Pieces};
+use super::piece::{Asset, Kind, Linear, Piece, Pieces};
 use super::row::{Edge, Row, Sum, VARIANCE};
-use crate::model::limits::Range;
-use crate::model::problem::{Problem, Terms};
+use crate::model::problem::Problem;
+use crate::model::range::Range;
 use crate::model::risk::Risk;
 
-/// The part that a piece other than out has in a row that depends on the piece.
-pub(super) type PartOf = fn(&Terms, &Piece) -> Linear;
+/// The part that an asset's piece other than out has in a row that depends on the piece.
+pub(super) type PartOf<'a> = Box<dyn Fn(usize, &Piece) -> Linear + Send + Sync + 'a>;
 
-/// What belongs to an asset in all its pieces.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Asset {
-    /// The weight before trading.
-    pub held: f64,
-    /// The objective's cost per unit of weight, apart from risk and trading.
-    pub slope: f64,
-    /// The objective's charge per unit of `|w − held|`.
-    pub charge: f64,
-    /// What the convex limits alone leave for the weight.
-    pub hull: Range,
-}
-
-/// Minimise `constant + d'Ωd + Σ (cost of the piece + charge·(|w − held| − |held|))`, with every row in its range.
+/// Minimise `constant + d'Ωd + Σ (cost of the piece + trading(w) − trading(0))`, with every row in its range, where
+/// `trading(w) = charge·|w − held| + impact·|w − held|^1.5`.
 pub(crate) struct Separable<'a> {
     /// The judge of every portfolio that a solver finds. Nothing else is read from it but the risk and the benchmark.
     pub(super) problem: &'a Problem,
@@ -35,6 +23,15 @@ pub(crate) struct Separable<'a> {
     pub names: Range,
     /// Whether the objective charges for moving away from a book.
     pub has_inertia: bool,
+    /// Whether any asset has an impact, and whether any may be short.
+    pub has_impact: bool,
+    pub has_shorts: bool,
+    /// Whether each asset has a least size of its own, so that bounds decide more than correlations do.
+    pub has_own_sizes: bool,
+    /// The row that sums the shorts, if they are limited.
+    pub short_row: Option<usize>,
+    /// The most pieces that any asset has.
+    pub most_pieces: usize,
     /// A piece that must not be empty starts at this weight rather than at 0, where nothing else keeps it away from 0.
     pub token_weight: f64,
     pub extremes: Extremes,
@@ -46,7 +43,7 @@ pub(crate) struct Separable<'a> {
     pub(super) starts: Vec<usize>,
     /// Rows that depend on the piece come in families. Each asset counts in one row of each, and each of its pieces has
     /// a part there.
-    pub(super) families: Vec<PartOf>,
+    pub(super) families: Vec<PartOf<'a>>,
     pub(super) family_rows: Vec<usize>,
     pub(super) parts: Vec<Linear>,
     /// Each asset's `(row, coefficient)` in the linear rows, the same number for all.
@@ -128,7 +125,7 @@ impl<'a> Separable<'a> {
     pub fn parts_at(&self, asset: usize, weight: f64) -> impl Iterator<Item = (usize, Linear)> {
         let point = Range { lower: weight, upper: weight };
         let piece = Piece { kind: Kind::Held, range: point, cost: Linear::default(), reach: point };
-        let parts = self.families.iter().map(move |part_of| part_of(&self.problem.terms()[asset], &piece));
+        let parts = self.families.iter().map(move |part_of| part_of(asset, &piece));
         self.family_rows(asset).iter().copied().zip(parts)
     }
 

@@ -7,7 +7,8 @@
 use super::piece::Piece;
 use super::row::{Row, Sum};
 use crate::model::TOLERANCE;
-use crate::model::limits::{Limits, Range};
+use crate::model::limits::Limits;
+use crate::model::range::Range;
 
 /// A band counts as narrow up to this many typical positions.
 const NARROW: f64 = 2.5;

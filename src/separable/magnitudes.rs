@@ -1,5 +1,6 @@
 //! The sizes that the proof's margins rest on, and the typical ones that make tolerances free of the user's units.
 
+use super::piece::Asset;
 use crate::numeric::stats::{deviation, mean, quantile};
 
 /// Bounds that hold for every portfolio of the form.
@@ -33,12 +34,10 @@ pub(super) struct Sizes<'a> {
     pub is_long_only: bool,
     pub benchmark: &'a [f64],
     pub variances: &'a [f64],
-    /// For each asset, the slope of its cost and its charge per unit traded.
-    pub slopes: Vec<f64>,
-    pub charges: Vec<f64>,
-    /// The objective without risk if nothing were held, and the most that the pieces' fixed costs can add.
+    pub assets: &'a [Asset],
+    /// The objective without risk if nothing were held, and its charge for each trade.
     pub constant: f64,
-    pub fixed_costs: f64,
+    pub ticket: f64,
     /// The least variance that the objective is charged.
     pub least_variance: f64,
     /// About how many assets a portfolio holds.
@@ -48,7 +47,7 @@ pub(super) struct Sizes<'a> {
 impl Sizes<'_> {
     /// `‖w − b‖₂² = ‖w‖² + ‖b‖² − 2·w'b`, and `‖w‖₂ ≤ gross`. The last term only helps if no weight is negative.
     ///
-    /// The objective is at most `|constant| + fixed costs + gross·(max slope + max charge) + ‖d‖₁²·max variance`. The
+    /// The objective is at most `|constant| + tickets + gross·max |slope of an asset's cost| + ‖d‖₁²·max variance`. The
     /// ceiling is twice that, which no rounding or tolerance can bridge.
     pub fn extremes(&self) -> Extremes {
         let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
@@ -56,8 +55,11 @@ impl Sizes<'_> {
         let benchmark_length = self.benchmark.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
         let crossing = if self.is_long_only { 0.0 } else { 2.0 * self.gross * benchmark_length };
         let active_sum_squared = (self.gross + benchmark_sum).powi(2);
-        let linear =
-            self.constant.abs() + self.fixed_costs + self.gross * (largest(&self.slopes) + largest(&self.charges));
+        let of_others = |asset: &Asset| asset.borrow_fee + 1.5 * asset.impact * (asset.held.abs() + self.gross).sqrt();
+        let steepest = largest(&self.each(|asset| asset.slope))
+            + largest(&self.each(|asset| asset.charge))
+            + largest(&self.each(of_others));
+        let linear = self.constant.abs() + self.ticket * self.assets.len() as f64 + self.gross * steepest;
         let risk = active_sum_squared * largest(self.variances) + self.least_variance;
         Extremes {
             active_sum_squared,
@@ -66,12 +68,23 @@ impl Sizes<'_> {
         }
     }
 
+    fn each(&self, value: impl Fn(&Asset) -> f64) -> Vec<f64> {
+        self.assets.iter().map(value).collect()
+    }
+
     pub fn typical(&self) -> Typical {
+        /// A fund that may borrow without limit seldom holds more than this, and one that may hold nothing still needs a
+        /// unit.
+        const GROSS: (f64, f64) = (0.01, 3.0);
         let candidates = [quantile(self.variances, 0.5), mean(self.variances)];
+        let gross = self.gross.clamp(GROSS.0, GROSS.1);
+        let weight = gross / self.names;
+        let per_unit =
+            |asset: &Asset| asset.charge + asset.borrow_fee + asset.impact * weight.sqrt() + self.ticket / weight;
         Typical {
-            gross: self.gross,
-            weight: self.gross / self.names,
-            price: deviation(&self.slopes).max(0.0) + 0.5 * mean(&self.charges),
+            gross,
+            weight,
+            price: deviation(&self.each(|asset| asset.slope)).max(0.0) + 0.5 * mean(&self.each(per_unit)),
             variance: candidates.into_iter().find(|variance| *variance > 0.0).unwrap_or(1.0),
         }
     }
@@ -104,16 +117,15 @@ mod tests {
         let mut rng = Rng::new(1);
         for (gross, is_long_only) in [(1.0, true), (1.6, false), (0.5, true)] {
             let benchmark = [0.9, 0.1, 0.0, 0.0];
-            let (slopes, charges) = (vec![0.0; 4], vec![0.0; 4]);
+
             let sizes = Sizes {
                 gross,
                 is_long_only,
                 benchmark: &benchmark,
                 variances: &[0.1; 4],
-                slopes,
-                charges,
+                assets: &[],
                 constant: 0.0,
-                fixed_costs: 0.0,
+                ticket: 0.0,
                 least_variance: 0.0,
                 names: 2.0,
             };

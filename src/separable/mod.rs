@@ -5,9 +5,10 @@
 //! apart from two curved rows, variance and turnover. Parts are measured from weight 0, so an asset that is out adds
 //! nothing anywhere.
 //!
-//! Only `compile` knows what the mandate's keys mean. Here a key is a label, for explanations to pass on.
+//! Only `compile` and its `cutter` know what the mandate's keys mean. Here a key is a label, for explanations to pass on.
 
 mod compile;
+mod cutter;
 pub(crate) mod form;
 mod groups;
 pub(crate) mod magnitudes;

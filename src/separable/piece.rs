@@ -1,9 +1,26 @@
 //! The intervals in which an asset's weight may lie.
 
-use crate::model::limits::Range;
+use crate::model::range::Range;
 
-/// The most pieces of one asset, which a set of them has a bit for each of.
-pub(crate) const MOST_PIECES: usize = 5;
+/// The most pieces of one asset, which a set of them has a bit for each of: out, untouched, and the six intervals that
+/// 0, the drifted weight, the benchmark weight and two thresholds cut.
+pub(crate) const MOST_PIECES: usize = 8;
+
+/// What belongs to an asset in all its pieces.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Asset {
+    /// The weight before trading.
+    pub held: f64,
+    /// The objective's cost per unit of weight, apart from risk and trading.
+    pub slope: f64,
+    /// The objective's charge per unit of `|w − held|`.
+    pub charge: f64,
+    /// Its charge per unit of `|w − held|^1.5`, and per unit short. The second is in the cost of each short piece.
+    pub impact: f64,
+    pub borrow_fee: f64,
+    /// What the convex limits alone leave for the weight.
+    pub hull: Range,
+}
 
 /// What a piece means for its asset. The first that applies names it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -12,6 +29,10 @@ pub(crate) enum Kind {
     Out,
     /// Held, and not traded.
     Untouched,
+    /// Under 0.
+    Short,
+    /// Over the threshold of a sum of large positions.
+    Large,
     /// Sold or bought by at least the smallest trade.
     Sold,
     Bought,
@@ -82,7 +103,7 @@ impl Pieces {
     }
 
     pub fn first(count: usize) -> Self {
-        Self((1 << count) - 1)
+        Self(((1_u16 << count) - 1) as u8)
     }
 
     #[inline(always)]

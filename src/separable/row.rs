@@ -1,6 +1,6 @@
 //! The sums over assets that a portfolio must keep in range.
 
-use crate::model::limits::Range;
+use crate::model::range::Range;
 
 /// The rows that every form has, whether or not a limit closes them.
 pub(crate) const VARIANCE: usize = 0;

@@ -223,8 +223,21 @@ impl Dataset {
                 notes.push(format!("the data has no `{column}` column, so {key} does not apply"));
             }
         }
-        if self.has_column(BENCHMARK_ONLY) && (mandate.sector_band.is_some() || mandate.size_band.is_some()) {
+        if mandate.use_benchmark
+            && self.has_column(BENCHMARK_ONLY)
+            && (mandate.sector_band.is_some() || mandate.size_band.is_some())
+        {
             notes.push("the benchmark is only a price series, so sector_band and size_band do not apply".into());
+        }
+        /// A fund that holds less than this is not trying to match an index.
+        const MOSTLY_INVESTED: f64 = 0.5;
+        let is_far_from_the_index = mandate.max_invested.is_some_and(|most| most < MOSTLY_INVESTED);
+        if is_far_from_the_index && mandate.use_benchmark && self.has_column("benchmark_weight") {
+            notes.push(
+                "risk and bands are measured against the benchmark, which is fully invested; for a market-neutral fund \
+                 pass --set use_benchmark=false"
+                    .into(),
+            );
         }
         notes.extend(self.irregular_calendar());
         if !self.has_column("benchmark_weight") {

@@ -147,6 +147,11 @@ fn period_table(periods: &[Period]) -> Frame {
         true => frame.with("declared", Cells::text(periods.iter().map(|period| period.declared.join(",")))),
         false => frame,
     };
+    let has_value = periods.iter().any(|period| period.portfolio_value.is_some());
+    let frame = match has_value && !recorded.iter().any(|name| *name == "portfolio_value") {
+        true => frame.with("portfolio_value", numbers(|period| period.portfolio_value.unwrap_or(f64::NAN))),
+        false => frame,
+    };
     recorded.into_iter().fold(frame, |frame, name| {
         let values: Vec<Value> =
             periods.iter().map(|period| period.records.get(name).cloned().unwrap_or_default()).collect();

@@ -26,6 +26,8 @@ const SECTORS: [&str; 10] = [
 const SECTOR_SHARES: [f64; 10] = [16.0, 8.0, 17.0, 11.0, 13.0, 6.0, 8.0, 13.0, 2.0, 6.0];
 const SECTOR_CARBON: [f64; 10] = [60.0, 450.0, 15.0, 30.0, 130.0, 520.0, 80.0, 25.0, 45.0, 900.0];
 const COUNTRIES: [(&str, f64); 5] = [("US", 55.0), ("JP", 15.0), ("GB", 12.0), ("DE", 10.0), ("FR", 8.0)];
+/// The value traded a day in the whole index. A firm's part follows its size and its volatility.
+const MARKET_VOLUME: f64 = 5e10;
 const WEEKS_OF_HISTORY: usize = 104;
 const WEEKS_A_PERIOD: usize = 4;
 
@@ -190,6 +192,7 @@ impl World {
             .with("country", Cells::text(firms().map(|firm| firm.country)))
             .with("carbon", numbers(&|firm| firm.carbon))
             .with("esg", numbers(&|firm| firm.esg))
+            .with("volume", numbers(&|firm| rounded(MARKET_VOLUME * firm.cap / total * firm.volatility / 0.24, -4)))
             .with("alpha_error", numbers(&|firm| rounded(0.01 * firm.volatility, 5)))
             .with("cost", numbers(&|firm| rounded((0.002 * (firm.cap / total * breadth).powf(-0.4)).min(0.02), 4)))
     }

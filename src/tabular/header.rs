@@ -29,6 +29,7 @@ pub(super) struct Header {
     pub titles: usize,
     /// For a download with a column per field and ticker: the field that was kept. Other columns have no name.
     pub quote_field: Option<String>,
+    pub volumes: Vec<(usize, String)>,
 }
 
 fn texts(row: Row) -> Vec<String> {
@@ -37,8 +38,8 @@ fn texts(row: Row) -> Vec<String> {
 
 /// Finds the header among the first rows, none of which is blank.
 pub(super) fn find(rows: &[OwnedRow], mapped: &[(Role, String)]) -> Option<Header> {
-    if let Some((Flattened { names, field }, first, last)) = stacked::rows(rows) {
-        return Some(Header { names, line: rows[last].line, titles: first, quote_field: field });
+    if let Some((Flattened { names, field, volumes }, first, last)) = stacked::rows(rows) {
+        return Some(Header { names, line: rows[last].line, titles: first, quote_field: field, volumes });
     }
     let role = |cell: Cell| Role::of(&cell.text(), mapped).map(|(role, _)| role);
     let mut counts: Vec<usize> = rows.iter().map(|row| row.row().filled().count()).collect();
@@ -80,11 +81,17 @@ pub(super) fn find(rows: &[OwnedRow], mapped: &[(Role, String)]) -> Option<Heade
         && is_number(row.cell(triples.len() - 1))
     {
         let names = triples.iter().map(|name| name.to_string()).collect();
-        return Some(Header { names, line: row.line.saturating_sub(1), titles: place, quote_field: None });
+        return Some(Header {
+            names,
+            line: row.line.saturating_sub(1),
+            titles: place,
+            quote_field: None,
+            volumes: Vec::new(),
+        });
     }
     let names = texts(row);
-    let Flattened { names, field } = stacked::joined(&names).unwrap_or(Flattened { names, field: None });
-    Some(Header { names, line: row.line, titles: place, quote_field: field })
+    let Flattened { names, field, volumes } = stacked::joined(&names).unwrap_or(Flattened::plain(names));
+    Some(Header { names, line: row.line, titles: place, quote_field: field, volumes })
 }
 
 fn is_total(text: &str) -> bool {

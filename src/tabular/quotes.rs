@@ -65,6 +65,11 @@ impl QuoteField {
     }
 }
 
+/// Whether a field is the number of shares traded. `Vol` is left out, since it is as often a volatility.
+pub(crate) fn is_volume(header: &str) -> bool {
+    ["volume", "pxvolume", "sharevolume", "sharestraded"].contains(&normal(header).as_str())
+}
+
 /// The ticker in the name of a file of one asset, without what download sites add, as in `AAPL Historical Data`.
 pub(crate) fn ticker_in(stem: &str) -> &str {
     const FILLERS: [&str; 14] = [

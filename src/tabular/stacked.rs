@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::dates::is_date;
 use super::numbers::{self, is_number};
-use super::quotes::QuoteField;
+use super::quotes::{QuoteField, is_volume};
 use super::roles::{Role, normal};
 use super::rows::{Cell, OwnedRow, Row};
 
@@ -14,6 +14,14 @@ pub(super) struct Flattened {
     pub names: Vec<String>,
     /// The field that was kept, if the header names fields.
     pub field: Option<String>,
+    /// The column of each ticker's volume, where there is one.
+    pub volumes: Vec<(usize, String)>,
+}
+
+impl Flattened {
+    pub fn plain(names: Vec<String>) -> Self {
+        Self { names, field: None, volumes: Vec::new() }
+    }
 }
 
 /// Keeps the best field of each ticker. A column without a ticker and a field holds the dates.
@@ -31,7 +39,13 @@ fn flatten(columns: &[Option<(String, String)>]) -> Option<Flattened> {
         Some((ticker, _)) if best.get(ticker.as_str()).is_some_and(|kept| kept.1 == column) => ticker.clone(),
         Some(_) => String::new(),
     };
-    Some(Flattened { names: columns.iter().enumerate().map(name).collect(), field })
+    let volume = |(column, pair): (usize, &Option<(String, String)>)| {
+        let (ticker, _) =
+            pair.as_ref().filter(|(ticker, field)| is_volume(field) && best.contains_key(ticker.as_str()))?;
+        Some((column, ticker.clone()))
+    };
+    let volumes = columns.iter().enumerate().filter_map(volume).collect();
+    Some(Flattened { names: columns.iter().enumerate().map(name).collect(), field, volumes })
 }
 
 /// One row of names such as `('Close', 'AAPL')`, `AAPL.Adjusted` or `Close_AAPL`, and one name for the dates.
@@ -129,5 +143,5 @@ fn several_labels(block: &[OwnedRow], data: Row) -> Option<(Flattened, usize)> {
     };
     let chosen = block[first..].iter().filter(is_distinct).min_by_key(preference)?;
     let names = ["date".into()].into_iter().chain(chosen.row().cells().skip(1).map(|cell| cell.text().into_owned()));
-    Some((Flattened { names: names.collect(), field: None }, first))
+    Some((Flattened::plain(names.collect()), first))
 }

@@ -27,6 +27,8 @@ pub(crate) struct Table {
     /// Empty for a column without a name.
     pub header: Vec<String>,
     pub quote_field: Option<String>,
+    /// In a download with a column per field and ticker: the column of each ticker's volume, which has no name.
+    pub volumes: Vec<(usize, String)>,
     /// What was passed over or assumed in finding the header.
     pub notes: Vec<String>,
     pub day_counts: DayCounts,
@@ -85,6 +87,7 @@ impl Table {
             stem,
             header: found.names,
             quote_field: found.quote_field,
+            volumes: found.volumes,
             notes,
             header_line: found.line,
             origin,

@@ -182,6 +182,7 @@ pub fn shuffled(count: usize, rng: &mut Rng) -> Vec<usize> {
 
 pub fn mandate(toml: &str) -> Mandate {
     let mut mandate = Mandate::default();
+    mandate.periods_per_year = Some(13.0);
     mandate.apply_toml(toml).unwrap();
     mandate
 }

@@ -159,14 +159,15 @@ impl Statement {
                 let cell = dialect.screened(row.cell(column));
                 *number = numbers::read(cell, decimal).map_err(|error| table.blame(row.line, Some(column), error))?;
             }
-            let [weight, value, shares, price, rate, cash] = numbers;
+            let [mut weight, mut value, mut shares, price, rate, cash] = numbers;
             fund_cash = cash;
             let refuse = |fault: &str| Err(table.blame(row.line, None, Error::new(fault)));
             match side.to_lowercase().as_str() {
-                "buy" | "sell" => {
+                "buy" | "sell" | "cover" => {
                     return refuse("this is a list of trades; give the positions, such as weights.csv of `rebalance`");
                 }
-                "short" => return refuse("the position is short; portfolios are long only"),
+                // Some brokers give a short's amounts without their sign.
+                "short" => [weight, value, shares] = [weight, value, shares].map(|amount| -amount.abs()),
                 _ => {}
             }
             let date =

@@ -34,6 +34,17 @@ pub struct BookOptions {
     pub prices: Option<PriceSource>,
     /// Sell an asset outside the universe even where it looks like a misspelt one inside.
     pub sell_unknown: bool,
+    /// Negative amounts are short positions, rather than mistakes.
+    pub may_short: bool,
+    /// What bare weights leave of 1 is cash, rather than missing rows.
+    pub may_hold_cash: bool,
+}
+
+impl BookOptions {
+    /// The options for the book of a fund with this mandate.
+    pub fn for_mandate(mandate: &crate::model::mandate::Mandate) -> Self {
+        Self { may_short: mandate.may_short(), may_hold_cash: !mandate.is_fully_invested(), ..Self::default() }
+    }
 }
 
 /// Reads a file of weights, values or shares, and values it on `market`.
@@ -44,14 +55,25 @@ pub fn read_book(path: &Path, market: &Market, options: &BookOptions) -> Result<
     totals::remove(&mut statement, market)?;
     cash::require_one_currency(&mut statement)?;
     reconcile::shares_against_values(&mut statement, market)?;
-    reconcile::weights_against_values(&statement)?;
+    if !(statement.is_ours && options.may_hold_cash) {
+        reconcile::weights_against_values(&statement)?;
+    }
+    let is_short =
+        |line: &&Line| !line.is_cash && [line.weight, line.value, line.shares].iter().any(|&amount| amount < 0.0);
+    if let Some(line) = statement.lines.iter().find(is_short).filter(|_| !options.may_short) {
+        let fault = format_args!(
+            "asset {} is short, and the mandate is long only; correct the row, or set max_short",
+            line.asset
+        );
+        return Err(statement.blame(line, fault));
+    }
     if !options.sell_unknown {
         identifiers::require_no_near_miss(&statement, market)?;
     }
     let has = |amount: fn(&Line) -> f64| statement.lines.iter().any(|line| !amount(line).is_nan());
     let is_priced = has(|line| line.price) || market.numbers("price").is_ok();
     let in_money = has(|line| line.value) || (has(|line| line.shares) && is_priced) || !has(|line| line.weight);
-    let mut book = if in_money { valued(&mut statement, market, options)? } else { weighed(&mut statement)? };
+    let mut book = if in_money { valued(&mut statement, market, options)? } else { weighed(&mut statement, options)? };
 
     let held: Vec<&str> = book.holdings.iter().flat_map(Holdings::iter).map(|(asset, _)| asset).collect();
     let outside: Vec<&str> = held.iter().copied().filter(|asset| market.universe.place(asset).is_none()).collect();
@@ -80,9 +102,6 @@ fn summed(statement: &mut Statement, amounts: &[f64]) -> Result<(BTreeMap<String
             };
             return Err(statement.blame(line, format_args!("asset {} {fault}", line.asset)));
         }
-        if amount < 0.0 && !line.is_cash {
-            return Err(statement.blame(line, format_args!("asset {} is short; portfolios are long only", line.asset)));
-        }
         if !line.is_cash {
             repeated.extend(positions.contains_key(&line.asset).then(|| line.asset.clone()));
             *positions.entry(line.asset.clone()).or_default() += amount;
@@ -95,11 +114,18 @@ fn summed(statement: &mut Statement, amounts: &[f64]) -> Result<(BTreeMap<String
     Ok((positions, amounts.iter().sum()))
 }
 
-fn weighed(statement: &mut Statement) -> Result<Book> {
+fn weighed(statement: &mut Statement, options: &BookOptions) -> Result<Book> {
     let weights: Vec<f64> = statement.lines.iter().map(|line| line.weight).collect();
     let (positions, total) = summed(statement, &weights)?;
-    let in_per_cent = (total / 100.0 - 1.0).abs() <= WEIGHT_ROUNDING;
-    if !in_per_cent && (total - 1.0).abs() > WEIGHT_ROUNDING {
+    /// No fund holds this many times its value, so such weights are in per cent.
+    const MOST_LEVERAGE: f64 = 10.0;
+    let leaves_cash = options.may_hold_cash && statement.lines.iter().all(|line| !line.is_cash);
+    let is_levered = positions.values().map(|weight| weight.abs()).sum::<f64>() > MOST_LEVERAGE;
+    let in_per_cent = (total / 100.0 - 1.0).abs() <= WEIGHT_ROUNDING || (leaves_cash && is_levered);
+    if leaves_cash {
+        let cash = if in_per_cent { 100.0 - total } else { 100.0 * (1.0 - total) };
+        statement.note(format!("the weights leave {cash:.2}% of the fund, which is taken for cash"));
+    } else if !in_per_cent && (total - 1.0).abs() > WEIGHT_ROUNDING {
         // Weights of 0.6 may be short of cash, but weights of 1.4 must not be mended by a debt.
         let remedy = match total < 1.0 || (50.0..100.0).contains(&total) {
             true => "add any missing rows, or one named CASH for what is not invested",
@@ -108,7 +134,7 @@ fn weighed(statement: &mut Statement) -> Result<Book> {
         bail!("{}: the holdings sum to {total:.6}, where weights sum to 1 or 100; {remedy}", statement.label());
     }
     if in_per_cent {
-        statement.note("the weights sum to 100, so they are read as per cent");
+        statement.note(format!("the weights sum to {total:.0}, so they are read as per cent"));
     }
     let fraction = |(asset, weight)| (asset, if in_per_cent { hundredth(weight) } else { weight });
     let priced = statement.lines.iter().filter(|line| line.price > 0.0 && !line.is_known);

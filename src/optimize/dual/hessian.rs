@@ -3,7 +3,7 @@
 //! The dual's gradient is the activity: the factor exposures and the rows' sums. Let `a(p, w)` be an asset's activity in
 //! piece `p`, so that its cost is `prices·a` plus its own. Prices change by `δ`.
 //!
-//! - A weight that is free inside its piece has `2θs + pull` as its curvature `c`, so it moves by `−a′·δ/c`, and the
+//! - A weight that is free inside its piece has `2θs + pull`, and that of impact, as its curvature `c`, so it moves by `−a′·δ/c`, and the
 //!   activity by `−share·a′a′ᵀδ/c`. That is one outer product, of the slope `a′`.
 //! - The shares of the `m` pieces of a mix move by `−(a_p − ā)·δ/softness`, with `ā` their plain mean, so the activity
 //!   moves by `−Σ_p (a_p − ā)(a_p − ā)ᵀδ/softness`. That scatter is the sum of `m − 1` outer products, of each piece's
@@ -109,7 +109,7 @@ impl Hessian {
         for (before, piece) in mixed.iter().enumerate() {
             let (range, weight) = (pieces[piece].range, mix.weights[piece]);
             if mix.term.is_free(range.lower, range.upper, weight, prices) {
-                let curvature = 2.0 * prices.variance * mix.term.specific + pull;
+                let curvature = 2.0 * prices.variance * mix.term.specific + pull + mix.term.impact_curvature(weight);
                 self.new_vector(dual, mix).add_slope((mix.shares[piece] / curvature).sqrt(), piece, weight);
             }
             if before > 0 {

@@ -1,6 +1,6 @@
 //! One dual to maximise: the form, a view of risk, perhaps a cut, and the room that each price has.
 
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::dot;
 use crate::optimize::risk::RiskView;

@@ -64,7 +64,7 @@ impl Block {
         (self.term, self.out_cost, self.old_out_share) = (Term::default(), zero, Lanes::of(1.0));
         (self.depth, self.has_choice) = (0, false);
         // A lane that stays empty keeps stale numbers, which a share of 0 hides.
-        for layer in &mut self.layers {
+        for layer in self.layers.iter_mut().take(form.most_pieces) {
             (layer.barred, layer.old_share, layer.step) = (Lanes::of(BARRED), zero, Linear::default());
         }
         self.families.resize_with(form.families(), Default::default);

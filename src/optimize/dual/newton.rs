@@ -9,7 +9,7 @@ use super::line_search::{Probe, line_search};
 use super::point::Point;
 use super::term::Curved;
 use super::woodbury::Woodbury;
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::numeric::kernels::{LANES, add_scaled, dot, vectorised};
 use crate::numeric::lanes::{Lanes, Real};
 use crate::numeric::matrix::Triangle;

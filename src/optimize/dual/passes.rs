@@ -106,7 +106,7 @@ impl Dual<'_> {
 fn working_set(form: &Separable, point: &Point, entry_costs: &[f64], reach: f64, missed: &[usize]) -> Vec<usize> {
     let is_in = |place: &usize| point.mixes[*place].out_share(form) != Some(1.0) || missed.binary_search(place).is_ok();
     let (mut live, waiting): (Vec<usize>, Vec<usize>) = (0..point.mixes.len()).partition(is_in);
-    let names = (1.0 / form.typical.weight) as usize;
+    let names = form.typical.names() as usize;
     let near = waiting.iter().filter(|&&place| entry_costs[place] < reach).count();
     let most = working_set::MOST + working_set::MOST_PER_NAME * names + live.len() / 2;
     // There must be assets enough to fill a portfolio, with half as many again to choose from.

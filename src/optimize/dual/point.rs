@@ -26,7 +26,7 @@ pub(in crate::optimize) struct Mix {
 impl Mix {
     /// Starts at `weight`, in the allowed piece that is nearest to it.
     pub fn new(form: &Separable, asset: usize, allowed: Pieces, weight: f64) -> Self {
-        let term = Term { held: form.assets[asset].held, charge: form.assets[asset].charge, ..Term::default() };
+        let term = Term::of(&form.assets[asset]);
         let mut mix = Self { asset, allowed, term, ..Self::default() };
         for (piece, own) in form.pieces(asset).iter().zip(&mut mix.weights) {
             *own = weight.at_least(piece.range.lower).at_most(piece.range.upper);
@@ -40,7 +40,7 @@ impl Mix {
     /// Wholly in its first piece, and at the lower end of each.
     #[inline(always)]
     pub fn out(form: &Separable, asset: usize, allowed: Pieces) -> Self {
-        let term = Term { held: form.assets[asset].held, charge: form.assets[asset].charge, ..Term::default() };
+        let term = Term::of(&form.assets[asset]);
         let mut mix = Self { asset, allowed, term, ..Self::default() };
         mix.weights.iter_mut().zip(form.pieces(asset)).for_each(|(weight, piece)| *weight = piece.range.lower);
         mix.shares[0] = 1.0;
@@ -121,7 +121,11 @@ impl Point {
             -form.pieces(asset).last().map_or(0.0, |piece| piece.cost.slope) - 0.5 * form.assets[asset].charge
         };
         let worths: Vec<f64> = (0..form.size()).map(worth).collect();
-        row_prices[BUDGET] = quantile(&worths, 1.0 - 1.0 / (form.typical.weight * form.size() as f64));
+        row_prices[BUDGET] = quantile(&worths, 1.0 - form.typical.gross / (form.typical.weight * form.size() as f64));
+        if form.has_shorts {
+            // The same price keeps longs out from above and shorts from below, so it starts between them.
+            row_prices[BUDGET] = quantile(&worths, 0.5);
+        }
         let may_be_in = |&asset: &usize| form.ways_in(asset, form.all_pieces(asset)) != Pieces::NONE;
         let mix = |asset: usize| Mix::new(form, asset, form.all_pieces(asset), form.assets[asset].held);
         let mixes = (0..form.size()).filter(may_be_in).map(mix).collect();

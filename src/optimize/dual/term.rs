@@ -2,6 +2,7 @@
 
 use crate::numeric::kernels::LANES;
 use crate::numeric::lanes::{Lanes, Real};
+use crate::separable::piece::Asset;
 use crate::separable::row::{TURNOVER, VARIANCE};
 
 /// Keeps a division finite. Without curvature the quotient is huge, and lands on the right end of the piece.
@@ -40,6 +41,9 @@ pub(in crate::optimize) struct Term<T = f64> {
     /// The weight `h` before trading, and the objective's charge per unit traded.
     pub held: T,
     pub charge: T,
+    /// Its charge per unit of `|w − h|^1.5`. The roots that this takes are spared unless some lane has one.
+    pub impact: T,
+    pub has_impact: bool,
 }
 
 impl<T: Real> Term<T> {
@@ -52,25 +56,43 @@ impl<T: Real> Term<T> {
         }
     }
 
-    /// `fixed + slope·w + θ·s·w·(w − 2a) + (charge + η)·(|w − h| − |h|)`, with `η` the price of turnover.
+    /// `fixed + slope·w + θ·s·w·(w − 2a) + (charge + η)·(|w − h| − |h|) + impact·(|w − h|^1.5 − |h|^1.5)`, with `η` the
+    /// price of turnover.
     #[inline(always)]
     pub fn cost(&self, piece: &Priced<T>, weight: T, prices: Curved<T>) -> T {
         let own = self.activity(weight);
-        piece.fixed
+        let cost = piece.fixed
             + piece.slope * weight
             + prices.variance * own.variance
-            + (self.charge + prices.turnover) * own.turnover
+            + (self.charge + prices.turnover) * own.turnover;
+        if !self.has_impact {
+            return cost;
+        }
+        let (traded, held) = ((weight - self.held).size(), self.held.size());
+        cost + self.impact * (traded * traded.root() - held * held.root())
     }
 
     /// The weight in a piece that minimises `cost + tilt·w + ½·curvature·w²`.
     ///
     /// The smooth part alone would choose `gain/(2θs + curvature)`. The kink moves that towards `h` by
     /// `(charge + η)/(2θs + curvature)`, but not past it.
+    ///
+    /// With impact, let `e` be how far the pull at `h` exceeds the charge, and `c` the whole curvature. The trade's size `t²`
+    /// then solves `c·t² + 1.5·impact·t = e`, whose root is written so that it loses no digits.
     #[inline(always)]
     pub fn best_weight(&self, piece: &Priced<T>, tilt: T, curvature: T, prices: Curved<T>) -> T {
         let own_curvature = T::of(2.0) * prices.variance * self.specific;
         let gain = own_curvature * self.anchor - piece.slope - tilt;
         let charge = self.charge + prices.turnover;
+        if self.has_impact {
+            let (curvature, half_slope) =
+                (own_curvature + curvature + T::of(VANISHING_CURVATURE), T::of(0.75) * self.impact);
+            let pull = gain - curvature * self.held;
+            let excess = (pull.size() - charge).at_least(T::of(0.0));
+            let divisor = half_slope + (half_slope * half_slope + curvature * excess).root();
+            let root = excess / (divisor + T::of(VANISHING_CURVATURE));
+            return (self.held + (root * root).signed_as(pull)).at_least(piece.lower).at_most(piece.upper);
+        }
         let reach = T::of(1.0) / (own_curvature + curvature + T::of(VANISHING_CURVATURE));
         let unbounded = self.held.at_least((gain - charge) * reach).at_most((gain + charge) * reach);
         unbounded.at_least(piece.lower).at_most(piece.upper)
@@ -78,6 +100,32 @@ impl<T: Real> Term<T> {
 }
 
 impl Term {
+    /// Without its risk, which depends on the view.
+    #[inline(always)]
+    pub fn of(asset: &Asset) -> Self {
+        Self {
+            held: asset.held,
+            charge: asset.charge,
+            impact: asset.impact,
+            has_impact: asset.impact > 0.0,
+            ..Self::default()
+        }
+    }
+
+    /// The first derivative of the cost of impact, and the second, which is huge at `h`.
+    pub fn impact_slope(&self, weight: f64) -> f64 {
+        1.5 * self.impact * (weight - self.held).abs().sqrt().copysign(weight - self.held)
+    }
+
+    #[inline(always)]
+    pub fn impact_curvature(&self, weight: f64) -> f64 {
+        if self.has_impact {
+            0.75 * self.impact / ((weight - self.held).abs() + VANISHING_CURVATURE).sqrt()
+        } else {
+            0.0
+        }
+    }
+
     /// The derivatives of `activity`.
     #[inline(always)]
     pub fn slopes(&self, weight: f64) -> Curved {
@@ -107,6 +155,8 @@ impl Term<Lanes> {
         self.anchor.0[lane] = term.anchor;
         self.held.0[lane] = term.held;
         self.charge.0[lane] = term.charge;
+        self.impact.0[lane] = term.impact;
+        self.has_impact |= term.has_impact;
     }
 }
 
@@ -132,6 +182,8 @@ mod tests {
         for case in 0..2000 {
             let mut draw = |scale: f64| scale * rng.uniform();
             let term = Term {
+                impact: draw(0.3) * f64::from(case % 4 == 1),
+                has_impact: case % 2 == 1,
                 specific: draw(0.2) * f64::from(case % 5 > 0),
                 anchor: draw(0.1),
                 held: draw(0.2),

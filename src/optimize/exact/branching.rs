@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::numeric::kernels::add_scaled;
 use crate::optimize::dual::{Dual, Mix, Point};
 use crate::optimize::settings::{rounding, tree};

@@ -1,6 +1,6 @@
 //! Where to divide a region on the floor.
 
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::optimize::linear::floor::{Floor, Region, Relaxed};
 use crate::optimize::linear::simplex::Solution;
 use crate::optimize::settings::spatial;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::branching::{Branch, Pseudocosts, Subject, score};
 use super::node::Node;
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::optimize::dual::{Dual, Outcome, Point};
 use crate::optimize::search::incumbent::{Incumbent, Search};
 use crate::optimize::search::rounding::{dive, round, undecided};

@@ -1,7 +1,7 @@
 //! A solved node, packed small while it waits.
 
 use super::frontier::Bounded;
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::optimize::dual::{Mix, Point};
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;

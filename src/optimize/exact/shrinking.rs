@@ -1,6 +1,6 @@
 //! Narrows a region on the floor to what could still beat the cutoff. Narrower intervals have lower chords.
 
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::optimize::linear::floor::{Floor, Region, Relaxed};
 use crate::optimize::linear::programme::Programme;
 use crate::optimize::linear::simplex::{Solution, solve};

@@ -3,7 +3,7 @@
 use super::division::Division;
 use super::frontier::{Bounded, Frontier};
 use super::shrinking::{by_reduced_costs, pull_in};
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::optimize::linear::floor::{Floor, Region, Relaxed};
 use crate::optimize::linear::simplex::{Solution, solve};
 use crate::optimize::risk::RiskView;

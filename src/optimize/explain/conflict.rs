@@ -58,12 +58,12 @@ impl<'a> Prober<'a> {
     fn enough(&self, mandate: &Mandate, key: &str, witness: &[f64]) -> Result<f64> {
         let check = self.problem.with_mandate(mandate.clone())?.check(witness);
         let shortfall = check.tightest(key).filter(|reading| !reading.holds()).map_or(0.0, |reading| -reading.slack);
-        let mut distance = rounded_up(shortfall, Mandate::is_count(key));
+        let mut distance = rounded_up(shortfall, mandate.is_count(key));
         for _ in 0..=explain::MOST_DOUBLINGS {
             if self.problem.with_mandate(mandate.loosened(key, distance))?.is_attainable(witness) {
                 return Ok(distance);
             }
-            distance = rounded_up(2.0 * distance, Mandate::is_count(key));
+            distance = rounded_up(2.0 * distance, mandate.is_count(key));
         }
         Ok(f64::INFINITY)
     }
@@ -73,7 +73,7 @@ impl<'a> Prober<'a> {
         let (mut low, mut high) = (0.0, self.enough(mandate, key, &witness)?);
         let before = self.allowance.get();
         for step in 0..explain::MOST_BISECTIONS {
-            let middle = if step == 0 { 0.0 } else { rounded_up((low + high) / 2.0, Mandate::is_count(key)) };
+            let middle = if step == 0 { 0.0 } else { rounded_up((low + high) / 2.0, mandate.is_count(key)) };
             let is_close = middle >= high || high.is_infinite() || high - low <= explain::CLOSE_ENOUGH * high;
             let has_had_its_share = self.allowance.get() < (before - explain::ALLOWANCE_OF_A_REMEDY).max(0);
             if is_close || has_had_its_share || self.options.interrupt().is_due() {
@@ -85,7 +85,7 @@ impl<'a> Prober<'a> {
                 None => low = middle,
             }
         }
-        let (moved, value) = (mandate.loosened(key, high), |mandate: &Mandate| mandate.get(key).ok().flatten());
+        let (moved, value) = (mandate.loosened(key, high), |mandate: &Mandate| mandate.number_of(key));
         let remedy = Remedy {
             key: key.into(),
             current: value(mandate),

@@ -69,7 +69,7 @@ fn variance_prices(search: &Search, best: &Incumbent) -> (f64, f64) {
 fn pressure(dual: &Dual, point: &Point, edge: &Edge) -> f64 {
     let (form, asset, prices) = (dual.form, edge.asset, &point.prices);
     let beyond = edge.weight + edge.direction * ON_BOUND;
-    if beyond < 0.0 {
+    if beyond < 0.0 && !form.has_shorts {
         return 0.0;
     }
     let mut mix = Mix::new(form, asset, form.all_pieces(asset), edge.weight);
@@ -78,5 +78,7 @@ fn pressure(dual: &Dual, point: &Point, edge: &Edge) -> f64 {
     let in_rows: f64 = form.parts_at(asset, beyond).map(|(row, part)| prices[row] * part.slope).sum();
     let curved = mix.term.slopes(beyond);
     let in_curved = prices[VARIANCE] * curved.variance + (mix.term.charge + prices[TURNOVER]) * curved.turnover;
-    (-edge.direction * (mix.price + form.assets[asset].slope + in_rows + in_curved)).max(0.0)
+    let own = form.assets[asset].slope + mix.term.impact_slope(beyond)
+        - form.assets[asset].borrow_fee * f64::from(beyond < 0.0);
+    (-edge.direction * (mix.price + own + in_rows + in_curved)).max(0.0)
 }

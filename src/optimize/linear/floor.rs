@@ -10,7 +10,7 @@ use ndarray::Array2;
 
 use super::programme::{BENT_ROWS, Corner, Programme, Variable};
 use super::simplex::Solution;
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::numeric::kernels::{dot, padded};
 use crate::numeric::matrix;
 use crate::optimize::dual::Cut;
@@ -89,7 +89,10 @@ impl<'a> Floor<'a> {
         }
         (0..rows).for_each(|row| directions[(form.size() + row) * width + row] = -1.0);
         rotate(&risk.centre, &mut target);
-        let fits = form.families() + 2 <= BENT_ROWS && rows <= crate::optimize::settings::simplex::MOST_ROWS;
+        // The chord of a convex cost lies above it, so a mix of corners would overstate impact and prove nothing.
+        let fits = !form.has_impact
+            && form.families() + 2 <= BENT_ROWS
+            && rows <= crate::optimize::settings::simplex::MOST_ROWS;
         fits.then_some(Self { form, risk, factors, rows, directions, target })
     }
 

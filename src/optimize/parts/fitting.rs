@@ -81,7 +81,16 @@ impl Workbench {
     }
 
     fn conclude(&self, candidate: Candidate, cut: Option<Cut>) -> Portfolio {
-        self.judge(candidate.point.weights(self.form().size()), candidate, cut)
+        let (problem, weights) = (self.problem(), candidate.point.weights(self.form().size()));
+        let portfolio = self.judge(weights.clone(), candidate.clone(), cut.clone());
+        // The form does not see a group that is large as a whole, so the names are fitted again with that decided.
+        if problem.large_groups() == 0 || portfolio.feasible() {
+            return portfolio;
+        }
+        let decided =
+            Self::new(&problem.decided_near(&weights)).fit_within(&portfolio.names(), None, parts::NODES_OF_A_START);
+        let refitted = self.judge(decided.weights().to_vec(), candidate, cut);
+        if refitted.beats(&portfolio) { refitted } else { portfolio }
     }
 }
 

@@ -64,7 +64,7 @@ impl Workbench {
         Ok(())
     }
 
-    /// The check has the last word on these weights.
+    /// The check has the last word on these weights. `candidate` gave them, or else gives prices near them.
     pub(super) fn judge(&self, weights: Vec<f64>, candidate: Candidate, cut: Option<Cut>) -> Portfolio {
         let problem = self.problem();
         let (objective, violation) = (problem.objective(&weights), problem.check_of_free_assets(&weights).violation());

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::cases::{Case, few_assets, few_names, index_fund};
+use super::cases::{Case, few_assets, few_names, funds, index_fund};
 use super::oracle::{Portfolio, portfolios};
 use super::{Claim, Part, record, with_claims};
 use crate::numeric::deadline::Interrupt;
@@ -117,7 +117,11 @@ fn solve(form: &Separable, root: Option<&Root>, truth: &[Portfolio]) -> (Optimum
 fn judge(seed: u32, case: &Case, truth: &[Portfolio]) -> Verdict {
     let (problem, form) = (&case.problem, Separable::compile(&case.problem));
     let root = Root::solve(&form, Interrupt::default());
-    let (found, claims) = solve(&form, root.as_ref(), truth);
+    let (found, mut claims) = solve(&form, root.as_ref(), truth);
+    if problem.large_groups() > 0 {
+        // The later claims are about problems in which those groups are decided.
+        claims.truncate(1);
+    }
     let size = 1e-3 + form.assets.iter().fold(0.0, |size: f64, asset| size.max(asset.slope.abs()));
     let mut verdict =
         Verdict { is_impossible: found.stop == Stop::Impossible, has_floor: form.floor() > 0.0, ..Verdict::default() };
@@ -198,6 +202,15 @@ fn with_many_assets_and_few_names_every_bound_and_portfolio_agrees_with_enumerat
 }
 
 #[test]
+fn with_shorts_cash_costs_and_concentration_rules_every_bound_and_portfolio_agrees_with_enumeration() {
+    let verdicts = judge_all(500, funds);
+    let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| is(verdict)).count();
+    assert!(count(|verdict| verdict.is_feasible) > verdicts.len() / 2);
+    assert!(count(|verdict| verdict.is_impossible) > verdicts.len() / 50);
+    assert!(count(|verdict| verdict.tested > 2) > verdicts.len() / 10);
+}
+
+#[test]
 fn a_fault_planted_in_the_bounds_is_caught_by_the_oracle() {
     let faults = |cases: std::ops::Range<u32>, case_of: fn(u32) -> Case, fault: f64, kind: &str| {
         let is_caught = |&seed: &u32| {
@@ -211,6 +224,7 @@ fn a_fault_planted_in_the_bounds_is_caught_by_the_oracle() {
     };
     assert!(faults(1..40, few_assets, 1e-4, "of the dual") >= 10);
     assert!(faults(1..100, few_assets, 0.3, "on the floor") >= 2);
+    assert!(faults(1..40, funds, 1e-4, "of the dual") >= 10);
     assert!(faults(1..3, few_names, 1e-2, "of the dual") >= 1);
 }
 

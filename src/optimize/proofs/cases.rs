@@ -190,6 +190,82 @@ pub(super) fn few_assets(seed: u32) -> Case {
     case
 }
 
+/// Three or four assets in a fund with any mix of shorts, cash, impact, tickets and rules on concentration.
+pub(super) fn funds(seed: u32) -> Case {
+    let rng = &mut Rng::new(seed);
+    let traits = Traits {
+        has_benchmark: rng.below(4) > 0,
+        has_specific_risk: rng.below(6) > 0,
+        ..Traits::plain(3 + rng.below(2))
+    };
+    let (n, mut market, mut mandate) = (traits.assets, traits.market(rng), Mandate::unlimited());
+    for (name, low, high) in [("volume", 1e5, 1e6), ("least", 0.0, 0.3), ("most", 0.3, 0.9), ("fee", 0.0, 0.3)] {
+        let values = (0..n).map(|_| low + (high - low) * rng.uniform()).collect();
+        market = market.with_column(name, Column::Numbers(values)).unwrap();
+    }
+    let column = |rng: &mut Rng, name: &str| (rng.below(4) == 0).then(|| name.to_owned());
+    (mandate.periods_per_year, mandate.portfolio_value) = (Some(12.0), Some(1e5));
+    mandate.lambda = maybe(rng, 0.9, 0.0, 4.0).unwrap_or(0.0);
+    mandate.cost_weight = maybe(rng, 0.3, 0.0, 2.0).unwrap_or(1.0);
+    mandate.turnover_penalty = maybe(rng, 0.4, 0.0, 0.02).unwrap_or(0.0);
+    mandate.max_short = Some(maybe(rng, 0.65, 0.1, 0.8).unwrap_or(0.0));
+    mandate.borrow_fee = maybe(rng, 0.5, 0.0, 0.2).unwrap_or(0.0);
+    mandate.borrow_fee_column = column(rng, "fee");
+    (mandate.min_invested, mandate.max_invested) = match rng.below(5) {
+        0 if mandate.may_short() => (Some(0.0), Some(0.0)),
+        1 => (Some(0.7), Some(0.9)),
+        2 => (None, Some(1.2)),
+        _ => (Some(1.0), Some(1.0)),
+    };
+    mandate.impact = maybe(rng, 0.4, 0.0, 5.0).unwrap_or(0.0);
+    mandate.ticket_cost = maybe(rng, 0.4, 0.0, 500.0).unwrap_or(0.0);
+    mandate.max_participation = maybe(rng, 0.2, 0.05, 0.3);
+    (mandate.min_weight_column, mandate.max_weight_column) = (column(rng, "least"), column(rng, "most"));
+    mandate.max_names = maybe(rng, 0.4, 2.0, 4.0).map(f64::floor);
+    mandate.min_weight = maybe(rng, 0.6, 0.01, 0.2);
+    mandate.min_trade = maybe(rng, 0.15, 0.02, 0.2);
+    mandate.sector_band = maybe(rng, 0.2, 0.1, 0.6);
+    mandate.min_active_share = maybe(rng, 0.25, 0.1, 0.7);
+    mandate.min_tracking_error = maybe(rng, 0.25, 0.05, 0.25);
+    mandate.max_turnover = maybe(rng, 0.15, 0.5, 1.5);
+
+    let long = random_book(rng, n, 8);
+    let short = (mandate.may_short() && rng.below(2) == 0).then(|| (names(n).remove(n - 1), -0.2));
+    let book = Holdings::new(long.iter().map(|(asset, weight)| (asset.into(), weight)).chain(short)).unwrap();
+    let book = (rng.below(4) > 0).then_some(book);
+    let mut case = Case::new(market.clone(), mandate.clone(), book.clone());
+    case.charges = vec![mandate.turnover_penalty; n];
+    let (held, widest) = (case.problem.holdings().map_or(vec![0.0; n], <[f64]>::to_vec), 3.0);
+    let own_range = |i: usize| {
+        let most = mandate.max_weight_column.as_ref().map_or(widest, |column| market.numbers(column).unwrap()[i]);
+        let share = mandate.max_participation.filter(|_| book.is_some());
+        let reach = share.map_or(2.0 * widest, |share| share * market.numbers("volume").unwrap()[i] / 1e5);
+        ((held[i] - reach).max(if mandate.may_short() { -most } else { 0.0 }), (held[i] + reach).min(most))
+    };
+    case.bounds = (0..n).map(own_range).collect();
+    for kind in ["do_not_short", "do_not_sell", "do_not_buy"] {
+        let Some(i) = maybe(rng, 0.15, 0.0, n as f64).map(|i| i as usize) else { continue };
+        case.add(&format!("limits.{kind} = {{ {kind} = ['A{i:03}'] }}"));
+        let (lower, upper) = &mut case.bounds[i];
+        match kind {
+            "do_not_short" => *lower = lower.max(0.0),
+            "do_not_sell" => *lower = lower.max(held[i]),
+            _ => *upper = upper.min(held[i]),
+        }
+    }
+    if let Some(above) = maybe(rng, 0.4, 0.2, 0.5) {
+        let groups = if rng.below(2) == 0 { "groups = 'sector', " } else { "" };
+        case.add(&format!("limits.large = {{ {groups}above = {above}, max = {} }}", 0.4 + 0.5 * rng.uniform()));
+    }
+    if rng.below(4) == 0 {
+        case.add(&format!("limits.spread = {{ groups = 'sector', count = true, min = {}, max = 1 }}", rng.below(2)));
+    }
+    if seed.is_multiple_of(3) {
+        case.set_covariance(covariance(case.problem.market().risk()));
+    }
+    case
+}
+
 /// Two or three names out of 50 to 100 assets: many blocks of lanes, and a working set that leaves most assets out.
 /// Every second covariance has no factor structure, so that its split is inexact, and half of those are singular.
 pub(in crate::optimize) fn few_names(seed: u32) -> Case {

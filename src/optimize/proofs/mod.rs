@@ -13,7 +13,7 @@ use std::cell::RefCell;
 
 use super::dual::Point;
 use super::linear::floor::Region;
-use crate::model::limits::Range;
+use crate::model::range::Range;
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
 

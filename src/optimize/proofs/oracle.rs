@@ -44,8 +44,8 @@ pub(super) fn portfolios(case: &Case) -> Vec<Portfolio> {
         found: Vec::new(),
     };
     let is_allowed = |set: &Vec<usize>| {
-        set.len() as f64 >= mandate.min_names.unwrap_or(1.0)
-            && (0..n).all(|i| case.bounds[i].0 == 0.0 || set.contains(&i))
+        let may_be_out = |i: usize| case.bounds[i].0 <= 0.0 && case.bounds[i].1 >= 0.0;
+        set.len() as f64 >= mandate.min_names.unwrap_or(1.0) && (0..n).all(|i| may_be_out(i) || set.contains(&i))
     };
     let sets = subsets(n, mandate.max_names.map_or(n, |names| names as usize)).into_iter().filter(is_allowed);
     let mut sets: Vec<(f64, Vec<usize>)> = sets.map(|set| (oracle.under_the_budget_alone(&set), set)).collect();
@@ -57,6 +57,7 @@ pub(super) fn portfolios(case: &Case) -> Vec<Portfolio> {
         }
         best = best.min(oracle.solve_set(set));
     }
+    oracle.offer(vec![0.0; n]);
     if n <= FEW_ASSETS {
         oracle.walk_grid(&mut Vec::new(), GRID);
     }
@@ -102,14 +103,29 @@ impl Oracle<'_> {
         let (problem, held) = (&self.case.problem, self.held[i]);
         let (mandate, has_book, benchmark) =
             (problem.mandate(), problem.holdings().is_some(), problem.market().benchmark()[i]);
-        let (lower, upper) = (self.case.bounds[i].0.max(mandate.min_weight.unwrap_or(1e-9)), self.case.bounds[i].1);
+        let own_least =
+            mandate.min_weight_column.as_ref().map_or(0.0, |column| problem.market().numbers(column).unwrap()[i]);
+        let ((lowest, highest), least) = (self.case.bounds[i], mandate.min_weight.unwrap_or(1e-9).max(own_least));
         let least_trade = mandate.min_trade.filter(|_| has_book).unwrap_or(0.0);
-        let mut intervals = vec![(lower, upper.min(held - least_trade)), (lower.max(held + least_trade), upper)];
-        if has_book && mandate.min_trade.or(mandate.max_trades).is_some() {
-            intervals.push((lower.max(held), upper.min(held)));
+        let mut intervals = Vec::new();
+        for (lower, upper) in [(lowest, highest.min(-least)), (lowest.max(least), highest)] {
+            intervals.extend([(lower, upper.min(held - least_trade)), (lower.max(held + least_trade), upper)]);
+            if has_book && (mandate.min_trade.or(mandate.max_trades).is_some() || mandate.ticket_cost > 0.0) {
+                intervals.push((lower.max(held), upper.min(held)));
+            }
         }
-        let sides = |(from, to): Interval| [(from, to.min(benchmark)), (from.max(benchmark), to)];
-        intervals.into_iter().flat_map(sides).filter(|(from, to)| from <= to).collect()
+        for cut in [benchmark].into_iter().chain(self.large_sum().filter(|sum| !sum.2).map(|sum| sum.0)) {
+            intervals =
+                intervals.into_iter().flat_map(|(from, to)| [(from, to.min(cut)), (from.max(cut), to)]).collect();
+        }
+        intervals.retain(|(from, to)| from <= to);
+        intervals
+    }
+
+    /// The threshold and the cap of the sum of large positions, and whether it is by sector.
+    fn large_sum(&self) -> Option<(f64, f64, bool)> {
+        let limit = self.case.problem.mandate().limits.get("large")?;
+        Some((limit.above?, limit.bounds.max?, matches!(limit.subject, crate::model::custom::Subject::Groups(_))))
     }
 
     /// Gives the lowest objective found.
@@ -122,13 +138,19 @@ impl Oracle<'_> {
                 .collect();
         }
         let sum = |own: &[Interval], end: fn(&Interval) -> f64| own.iter().map(end).sum::<f64>();
-        boxes.retain(|own| sum(own, |ends| ends.0) <= 1.0 + 1e-12 && sum(own, |ends| ends.1) >= 1.0 - 1e-12);
-        let solutions: Vec<Vec<f64>> = boxes.iter().filter_map(|intervals| self.solve(set, intervals)).collect();
+        let mandate = self.case.problem.mandate();
+        let (least, most) = (mandate.min_invested.unwrap_or(-9.0), mandate.max_invested.unwrap_or(9.0));
+        boxes.retain(|own| sum(own, |ends| ends.0) <= most + 1e-12 && sum(own, |ends| ends.1) >= least - 1e-12);
+        // A bit for each of the two sectors says whether it is large.
+        let choices = if self.large_sum().is_some_and(|sum| sum.2) { 4 } else { 1 };
+        let cases = boxes.iter().flat_map(|intervals| (0..choices).map(move |large| (intervals, large)));
+        let solutions: Vec<Vec<f64>> =
+            cases.filter_map(|(intervals, large)| self.solve(set, intervals, large)).collect();
         solutions.into_iter().map(|weights| self.offer(weights)).fold(f64::INFINITY, f64::min)
     }
 
     /// The optimum of one convex case, without the floor.
-    fn solve(&self, set: &[usize], intervals: &[Interval]) -> Option<Vec<f64>> {
+    fn solve(&self, set: &[usize], intervals: &[Interval], large_sectors: usize) -> Option<Vec<f64>> {
         let (problem, n, k) = (&self.case.problem, self.held.len(), set.len());
         let (mandate, benchmark) = (problem.mandate(), problem.market().benchmark());
         let side: Vec<f64> = (0..k)
@@ -143,16 +165,35 @@ impl Oracle<'_> {
             rows.push((is_under, -1.0, 1.0 - share - of_the_over));
         }
         if let Some(limit) = problem.holdings().and(mandate.max_turnover) {
-            let sold_out: f64 = (0..n).filter(|i| !set.contains(i)).map(|i| self.held[i]).sum();
+            let sold_out: f64 = (0..n).filter(|i| !set.contains(i)).map(|i| self.held[i].abs()).sum();
             let at_rest: f64 = (0..k).map(|x| side[x] * self.held[set[x]]).sum();
             rows.push((side.clone(), -9.0, limit - sold_out + at_rest));
         }
-        let (mut a, mut b) = (vec![vec![1.0; k]], vec![1.0]);
+        let is_short: Vec<f64> = intervals.iter().map(|interval| f64::from(interval.0 < 0.0)).collect();
+        rows.extend(mandate.max_short.filter(|&most| most > 0.0).map(|most| (is_short.clone(), -most, 9.0)));
+        match self.large_sum() {
+            Some((above, most, false)) => {
+                rows.push((intervals.iter().map(|own| f64::from(own.1 > above)).collect(), -9.0, most))
+            }
+            Some((above, most, true)) => {
+                let members = |is_in: &dyn Fn(usize) -> bool| set.iter().map(|&i| f64::from(is_in(i % 2))).collect();
+                let is_large = |sector: usize| large_sectors >> sector & 1 == 1;
+                rows.push((members(&is_large), -9.0, most));
+                let range = |sector| if is_large(sector) { (above, 9.0) } else { (-9.0, above) };
+                rows.extend([0, 1].map(|sector| (members(&|own| own == sector), range(sector).0, range(sector).1)));
+            }
+            None => {}
+        }
+        let (least, most) = (mandate.min_invested.unwrap_or(-9.0), mandate.max_invested.unwrap_or(9.0));
+        rows.extend((least < most).then(|| (vec![1.0; k], least, most)));
+        let (mut a, mut b) = if least < most { (Vec::new(), Vec::new()) } else { (vec![vec![1.0; k]], vec![most]) };
+        let equalities = b.len();
         for (row, lower, upper) in rows {
             a.extend([row.iter().map(|x| -x).collect(), row]);
             b.extend([-lower, upper]);
         }
-        let mut cones = vec![SupportedConeT::ZeroConeT(1), SupportedConeT::NonnegativeConeT(b.len() - 1)];
+        let mut cones =
+            vec![SupportedConeT::ZeroConeT(equalities), SupportedConeT::NonnegativeConeT(b.len() - equalities)];
         if let Some(cap) = mandate.max_tracking_error {
             a.push(vec![0.0; k]);
             b.push(cap);
@@ -162,10 +203,27 @@ impl Oracle<'_> {
             }
             cones.push(SupportedConeT::SecondOrderConeT(n + 1));
         }
-        let q: Vec<f64> = (0..k).map(|x| self.case.charges[set[x]] * side[x] + self.linear[set[x]]).collect();
-        let upper_row =
-            |x: usize| (0..k).map(|y| 2.0 * self.covariance[[set[x], set[y]]] * f64::from(y >= x)).collect();
-        let p: Vec<Vec<f64>> = (0..k).map(upper_row).collect();
+        let fee = |i: usize| {
+            let annual = mandate
+                .borrow_fee_column
+                .as_ref()
+                .map_or(mandate.borrow_fee, |own| problem.market().numbers(own).unwrap()[i]);
+            mandate.cost_weight * annual / mandate.periods_per_year.unwrap_or(1.0)
+        };
+        let slope = |x: usize| self.case.charges[set[x]] * side[x] + self.linear[set[x]] - is_short[x] * fee(set[x]);
+        let mut q: Vec<f64> = (0..k).map(slope).collect();
+        // Each name's impact is a variable `t` with `t^(2/3)·1^(1/3) ≥ |w − held|`.
+        let size = if mandate.impact > 0.0 { 2 * k } else { k };
+        a.iter_mut().for_each(|row: &mut Vec<f64>| row.resize(size, 0.0));
+        for (x, &i) in set.iter().enumerate().take(size - k) {
+            let depth = mandate.portfolio_value.unwrap() / problem.market().numbers("volume").unwrap()[i];
+            q.push(mandate.cost_weight * mandate.impact * (self.covariance[[i, i]] / 252.0 * depth).sqrt());
+            a.extend([k + x, size, x].map(|own| (0..size).map(|y| -f64::from(y == own)).collect()));
+            b.extend([0.0, 1.0, -self.held[i]]);
+            cones.push(SupportedConeT::PowerConeT(2.0 / 3.0));
+        }
+        let entry = |x: usize, y: usize| if x <= y && y < k { 2.0 * self.covariance[[set[x], set[y]]] } else { 0.0 };
+        let p: Vec<Vec<f64>> = (0..size).map(|x| (0..size).map(|y| entry(x, y)).collect()).collect();
         let settings = DefaultSettings {
             verbose: false,
             tol_gap_abs: 1e-11,

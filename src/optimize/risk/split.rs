@@ -7,11 +7,11 @@ use crate::model::risk::{Dense, FactorModel, Split};
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::numeric::matrix::{cholesky, inverse_from};
+use crate::optimize::settings::split::MOST_FOR_THE_BEST_DIAGONAL;
 use crate::optimize::settings::split::{
     ASSETS_PER_HIDDEN_FACTOR, DIAGONAL_SHARES, FULL_RANK_ASSETS, LEADING_FACTORS, NOISE, POWER_ITERATIONS,
     PROBED_ASSETS,
 };
-use crate::optimize::settings::split::{FULL_RANK_FOR_PROOFS, MOST_FOR_THE_BEST_DIAGONAL};
 
 /// The rounding that a Cholesky factorisation leaves in an entry, as a share of the mean variance.
 const ROUNDING: f64 = 1e-14;
@@ -146,14 +146,14 @@ fn minorant(dense: &Dense) -> Split {
 }
 
 /// A split for long proofs, with the diagonal that is worth most. None where it could be no better than the usual one.
-pub(super) fn strongest(dense: &Dense, worth: &[f64], interrupt: Interrupt) -> Option<Split> {
+pub(super) fn strongest(dense: &Dense, worth: &[f64], exact: bool, interrupt: Interrupt) -> Option<Split> {
     let (n, usual) = (worth.len(), split(dense));
     if usual.exact && n > FULL_RANK_ASSETS || n > MOST_FOR_THE_BEST_DIAGONAL {
         return None;
     }
     let start = usual.model.specific.iter().map(|specific| 0.5 * specific).collect();
     let specific = diagonal::largest(dense.matrix(), worth, start, interrupt);
-    let exact = n <= FULL_RANK_FOR_PROOFS;
+
     let specific = specific.or_else(|| (exact && !usual.exact).then(|| vec![0.0; n]))?;
     Some(with_diagonal(dense, specific, exact))
 }

@@ -8,6 +8,7 @@ use super::split::{split, strongest};
 use crate::model::risk::{Dense, FactorModel, Form, Split};
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
+use crate::optimize::settings::{rounds, split};
 use crate::separable::Separable;
 
 /// A new factor must explain this many times the view's own slack, or it would be made of rounding noise.
@@ -48,10 +49,16 @@ impl<'a> RiskView<'a> {
         }
     }
 
+    /// Whether a tree can afford a factor for every asset.
+    pub fn may_be_full_rank(form: &Separable) -> bool {
+        let has_few_names = form.typical.weight > rounds::LARGE_POSITION;
+        form.size() <= if has_few_names { split::FULL_RANK_FOR_FEW_NAMES } else { split::FULL_RANK_FOR_PROOFS }
+    }
+
     /// A view of a dense covariance whose diagonal has the largest sum by `worth`; none if there is no better one.
     pub fn strongest(form: &Separable<'a>, worth: &[f64], interrupt: Interrupt) -> Option<Self> {
         let Form::Dense(dense) = &form.risk().form else { return None };
-        let split = strongest(dense, worth, interrupt)?;
+        let split = strongest(dense, worth, Self::may_be_full_rank(form), interrupt)?;
         Some(Self::of_model(form, Cow::Owned(split.model.clone())).standing_for(form, dense, &split))
     }
 

@@ -2,6 +2,7 @@
 
 use crate::optimize::exact::spatial::SpatialTree;
 use crate::optimize::exact::tree::Tree;
+use crate::optimize::risk::RiskView;
 use crate::optimize::root::Root;
 use crate::optimize::search::incumbent::Search;
 use crate::optimize::settings::{rounds, split};
@@ -38,7 +39,10 @@ impl<'a> Prover<'a> {
 
     /// Starts the tree again under a better split, in the rounds where that is due.
     pub fn strengthen(&mut self, search: &Search<'a>, round: usize) {
-        let is_first = round == 1 && search.form.size() <= split::FULL_RANK_FOR_PROOFS;
+        // Beyond the usual size a split takes a few tenths of a second, which repays itself at once only where bounds
+        // decide the names.
+        let is_worth_it = search.form.has_own_sizes && RiskView::may_be_full_rank(search.form);
+        let is_first = round == 1 && (search.form.size() <= split::FULL_RANK_FOR_PROOFS || is_worth_it);
         if is_first || round == rounds::BEFORE_A_WEIGHTED_SPLIT {
             let last = self.stronger.as_ref().unwrap_or(self.root);
             if let Some(stronger) = last.stronger(search.form, !is_first, search.interrupt) {

@@ -20,7 +20,7 @@ pub(in crate::optimize) fn round(form: &Separable, point: &Point) -> Support {
     let ways_in = |mix: &Mix| form.ways_in(mix.asset, mix.allowed);
     let is_forced = |mix: &Mix| mix.out_share(form).is_none();
     let presence = |mix: &Mix| 1.0 - mix.out_share(form).unwrap_or(0.0);
-    let priority = |mix: &Mix| f64::from(is_forced(mix)) + presence(mix) + mix.weight;
+    let priority = |mix: &Mix| f64::from(is_forced(mix)) + presence(mix) + mix.weight.abs();
     let mut ranked: Vec<&Mix> =
         point.mixes.iter().filter(|mix| ways_in(mix) != Pieces::NONE && presence(mix) > 0.0).collect();
     ranked.sort_by(|a, b| priority(b).total_cmp(&priority(a)));

@@ -45,11 +45,15 @@ pub(in crate::optimize) fn applies(search: &Search) -> bool {
     let (form, Some(best)) = (search.form, &search.best) else { return false };
     let is_slack =
         |row: usize| best.point.prices[row] == 0.0 || matches!(form.rows[row].sum, Sum::Linear | Sum::Variance);
-    let is_free_to_trade = form.assets.iter().all(|asset| asset.charge == 0.0);
+    let has_no_ticket = |asset: usize| form.pieces(asset).iter().all(|piece| piece.cost.constant == 0.0);
+    let is_free_to_trade =
+        !form.has_impact && (0..form.size()).all(|asset| form.assets[asset].charge == 0.0 && has_no_ticket(asset));
     !search.risk.is_exact()
         && best.point.theta() == 1.0
         && best.cut.is_none()
         && is_free_to_trade
+        && !form.has_shorts
+        && !form.has_own_sizes
         && (0..form.rows.len()).all(is_slack)
 }
 

@@ -24,7 +24,7 @@ use crate::separable::row::{Sum, TURNOVER, VARIANCE};
 
 /// The rows with an offset: turnover, the knapsack and variance. They come last in `L`, so an offset stays that short.
 const TAIL: usize = 3;
-/// The most rigid rows that an estimate allows for. An exact solve confirms it under all of them.
+/// The most rigid rows that a block of estimates allows for. Limits on counts beyond these are charged one move at a time.
 const MOST_RIGID: usize = 3;
 
 /// One asset going to another piece.
@@ -100,6 +100,7 @@ struct Geometry<'a> {
     hessian: Hessian,
     tail_rows: [Option<usize>; TAIL],
     rigid: Vec<Rigid>,
+    other_counts: Vec<Rigid>,
     least_curvature: f64,
 }
 
@@ -127,7 +128,8 @@ impl<'a> Geometry<'a> {
             size += 1;
         }
         let least_curvature = swaps::LEAST_CURVATURE * form.typical.price_unit(point.theta()) / form.typical.weight;
-        let mut geometry = Self { dual, prices, hessian, tail_rows, rigid: Vec::new(), least_curvature };
+        let mut geometry =
+            Self { dual, prices, hessian, tail_rows, rigid: Vec::new(), other_counts: Vec::new(), least_curvature };
         geometry.factor(point, held, &pricings, size);
 
         let is_rigid = |&row: &usize| {
@@ -139,7 +141,14 @@ impl<'a> Geometry<'a> {
             let activity = held.iter().map(|mix| geometry.part(mix, mix.allowed.lowest(), row).at(mix.weight)).sum();
             Rigid { row, activity, pricing: pricings[row] }
         };
-        geometry.rigid = (0..pricings.len()).filter(is_rigid).take(MOST_RIGID).map(rigid).collect();
+        let mut rigid: Vec<Rigid> = (0..pricings.len()).filter(is_rigid).map(rigid).collect();
+        if rigid.len() > MOST_RIGID {
+            // A move that mends a broken row gains by it, and must not be thrown out before that is counted.
+            rigid.sort_by_key(|own| own.pricing.range.excess(own.activity) == 0.0);
+            geometry.other_counts = rigid.split_off(MOST_RIGID);
+            geometry.other_counts.retain(|own| form.rows[own.row].sum == Sum::Count);
+        }
+        geometry.rigid = rigid;
         geometry
     }
 
@@ -223,7 +232,7 @@ impl<'a> Geometry<'a> {
         let mut side = self.side(mix, (piece, weight), (mix.allowed.lowest(), mix.weight));
         (side.half.piece.lower, side.half.piece.upper) = (weight, weight);
         if is_free {
-            let curvature = self.curvature(mix);
+            let curvature = self.curvature(mix) + mix.term.impact_curvature(mix.weight);
             side.leverage = 1.0 / (curvature - side.half.square).max(swaps::LEAST_CURVATURE_LEFT * curvature);
         }
         side
@@ -235,6 +244,22 @@ impl<'a> Geometry<'a> {
         let priced = mix.priced(self.dual.form, piece, self.prices);
         let guess = mix.term.best_weight(&priced, 0.0, self.least_curvature, Curved::prices(self.prices));
         self.side(mix, (piece, guess), (piece, guess))
+    }
+
+    /// The charge for what a move does to the other counts.
+    fn charge_for_counts(&self, held: &[Mix], changes: [Option<Change>; 2]) -> f64 {
+        let (form, mut shifts) = (self.dual.form, Vec::new());
+        for Change { asset, piece } in changes.into_iter().flatten() {
+            let now =
+                held.binary_search_by_key(&asset, |mix| mix.asset).map_or(0, |place| held[place].allowed.lowest());
+            let parts = form.parts_by_row(asset, piece).zip(form.parts(asset, now));
+            shifts.extend(parts.map(|((row, after), before)| (row, after.constant - before.constant)));
+        }
+        let charge = |&Rigid { row, activity, pricing: Pricing { range, limits, .. } }: &Rigid| {
+            let shift: f64 = shifts.iter().filter(|shift| shift.0 == row).map(|shift| shift.1).sum();
+            limits.upper.max(-limits.lower) * (range.excess(activity + shift) - range.excess(activity))
+        };
+        self.other_counts.iter().map(charge).sum()
     }
 
     /// The cost of `leaving` going to its fixed weight while `entering` takes its best. `cross` is `v'e`.
@@ -303,13 +328,20 @@ pub(in crate::optimize) fn cheapest(
 /// Passes on the moves that cost less than the bar.
 struct Gate<'a> {
     bar: f64,
+    geometry: &'a Geometry<'a>,
+    held: &'a [Mix],
     visit: &'a mut dyn FnMut(Estimate) -> f64,
 }
 
 impl Gate<'_> {
     fn offer(&mut self, cost: f64, changes: [Option<Change>; 2]) {
         let is_move = changes[0].map(|change| change.asset) != changes[1].map(|change| change.asset);
-        if cost < self.bar && is_move {
+        if !(cost < self.bar && is_move) {
+            return;
+        }
+        let has_more = !self.geometry.other_counts.is_empty();
+        let cost = if has_more { cost + self.geometry.charge_for_counts(self.held, changes) } else { cost };
+        if cost < self.bar {
             self.bar = (self.visit)(Estimate { cost, changes });
         }
     }
@@ -331,7 +363,7 @@ vectorised!(
         };
         let held: Vec<Mix> = point.mixes.iter().cloned().map(prepared).collect();
         let geometry = Geometry::new(dual, point, &held);
-        let mut list = Gate { bar: f64::INFINITY, visit };
+        let mut list = Gate { bar: f64::INFINITY, geometry: &geometry, held: &held, visit };
         let (mut leaving, mut entering) = (vec![Side::default()], vec![Side::default()]);
         let outside = outsiders.iter().map(|&asset| prepared(Mix::new(form, asset, Pieces::only(0), 0.0)));
         for mix in held.iter().cloned().chain(outside) {

@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use crate::backtest::period::PERIOD_COLUMNS;
 use crate::error::{Error, Result, bail};
+use crate::model::mandate::YIELDING_KEYS;
 use crate::numeric::meter;
 use crate::numeric::random::Rng;
 use crate::script::guard::lock;
@@ -127,8 +128,8 @@ pub(super) mod api {
     pub fn param(name: &str, default: Dynamic, help: &str) -> Outcome<Dynamic> {
         let (default, given) = (convert::to_json(&default, false)?, place()?.options.parameters.get(name).cloned());
         Ok(declare("param", |declared| {
-            let engine_keys =
-                declared.mandate.settings().into_iter().chain(["seed", "periods_per_year"].map(String::from));
+            let keys = declared.mandate.settings().into_iter().filter(|key| !YIELDING_KEYS.contains(&key.as_str()));
+            let engine_keys = keys.chain(["seed", "periods_per_year"].map(String::from));
             if engine_keys.chain(declared.parameters.iter().map(|known| known.name.clone())).any(|key| key == name) {
                 bail!("`{name}` is already a mandate key or a parameter; choose another name");
             }

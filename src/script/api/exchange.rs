@@ -61,6 +61,9 @@ fn start(problem: &Problem, weights: &Dynamic, options: &Options) -> Result<Walk
         dust_free: options.flag("dust_free")?,
         swap: options.number("swap")?.unwrap_or(0.0),
     };
+    if let Some(note) = crate::grasp::exchange::Exchange::blind_spots(problem) {
+        crate::script::session::with_today(|today| today.note_once(note));
+    }
     Walk::new(problem, convert::weights(problem, weights)?.values(), steering)
 }
 

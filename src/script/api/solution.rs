@@ -119,9 +119,9 @@ pub(super) mod api {
     ///
     /// | Option | Meaning |
     /// |---|---|
-    /// | `turnover_limit`, `turnover_penalty`, `tracking_error_cap` | if true, bring in that part of the mandate |
+    /// | `turnover_limit`, `turnover_penalty`, `tracking_error_cap` | if true, bring in that part of the mandate; the penalty includes impact |
     /// | `names` | hold only these assets: an array or a mask |
-    /// | `min_weight` | if true, hold each of `names` at the minimum or more |
+    /// | `min_weight` | if true, hold each of `names` long, at the minimum or more |
     /// | `around` | a feasible portfolio: keep its names, and with them the whole mandate; see `kept_start` |
     /// | `scenarios`, `level`, `weight` | replace alpha by the mean-CVaR of `tail_alpha` |
     /// | `alpha_box` | a vector of widths: take the worst alpha within `alpha ± widths` |
@@ -201,6 +201,28 @@ pub(super) mod api {
     #[rhai_fn(name = "polish", return_raw, volatile)]
     pub fn plain_polish(problem: Problem, weights: Dynamic) -> Outcome<Solution> {
         polish(problem, weights, Map::new())
+    }
+
+    /// A copy whose optimum has the most return, net of the objective's charges, at a tracking error of at most `risk`.
+    /// With `()` the mandate's own cap holds.
+    ///
+    /// ```rhai
+    /// let boldest = problem.for_most_return(0.06).optimize();
+    /// ```
+    #[rhai_fn(return_raw)]
+    pub fn for_most_return(problem: Problem, risk: Dynamic) -> Outcome<Problem> {
+        let risk = (!risk.is_unit()).then(|| convert::number("the risk", &risk)).transpose()?;
+        Ok(optimize::for_most_return(&problem, risk)?)
+    }
+
+    /// A copy in which alpha and every cost weigh `factor` times as much against variance.
+    ///
+    /// ```rhai
+    /// let bolder = problem.with_appetite(3).optimize();
+    /// ```
+    #[rhai_fn(return_raw)]
+    pub fn with_appetite(problem: Problem, factor: Dynamic) -> Outcome<Problem> {
+        Ok(problem.with_mandate(problem.mandate().with_appetite(convert::number("the factor", &factor)?))?)
     }
 
     /// The convex relaxation, in which an asset may be partly held.

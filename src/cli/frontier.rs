@@ -1,0 +1,73 @@
+//! `graspfolio frontier`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::json;
+
+use super::arguments::{Formats, Inputs, Scripting, date};
+use super::outcome::{Verdict, tell};
+use crate::error::Result;
+use crate::model::Date;
+use crate::model::problem::Problem;
+use crate::optimize::{OptimizeOptions, frontier};
+use crate::report::frontier as report;
+use crate::store::files;
+use crate::store::outputs::Output;
+use crate::terminal::print;
+
+#[derive(Args)]
+pub(super) struct Frontier {
+    /// The date [default: the latest]
+    #[arg(long, value_parser = date)]
+    date: Option<Date>,
+    /// The portfolios, from the least risk to the most return
+    #[arg(long, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u16).range(2..=1000))]
+    points: u16,
+    /// The most rounds of search for each
+    #[arg(long, value_name = "N", default_value_t = OptimizeOptions::default().effort)]
+    effort: usize,
+    /// The folder for frontier.parquet, the portfolios and the report
+    #[arg(long, value_name = "DIR", default_value = "frontier")]
+    out: PathBuf,
+    #[command(flatten)]
+    formats: Formats,
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+impl Frontier {
+    pub fn execute(self) -> Result<Verdict> {
+        self.formats.begin();
+        let backtest =
+            self.inputs.request(Default::default(), &Scripting::default())?.backtest(Default::default(), &[])?;
+        let data = self.inputs.dataset(Default::default())?;
+        let (date, mandate) = (self.date.unwrap_or(data.dates()[data.dates().len() - 1]), backtest.mandate_on(&data));
+        tell(data.notes(&mandate)?);
+        let book = self.inputs.book(&data, date, &mandate)?;
+        let problem = Problem::new(data.market(date)?, mandate, book.holdings.as_ref())?;
+        Output::Frontier.claim(&self.out)?;
+        let options = OptimizeOptions { effort: self.effort, ..OptimizeOptions::default() };
+        let points = frontier(&problem, self.points.into(), &options).map_err(|error| error.at(date))?;
+        let missing = usize::from(self.points) - points.len();
+        tell(
+            (missing > 0)
+                .then(|| format!("{missing} point(s) are left out, where the mandate has no room or none was found")),
+        );
+
+        let (setting, rows) = (format!("The frontier on {date} of {}.", data.title()), report::rows(&points));
+        let mut contents =
+            vec![("report.html".into(), report::page(&setting, data.is_synthetic(), &points).into_bytes())];
+        for (name, table) in [("weights", &report::weights(&points, problem.market())), ("frontier", &rows)] {
+            if self.formats.wants_csv(&self.out.join("frontier")) {
+                contents.push((format!("{name}.csv"), table.to_csv()?));
+            }
+            contents.push((format!("{name}.parquet"), table.to_parquet()?));
+        }
+        files::write_all(&self.out, &contents)?;
+        print(&format!("{setting}\n\n{}\n{}", report::overview(&points), report::LEGEND));
+        print(&format!("Report: {}", self.out.join("report.html").display()));
+        self.formats.finish(|| json!({ "date": date, "points": rows.to_json() }));
+        Ok(Verdict::Done)
+    }
+}

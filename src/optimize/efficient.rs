@@ -1,0 +1,111 @@
+//! The efficient frontier under a whole mandate.
+//!
+//! Each point is the most return under a cap on risk. A sweep of `lambda` would skip the stretches where the frontier is
+//! not concave, which counts of names make.
+
+use super::answer::{OptimizeOptions, Optimum};
+use super::explain::conflict;
+use super::goal::Goal;
+use super::settings::frontier;
+use super::solve::solve;
+use crate::error::{Error, ErrorKind, Result, bail};
+use crate::model::mandate::Mandate;
+use crate::model::problem::Problem;
+use crate::numeric::stats::{deviation, mean};
+
+/// The best portfolio under one cap on risk.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct FrontierPoint {
+    /// The cap on the tracking error.
+    pub risk_cap: f64,
+    /// The portfolio.
+    pub weights: Vec<f64>,
+    /// Its tracking error.
+    pub tracking_error: f64,
+    /// `α'd`, in alpha's own unit.
+    pub expected_return: f64,
+    /// That less the objective's charges, over `lambda`. It is what the point makes largest.
+    pub net_return: f64,
+    /// How much more net return any portfolio under the cap can have, as a share of `|α'd|` plus the charges.
+    pub gap: f64,
+    /// The most net return under the cap and the mandate's convex limits alone; NaN if none was found.
+    pub convex_return: f64,
+}
+
+/// A copy whose optimum has the most return, net of the objective's charges, at a tracking error of at most `risk`.
+/// Without `risk` the mandate's own cap holds.
+pub fn for_most_return(problem: &Problem, risk: Option<f64>) -> Result<Problem> {
+    let (market, mut mandate) = (problem.market(), problem.mandate().clone());
+    let spread = deviation(market.alpha());
+    if spread.is_nan() || spread == 0.0 {
+        bail!("every asset has the same alpha, so there is no return to trade for risk; give the data an alpha");
+    }
+    mandate.lambda = if mandate.lambda > 0.0 { mandate.lambda } else { 1.0 };
+    mandate.max_tracking_error = risk.or(mandate.max_tracking_error);
+    let factor = frontier::GREED * mean(&market.risk().asset_variances()) / (mandate.lambda * spread);
+    problem.with_mandate(mandate.with_appetite(factor.max(1.0)))
+}
+
+/// `points` portfolios, at caps evenly spaced from the least risk that the mandate allows to that of its most return.
+/// There are fewer if those are the same, or the search is stopped. A mandate that cannot be met is an error.
+pub fn frontier(problem: &Problem, points: usize, options: &OptimizeOptions) -> Result<Vec<FrontierPoint>> {
+    let boldest = for_most_return(problem, None)?;
+    let mut top = solve(&boldest, options, Goal::Best);
+    let Some(top_weights) = top.weights.clone() else {
+        if !options.interrupt().is_due() {
+            conflict::explain(problem, options, &mut top)?;
+        }
+        return Err(Error::new(top.trouble().unwrap_or_default()).of_kind(ErrorKind::Mandate));
+    };
+    let calmest = Mandate { min_tracking_error: None, ..problem.mandate().with_appetite(0.0) };
+    let calmest =
+        solve(&problem.with_mandate(calmest)?, &OptimizeOptions { start: top.weights, ..options.clone() }, Goal::Best);
+    let mut start = calmest.weights.unwrap_or(top_weights.clone());
+    let highest =
+        problem.tracking_error(&top_weights).min(problem.mandate().max_tracking_error.unwrap_or(f64::INFINITY));
+    let floor = problem.mandate().min_tracking_error.unwrap_or(0.0);
+    let lowest = (problem.tracking_error(&start) * (1.0 + frontier::ROOM)).min(highest).max(floor);
+    let points = if highest > lowest { points } else { points.min(1) };
+
+    let mut found: Vec<FrontierPoint> = Vec::new();
+    for step in (0..points).take_while(|_| !options.interrupt().is_due()) {
+        let is_last = step + 1 == points;
+        let cap =
+            if is_last { highest.max(floor) } else { lowest + (highest - lowest) * step as f64 / (points - 1) as f64 };
+        let capped = for_most_return(problem, Some(cap))?;
+        // The last point's portfolio keeps this cap too, so the frontier never falls.
+        let first =
+            if is_last && capped.objective(&top_weights) < capped.objective(&start) { &top_weights } else { &start };
+        let best = solve(&capped, &OptimizeOptions { start: Some(first.clone()), ..options.clone() }, Goal::Best);
+        found.extend(FrontierPoint::new(&capped, cap, &best, options)?);
+        start = best.weights.unwrap_or(start);
+    }
+    Ok(found)
+}
+
+/// `α'd` less the charges, in alpha's unit.
+fn net_return(capped: &Problem, weights: &[f64]) -> f64 {
+    -capped.objective_without_risk(weights) / capped.mandate().lambda
+}
+
+impl FrontierPoint {
+    /// Any portfolio under the cap has `variance − lambda·net ≥ bound`, so `net ≤ (cap² − bound)/lambda`.
+    fn new(capped: &Problem, cap: f64, best: &Optimum, options: &OptimizeOptions) -> Result<Option<Self>> {
+        let Some(weights) = best.weights.clone() else { return Ok(None) };
+        let lambda = capped.mandate().lambda;
+        let (expected_return, net) = (capped.reward(&weights) / lambda, net_return(capped, &weights));
+        let room = (cap * cap - best.lower_bound) / lambda - net;
+        let convex = capped.with_mandate(capped.mandate().convex())?;
+        let relaxed = solve(&convex, &OptimizeOptions { start: best.weights.clone(), ..options.clone() }, Goal::Best);
+        Ok(Some(Self {
+            risk_cap: cap,
+            tracking_error: capped.tracking_error(&weights),
+            gap: if room > 0.0 { room / (expected_return.abs() + expected_return - net) } else { 0.0 },
+            convex_return: relaxed.weights.map_or(f64::NAN, |weights| net_return(&convex, &weights)),
+            net_return: net,
+            expected_return,
+            weights,
+        }))
+    }
+}

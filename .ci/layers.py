@@ -15,7 +15,7 @@ LAYERS = [
     {"backtest", "bench", "desk"},
     {"store", "tabular"},
     {"import", "report", "script"},
-    {"batch", "cli"},
+    {"batch", "cli", "host"},
 ]
 
 Module = tuple[str, ...]

@@ -59,6 +59,9 @@ mod batch;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod host;
 
 pub use backtest::kpis::Kpis;
 pub use backtest::period::{Decision, Period, Status};

@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use super::job::Request;
+use super::job::{Declared, Request};
 use super::plan::PlannedJob;
 use super::worker::{Action, Worker};
 use super::workshop::Inputs;
@@ -18,14 +18,17 @@ use crate::bench::attempt::{Attempt, Yardstick};
 use crate::bench::board::{Board, Entrant, Scored};
 use crate::error::{ErrorKind, Result};
 use crate::model::Date;
+use crate::model::holdings::Holdings;
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
+use crate::numeric::deadline::Deadline;
 use crate::script::strategy::hash;
+use crate::store::dataset::Dataset;
 use crate::store::files;
 use crate::terminal;
 
-/// What a script's top level declares: its own mandate, and the default of each parameter.
-pub(crate) type Declared = (Value, Map<String, Value>);
+pub(crate) const MANDATES_DIFFER: &str =
+    "the scripts' own mandates differ, so all get the default one with the given settings";
 
 /// Workers of one thread each, so that every run is timed alike.
 pub(crate) struct Crew(Vec<Mutex<Worker>>);
@@ -69,17 +72,22 @@ pub(crate) struct Contestant {
 impl Contestant {
     /// The scripts' own mandate defaults count only if all have the same, or else they would meet different problems.
     /// Also gives whether they were passed over for that.
-    pub fn all(
-        jobs: Vec<PlannedJob>,
-        request: &Request,
-        crew: &Crew,
-        data: &crate::store::dataset::Dataset,
-    ) -> Result<(Vec<Self>, bool)> {
+    pub fn all(jobs: Vec<PlannedJob>, request: &Request, crew: &Crew, data: &Dataset) -> Result<(Vec<Self>, bool)> {
         let declared =
             crew.map(&jobs, |job, worker| match worker.ask::<Declared>(&job.order(Action::Declare), &mut || {}) {
                 Err(error) if error.kind() == ErrorKind::Io => Err(error),
                 answer => Ok(answer.ok()),
             })?;
+        Self::of_declared(jobs, &declared, request, data)
+    }
+
+    /// The same, given what each job's script declares; none for one that cannot start.
+    pub fn of_declared(
+        jobs: Vec<PlannedJob>,
+        declared: &[Option<Declared>],
+        request: &Request,
+        data: &Dataset,
+    ) -> Result<(Vec<Self>, bool)> {
         let mut own = declared.iter().flatten().map(|(mandate, _)| mandate);
         let first = own.next();
         let agree = own.all(|other| Some(other) == first);
@@ -93,7 +101,7 @@ impl Contestant {
             let mandate = Request { settings, ..request.clone() }.backtest(base.clone(), &[])?.mandate_on(data);
             Ok(Self { job, mandate })
         };
-        Ok((jobs.into_iter().zip(&declared).map(contestant).collect::<Result<_>>()?, !agree))
+        Ok((jobs.into_iter().zip(declared).map(contestant).collect::<Result<_>>()?, !agree))
     }
 
     pub fn seed(&self) -> u64 {
@@ -113,26 +121,33 @@ impl Contestant {
 
 /// The problems of a bench.
 pub(crate) struct Contest<'a> {
-    pub inputs: &'a Inputs,
+    pub data: &'a Dataset,
+    pub holdings: Option<&'a Holdings>,
     pub dates: Vec<Date>,
+    pub deadline: Deadline,
 }
 
-impl Contest<'_> {
+impl<'a> Contest<'a> {
+    pub fn new((data, holdings): &'a Inputs, dates: Vec<Date>) -> Self {
+        Self { data, holdings: holdings.as_ref(), dates, deadline: Deadline::default() }
+    }
+
     pub fn problem(&self, mandate: &Mandate, date: Date) -> Result<Problem> {
-        let (data, holdings) = self.inputs;
-        Problem::new(data.market(date)?, mandate.clone(), holdings.as_ref()).map_err(|error| error.at(date))
+        let (data, holdings) = (self.data, self.holdings);
+        Problem::new(data.market(date)?, mandate.clone(), holdings).map_err(|error| error.at(date))
     }
 
     pub fn yardsticks(&self, mandate: &Mandate) -> Result<Vec<Yardstick>> {
         let bar = terminal::progress(self.dates.len(), "best portfolios");
-        let solve = |&date: &Date| Ok(Yardstick::solve(&self.problem(mandate, date)?)).inspect(|_| bar.inc(1));
+        let solve =
+            |&date: &Date| Ok(Yardstick::solve(&self.problem(mandate, date)?, self.deadline)).inspect(|_| bar.inc(1));
         self.dates.par_iter().with_max_len(1).map(solve).collect()
     }
 
     /// What the problems under a mandate are made from.
     fn fingerprint(&self, mandate: &Mandate) -> Result<String> {
-        let (data, holdings) = self.inputs;
-        let book = holdings.as_ref().map(|book| book.iter().collect::<Vec<_>>());
+        let (data, holdings) = (self.data, self.holdings);
+        let book = holdings.map(|book| book.iter().collect::<Vec<_>>());
         Ok(hash(&json!([env!("CARGO_PKG_VERSION"), data.hash()?, book, self.dates, mandate.to_record()]).to_string()))
     }
 
@@ -214,7 +229,7 @@ impl Contest<'_> {
                 });
             }
         }
-        let (data, holdings) = self.inputs;
+        let (data, holdings) = (self.data, self.holdings);
         let setting = Board::describe(&self.dates, &data.title(), holdings.is_some());
         Ok(Board { entrants, dates: self.dates.clone(), target, setting, is_synthetic: data.is_synthetic() })
     }

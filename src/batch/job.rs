@@ -33,6 +33,16 @@ pub(crate) struct Request {
     pub limits: ScriptLimits,
     /// Compute a lower bound on the dates where the script gave none.
     pub bound: bool,
+    /// Stops every script once it has passed.
+    pub deadline: crate::numeric::deadline::Deadline,
+}
+
+/// What a script's top level declares: its own mandate, and the default of each parameter.
+pub(crate) type Declared = (Value, serde_json::Map<String, Value>);
+
+pub(crate) fn declared(strategy: &ScriptStrategy) -> Declared {
+    let defaults = strategy.parameters.iter().map(|parameter| (parameter.name.clone(), parameter.default.clone()));
+    (strategy.mandate().to_record(), defaults.collect())
 }
 
 impl Request {
@@ -49,7 +59,7 @@ impl Request {
             settings
                 .iter()
                 .try_for_each(|(key, value)| base.apply(key, value))
-                .map_err(|error| Error::file(path, error))?;
+                .map_err(|error| Error::file(path, error).of_kind(crate::error::ErrorKind::Mandate))?;
         }
         Ok(base)
     }
@@ -96,7 +106,12 @@ impl Request {
                 .map_err(|_| Error::new(format!("seed is `{text}`; give a whole number of 0 or more")).usage())?,
             None => self.seed,
         };
-        Ok(ScriptOptions { seed, parameters: self.settings.iter().cloned().collect(), limits: self.limits })
+        Ok(ScriptOptions {
+            seed,
+            parameters: self.settings.iter().cloned().collect(),
+            limits: self.limits,
+            deadline: self.deadline,
+        })
     }
 }
 
@@ -108,8 +123,13 @@ pub(crate) struct Job {
 
 impl Job {
     pub fn new(script: &Script, request: &Request) -> Result<Self> {
+        Self::extended(script, request, |_| {})
+    }
+
+    /// The same, after `extend` has registered functions of its own.
+    pub fn extended(script: &Script, request: &Request, extend: impl FnOnce(&mut rhai::Engine)) -> Result<Self> {
         let options = request.script_options()?;
-        let strategy = script.load(&options, |_| {})?;
+        let strategy = script.load(&options, extend)?;
         let parameters: Vec<&str> = strategy.parameters.iter().map(|parameter| parameter.name.as_str()).collect();
         let backtest = request.backtest(strategy.mandate(), &parameters)?;
         Ok(Self { strategy, backtest, seed: options.seed })

@@ -19,6 +19,9 @@ use crate::terminal;
 /// Set in a worker's environment to its number of threads.
 const THREADS_VARIABLE: &str = "GRASPFOLIO_WORKER_THREADS";
 
+/// The words that start this program again, where it lives inside another, such as Python.
+pub(crate) static COMMAND_LINE: std::sync::OnceLock<Vec<std::ffi::OsString>> = std::sync::OnceLock::new();
+
 /// A script as it was when the batch began, whatever happens to its file.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct ScriptText {
@@ -97,8 +100,12 @@ impl Drop for Process {
 
 impl Process {
     fn start(threads: usize) -> std::io::Result<Self> {
-        let mut command = Command::new(std::env::current_exe()?);
-        command.args(std::env::args_os().skip(1)).env(THREADS_VARIABLE, threads.to_string());
+        let (program, arguments) = match COMMAND_LINE.get().and_then(|words| words.split_first()) {
+            Some((program, arguments)) => (program.into(), arguments.to_vec()),
+            None => (std::env::current_exe()?, std::env::args_os().skip(1).collect()),
+        };
+        let mut command = Command::new(program);
+        command.args(arguments).env(THREADS_VARIABLE, threads.to_string());
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
         let (orders, messages) = child.stdin.take().zip(child.stdout.take()).ok_or(std::io::ErrorKind::BrokenPipe)?;
         Ok(Self { child, orders, messages: BufReader::new(messages) })

@@ -41,9 +41,7 @@ impl Workshop<'_> {
         let (script, mut request) =
             (Script::from(order.script), Request { settings: order.settings, ..self.request.clone() });
         if let Action::Declare = order.action {
-            let strategy = script.load(&request.script_options()?, |_| {})?;
-            let defaults = strategy.parameters.iter().map(|parameter| (&parameter.name, parameter.default.clone()));
-            return Ok(json!([strategy.mandate().to_record(), defaults.collect::<Value>()]));
+            return Ok(json!(super::job::declared(&script.load(&request.script_options()?, |_| {})?)));
         }
         if let Action::Attempt { date, mandate, cut_off } = order.action {
             request.limits.seconds = cut_off.unwrap_or(request.limits.seconds);

@@ -88,8 +88,9 @@ pub(crate) struct Yardstick {
 }
 
 impl Yardstick {
-    pub fn solve(problem: &Problem) -> Self {
-        let found = best_effort(problem, &OptimizeOptions { effort: EFFORT, gap: GAP, ..OptimizeOptions::default() });
+    pub fn solve(problem: &Problem, deadline: crate::numeric::deadline::Deadline) -> Self {
+        let found =
+            best_effort(problem, &OptimizeOptions { effort: EFFORT, gap: GAP, deadline, ..OptimizeOptions::default() });
         let best =
             found.weights.filter(|weights| problem.check(weights).feasible()).map(|weights| problem.standing(&weights));
         Self { best, lower_bound: Some(found.lower_bound).filter(|bound| bound.is_finite()) }

@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use super::arguments::{Backtesting, pair, positive};
 use super::batch::Jobs;
 use super::outcome::{Verdict, quoted, tell};
-use crate::batch::contest::{Contest, Contestant, Crew, Declared};
+use crate::batch::contest::{Contest, Contestant, Crew, MANDATES_DIFFER};
 use crate::batch::folder::BatchFolder;
-use crate::batch::job::Request;
+use crate::batch::job::{Declared, Request};
 use crate::batch::plan::{self, Sweeps};
 use crate::batch::tuning::{Tuning, split};
 use crate::batch::worker::{self, Action, Worker};
@@ -39,13 +39,11 @@ fn contestants(
     contest: &Contest,
 ) -> Result<Vec<Contestant>> {
     let jobs = plan::plan(&plan::open_scripts(scripts)?, request, sweeps, &mut Worker::new(1))?;
-    let (contestants, differ) = Contestant::all(jobs, request, crew, &contest.inputs.0)?;
-    let ((data, holdings), mandate) = (contest.inputs, &contestants[0].mandate);
+    let (contestants, differ) = Contestant::all(jobs, request, crew, contest.data)?;
+    let (data, holdings, mandate) = (contest.data, contest.holdings, &contestants[0].mandate);
     contest.problem(mandate, contest.dates[0])?;
     tell(data.notes(mandate)?);
-    tell(
-        differ.then(|| "the scripts' own mandates differ, so all get the default one with --mandate and --set".into()),
-    );
+    tell(differ.then(|| MANDATES_DIFFER.into()));
     let needs_a_book = mandate.turnover_penalty > 0.0 || mandate.max_turnover.or(mandate.max_trades).is_some();
     tell(
         (needs_a_book && holdings.is_none())
@@ -69,11 +67,6 @@ fn verdict(board: &Board, is_strict: bool) -> Verdict {
         note("error: --strict, and not every run is feasible");
     }
     Verdict::failed_if(fails_strict || !report::failures(board).is_empty())
-}
-
-fn tests_as_json(board: &Board) -> Value {
-    let test = |(entrant, duel): (&crate::bench::board::Entrant, crate::bench::board::Duel)| json!({ "script": entrant.label, "p_value": duel.p_value, "verdict": duel.verdict() });
-    board.entrants.iter().skip(1).zip(board.duels()).map(test).collect()
 }
 
 #[derive(Args)]
@@ -102,7 +95,7 @@ impl Bench {
             return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load(sweeps));
         }
         let (request, inputs, crew) = (shared.request()?, shared.load(sweeps)?, Crew::new(shared.scripting.threads()));
-        let contest = Contest { inputs: &inputs, dates: spread(inputs.0.dates(), self.count) };
+        let contest = Contest::new(&inputs, spread(inputs.0.dates(), self.count));
         let contestants = contestants(scripts, &self.with_seeds(sweeps.clone(), &request)?, &request, &crew, &contest)?;
         Output::Bench.claim(&self.out)?;
         let (folder, locks) = (self.out.join("attempts"), BatchFolder(&self.out));
@@ -132,7 +125,7 @@ impl Bench {
         let left = if waiting > 0 { format!(", {waiting} left to other shards") } else { String::new() };
         print(&format!("{fresh} run, {} kept from before{left}", ran.len() - fresh));
         print(&format!("Report: {}", self.out.join("report.html").display()));
-        shared.formats.finish(|| json!({ "runs": report::rows(&board).to_json(), "tests": tests_as_json(&board) }));
+        shared.formats.finish(|| json!({ "runs": report::rows(&board).to_json(), "tests": report::tests(&board) }));
         Ok(verdict(&board, shared.strict))
     }
 
@@ -242,7 +235,7 @@ impl Tune {
                 Error::new("tuning needs at least two dates, to hold one back; widen --dates or the range").usage()
             );
         }
-        Ok([searched, held_back].map(|dates| Contest { inputs, dates }))
+        Ok([searched, held_back].map(|dates| Contest::new(inputs, dates)))
     }
 
     /// Also has the script read each end and choice, so that a bad one is found before the race.
@@ -302,7 +295,7 @@ impl Tune {
             "searched_dates": searched,
             "held_back_dates": held_back,
             "runs": runs,
-            "tests": tests_as_json(board),
+            "tests": report::tests(board),
         });
         let page = report::page("Tuning", board, &[("The race", words.clone(), standings)]);
         let mut contents = report::files(board, page, self.shared.formats.wants_csv(&self.out.join("bench")))?;

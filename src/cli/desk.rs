@@ -153,26 +153,8 @@ impl Rebalance {
         let title = format!("{} on {date} of {}.", job.strategy.script.name(), data.title());
         let mut lines =
             [vec![title, fund.clone()], desk::outcome_lines(&plan), vec![verdict_line(explanation)]].concat();
-        let summary = json!({
-            "format_version": 1,
-            "origin": job.origin(&data)?,
-            "mandate": problem.mandate().to_json(),
-            "estimated_cost": plan.trades.iter().fold(0.0, |sum, trade| sum + trade.estimated_cost),
-            "value": plan.value,
-            "cash_before": plan.value.map(|value| value * book.cash()),
-            "cash": plan.cash,
-            "broken_by_rounding": plan.value.map(|_| &plan.broken_by_rounding),
-            "trades": trades.to_json(),
-            "portfolio": explanation,
-        });
-        let contents = vec![
-            ("weights.parquet".into(), held.to_parquet()?),
-            ("weights.csv".into(), held.to_csv()?),
-            ("trades.parquet".into(), trades.to_parquet()?),
-            ("trades.csv".into(), trades.to_csv()?),
-            ("report.html".into(), desk::page("Rebalance", &lines, explanation, Some(&list)).into_bytes()),
-            ("rebalance.json".into(), format!("{summary:#}\n").into_bytes()),
-        ];
+        let summary = desk::summary(&plan, &book, job.origin(&data)?, problem.mandate());
+        let contents = desk::files(&plan, &held, &lines, &summary)?;
         Output::Rebalance.claim(&self.out)?;
         files::write_all(&self.out, &contents)?;
         lines.push(format!("Trade list: {}", self.out.join("trades.csv").display()));

@@ -56,15 +56,9 @@ impl Frontier {
         );
 
         let (setting, rows) = (format!("The frontier on {date} of {}.", data.title()), report::rows(&points));
-        let mut contents =
-            vec![("report.html".into(), report::page(&setting, data.is_synthetic(), &points).into_bytes())];
-        for (name, table) in [("weights", &report::weights(&points, problem.market())), ("frontier", &rows)] {
-            if self.formats.wants_csv(&self.out.join("frontier")) {
-                contents.push((format!("{name}.csv"), table.to_csv()?));
-            }
-            contents.push((format!("{name}.parquet"), table.to_parquet()?));
-        }
-        files::write_all(&self.out, &contents)?;
+        let (page, csv) =
+            (report::page(&setting, data.is_synthetic(), &points), self.formats.wants_csv(&self.out.join("frontier")));
+        files::write_all(&self.out, &report::files(page, &points, problem.market(), csv)?)?;
         print(&format!("{setting}\n\n{}\n{}", report::overview(&points), report::LEGEND));
         print(&format!("Report: {}", self.out.join("report.html").display()));
         self.formats.finish(|| json!({ "date": date, "points": rows.to_json() }));

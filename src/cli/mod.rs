@@ -12,6 +12,7 @@ mod repl;
 mod run;
 mod scripts;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -103,6 +104,16 @@ fn execute(command: Command) -> Result<Verdict> {
 
 /// The program. It exits with 0 when done, 1 on failure and 2 on a mistake in the command line.
 pub fn main() -> ExitCode {
+    run(std::env::args_os().collect()).into()
+}
+
+/// The program inside another, which `launcher` starts with it. Gives the exit status.
+pub fn main_within(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    let _ = crate::batch::worker::COMMAND_LINE.set([launcher, arguments.clone()].concat());
+    run([vec!["graspfolio".into()], arguments].concat())
+}
+
+fn run(command_line: Vec<OsString>) -> u8 {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !crate::store::source::DECODING.get() {
@@ -117,11 +128,11 @@ pub fn main() -> ExitCode {
         Some(cause) => Err(Error::new(format!("standard output cannot be written: {cause}; check the free space"))),
         None => Ok(verdict),
     };
-    match execute(Program::parse().command).and_then(lost_output) {
-        Ok(verdict) => ExitCode::from(u8::from(verdict == Verdict::Failed)),
+    match execute(Program::parse_from(command_line).command).and_then(lost_output) {
+        Ok(verdict) => u8::from(verdict == Verdict::Failed),
         Err(error) => {
             terminal::note(&format!("error: {error}"));
-            ExitCode::from(if error.is_usage() { 2 } else { 1 })
+            if error.is_usage() { 2 } else { 1 }
         }
     }
 }

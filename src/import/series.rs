@@ -88,9 +88,9 @@ impl Series {
 
     /// Turns prices into the returns since each asset's last quote.
     fn price_changes(&mut self, panel: &Panel, field: usize) -> Result<()> {
-        let mut last_prices = vec![f64::NAN; self.returns.ncols()];
-        for ((row, asset), value) in self.returns.indexed_iter_mut().filter(|(_, value)| !value.is_nan()) {
-            if *value <= 0.0 {
+        for asset in 0..self.returns.ncols() {
+            if let Err(row) = crate::model::history::price_changes(self.returns.column_mut(asset)) {
+                let value = self.returns[[row, asset]];
                 bail!(
                     "{}: {}: asset {} has a price of {value}; correct it, or if it stands for a gap pass --missing {value}",
                     panel.fields[field].source,
@@ -98,7 +98,6 @@ impl Series {
                     panel.assets.names[asset]
                 );
             }
-            *value = *value / std::mem::replace(&mut last_prices[asset], *value) - 1.0;
         }
         Ok(())
     }

@@ -13,6 +13,19 @@ use crate::error::Result;
 /// The most cells (dates × assets) of a table of returns, which is held in memory.
 pub(crate) const MOST_RETURNS: usize = 250_000_000;
 
+/// Turns one asset's prices into its returns since the last quote. Gaps stay NaN, and so does the first price. An error
+/// is the row of a price that is not above 0.
+pub(crate) fn price_changes(mut prices: ndarray::ArrayViewMut1<f64>) -> Result<(), usize> {
+    let mut last = f64::NAN;
+    for (row, value) in prices.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
+        if *value <= 0.0 {
+            return Err(row);
+        }
+        *value = *value / std::mem::replace(&mut last, *value) - 1.0;
+    }
+    Ok(())
+}
+
 /// Every return of a data set: a row per date, a column per asset, NaN in the gaps.
 #[derive(Debug)]
 pub(crate) struct ReturnTable {

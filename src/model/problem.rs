@@ -217,6 +217,11 @@ impl Problem {
         self.with_verdicts(&Vec::from_iter(self.limits().large_sums.iter().flat_map(|sum| sum.verdicts_near(weights))))
     }
 
+    /// The market as it was given, with a benchmark that the mandate may pass over.
+    pub(crate) fn source(&self) -> &Market {
+        &self.0.source
+    }
+
     pub(crate) fn gross(&self) -> f64 {
         self.0.gross
     }

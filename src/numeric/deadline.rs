@@ -6,35 +6,48 @@ use std::time::{Duration, Instant};
 
 /// The moment after which a search stops. The default never passes.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Deadline(Option<Instant>);
+pub struct Deadline {
+    end: Option<Instant>,
+    /// While this is raised the deadline has passed, whatever the clock says.
+    alarm: Option<&'static AtomicBool>,
+}
 
 impl Deadline {
     /// A deadline this many seconds from now.
     pub fn after(seconds: f64) -> Self {
         let span = Duration::try_from_secs_f64(seconds.max(0.0)).ok();
-        Self(span.and_then(|span| Instant::now().checked_add(span)))
+        Self { end: span.and_then(|span| Instant::now().checked_add(span)), alarm: None }
+    }
+
+    pub(crate) fn with_alarm(self, alarm: Option<&'static AtomicBool>) -> Self {
+        Self { alarm, ..self }
+    }
+
+    pub(crate) fn is_alarmed(self) -> bool {
+        self.alarm.is_some_and(|alarm| alarm.load(Ordering::Relaxed))
     }
 
     /// Whether the moment has come.
     pub fn passed(self) -> bool {
-        self.0.is_some_and(|end| Instant::now() >= end)
+        self.is_alarmed() || self.end.is_some_and(|end| Instant::now() >= end)
     }
 
     pub(crate) fn later_by(self, delay: Duration) -> Self {
-        Self(self.0.and_then(|end| end.checked_add(delay)))
+        Self { end: self.end.and_then(|end| end.checked_add(delay)), ..self }
     }
 
     /// Earlier by this share of the time that is left.
     pub(crate) fn leaving(self, share: f64) -> Self {
-        Self(self.0.and_then(|end| end.checked_sub(end.saturating_duration_since(Instant::now()).mul_f64(share))))
+        let earlier = |end: Instant| end.checked_sub(end.saturating_duration_since(Instant::now()).mul_f64(share));
+        Self { end: self.end.and_then(earlier), ..self }
     }
 
     pub(crate) fn earliest(self, other: Self) -> Self {
-        Self(self.0.into_iter().chain(other.0).min())
+        Self { end: self.end.into_iter().chain(other.end).min(), alarm: self.alarm.or(other.alarm) }
     }
 
     pub(crate) fn seconds_left(self) -> f64 {
-        self.0.map_or(f64::INFINITY, |end| end.saturating_duration_since(Instant::now()).as_secs_f64())
+        self.end.map_or(f64::INFINITY, |end| end.saturating_duration_since(Instant::now()).as_secs_f64())
     }
 }
 

@@ -147,9 +147,9 @@ impl ConeProgram {
         };
         let mut solver = DefaultSolver::new(&p, &q, &a, &b, &self.cones, settings)
             .map_err(|cause| failure(format!("the QP could not be set up: {cause}")))?;
-        if let Some(cancel) = cancel {
-            solver.set_termination_callback(move |_| cancel.is_cancelled());
-        }
+        solver.set_termination_callback(move |_| {
+            deadline.is_alarmed() || cancel.as_ref().is_some_and(Cancel::is_cancelled)
+        });
         solver.solve();
         let solution = solver.solution;
         match solution.status {

@@ -8,7 +8,7 @@ use super::run::SYNTHETIC;
 use super::table::{TextTable, duration, fixed, gap};
 use crate::bench::board::{Board, Duel, Entrant, Scored};
 use crate::model::mandate::readable;
-use crate::store::frame::{Cells, Frame};
+use crate::store::frame::{Cells, Frame, with_page};
 
 /// Plots end at this distance behind, and show a run that is nearer still on their edge.
 const NEAREST: f64 = 1e-5;
@@ -120,6 +120,12 @@ pub(crate) fn duels(board: &Board) -> Option<(String, TextTable)> {
     Some((words, TextTable::new(1, header).with(others.iter().zip(board.duels()).map(row))))
 }
 
+/// The paired tests, for programs.
+pub(crate) fn tests(board: &Board) -> Value {
+    let test = |(entrant, duel): (&Entrant, Duel)| serde_json::json!({ "script": entrant.label, "p_value": duel.p_value, "verdict": duel.verdict() });
+    board.entrants.iter().skip(1).zip(board.duels()).map(test).collect()
+}
+
 fn time_label(seconds: f64) -> String {
     if seconds < 0.999 { format!("{} ms", readable(1e3 * seconds)) } else { format!("{} s", readable(seconds)) }
 }
@@ -225,12 +231,5 @@ pub(crate) fn failures(board: &Board) -> Vec<(&str, String)> {
 
 /// The files of a bench's folder, with `bench.parquet` last.
 pub(crate) fn files(board: &Board, page: String, csv: bool) -> crate::error::Result<crate::store::files::Contents> {
-    let mut contents = vec![("report.html".into(), page.into_bytes())];
-    for (name, table) in [("traces", traces(board)), ("bench", rows(board))] {
-        if csv {
-            contents.push((format!("{name}.csv"), table.to_csv()?));
-        }
-        contents.push((format!("{name}.parquet"), table.to_parquet()?));
-    }
-    Ok(contents)
+    with_page(page, [("traces", traces(board)), ("bench", rows(board))], csv)
 }

@@ -4,7 +4,10 @@ use super::charts::{PALETTE, Series, bars};
 use super::html::{Page, table};
 use super::table::{TextTable, fixed, percent};
 use crate::desk::{Book, Explanation, RiskPart, TradePlan};
+use crate::error::Result;
+use crate::model::mandate::Mandate;
 use crate::model::market::Market;
+use crate::store::files::Contents;
 use crate::store::frame::{Cells, Frame};
 
 pub(crate) type Section = (String, TextTable);
@@ -47,6 +50,40 @@ pub(crate) fn position_table(plan: &TradePlan, market: &Market, cash_column: &st
         .with("target_weight", column(&plan.target))
         .with("shares", column(shares))
         .with(cash_column, Cells::numbers(held.iter().map(|_| cash)))
+}
+
+/// What is stored of a plan besides its tables.
+pub(crate) fn summary(
+    plan: &TradePlan,
+    book: &Book,
+    origin: serde_json::Value,
+    mandate: &Mandate,
+) -> serde_json::Value {
+    serde_json::json!({
+        "format_version": 1,
+        "origin": origin,
+        "mandate": mandate.to_json(),
+        "estimated_cost": plan.trades.iter().fold(0.0, |sum, trade| sum + trade.estimated_cost),
+        "value": plan.value,
+        "cash_before": plan.value.map(|value| value * book.cash()),
+        "cash": plan.cash,
+        "broken_by_rounding": plan.value.map(|_| &plan.broken_by_rounding),
+        "trades": trade_table(plan).to_json(),
+        "portfolio": plan.explanation,
+    })
+}
+
+/// The files of a trade list's folder. `lines` head its page.
+pub(crate) fn files(plan: &TradePlan, held: &Frame, lines: &[String], summary: &serde_json::Value) -> Result<Contents> {
+    let list = trade_table(plan);
+    Ok(vec![
+        ("weights.parquet".into(), held.to_parquet()?),
+        ("weights.csv".into(), held.to_csv()?),
+        ("trades.parquet".into(), list.to_parquet()?),
+        ("trades.csv".into(), list.to_csv()?),
+        ("report.html".into(), page("Rebalance", lines, &plan.explanation, Some(&trades(&list))).into_bytes()),
+        ("rebalance.json".into(), format!("{summary:#}\n").into_bytes()),
+    ])
 }
 
 /// What the trades were sized on, which is the first thing to check before sending them.

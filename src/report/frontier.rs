@@ -4,10 +4,12 @@ use super::html::{Page, table};
 use super::plots::{Curve, Scale, per_cent_label, plot};
 use super::run::SYNTHETIC;
 use super::table::{TextTable, gap, percent};
+use crate::error::Result;
 use crate::model::mandate::readable;
 use crate::model::market::Market;
 use crate::optimize::FrontierPoint;
-use crate::store::frame::{Cells, Frame};
+use crate::store::files::Contents;
+use crate::store::frame::{Cells, Frame, with_page};
 
 fn names(point: &FrontierPoint) -> usize {
     point.weights.iter().filter(|&&weight| weight != 0.0).count()
@@ -53,6 +55,11 @@ pub(crate) fn overview(points: &[FrontierPoint]) -> TextTable {
     };
     TextTable::new(0, ["Point", "Risk", "Expected return", "Net", "Convex", "Names", "Gap"])
         .with((1..).zip(points).map(row))
+}
+
+/// The files of a frontier's folder, with `frontier.parquet` last.
+pub(crate) fn files(page: String, points: &[FrontierPoint], market: &Market, csv: bool) -> Result<Contents> {
+    with_page(page, [("weights", weights(points, market)), ("frontier", rows(points))], csv)
 }
 
 pub(crate) fn page(setting: &str, is_synthetic: bool, points: &[FrontierPoint]) -> String {

@@ -34,6 +34,11 @@ pub struct ScriptLimits {
     pub depth: usize,
 }
 
+impl ScriptLimits {
+    /// For code that is not a script, and answers for itself.
+    pub(crate) const NONE: Self = Self { operations: u64::MAX, seconds: f64::INFINITY, megabytes: 1 << 30, depth: 128 };
+}
+
 impl Default for ScriptLimits {
     fn default() -> Self {
         Self { operations: 50_000_000, seconds: 30.0, megabytes: 512, depth: 128 }
@@ -104,14 +109,20 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Visit {
     /// Starts the clock, and runs `work` where [`overdue`] can see it.
-    pub(super) fn pay<T>(place: String, limits: ScriptLimits, work: impl FnOnce(&Arc<Self>) -> T) -> T {
+    pub(super) fn pay<T>(
+        place: String,
+        limits: ScriptLimits,
+        outer: Deadline,
+        work: impl FnOnce(&Arc<Self>) -> T,
+    ) -> T {
         struct Listed(Arc<Visit>);
         impl Drop for Listed {
             fn drop(&mut self) {
                 lock(&VISITS).retain(|other| !Arc::ptr_eq(other, &self.0));
             }
         }
-        let clock = Clock { deadline: Deadline::after(limits.seconds), chores_before: meter::chore_time().0 };
+        let clock =
+            Clock { deadline: Deadline::after(limits.seconds).earliest(outer), chores_before: meter::chore_time().0 };
         let visit = Listed(Arc::new(Self { place, limits, clock }));
         lock(&VISITS).push(visit.0.clone());
         work(&visit.0)

@@ -2,6 +2,7 @@
 
 mod api;
 mod assignments;
+pub(crate) mod bridge;
 pub(crate) mod bundled;
 mod compile;
 mod convert;

@@ -35,6 +35,8 @@ pub struct ScriptOptions {
     pub parameters: BTreeMap<String, String>,
     /// What a date may use.
     pub limits: ScriptLimits,
+    /// Ends every date when it passes, as the time limit does.
+    pub(crate) deadline: crate::numeric::deadline::Deadline,
 }
 
 /// A parameter that a script declared.
@@ -207,7 +209,7 @@ impl Place {
         held: isize,
         work: impl FnOnce() -> Outcome<T>,
     ) -> (Outcome<T>, isize) {
-        Visit::pay(label, options.limits, |visit| Self::new(options, phase, visit).enter(held, work))
+        Visit::pay(label, options.limits, options.deadline, |visit| Self::new(options, phase, visit).enter(held, work))
     }
 
     fn new(options: &Arc<ScriptOptions>, phase: Phase, visit: &Arc<Visit>) -> Self {
@@ -249,8 +251,13 @@ impl Place {
 
     /// Runs `work` here, under the limits. Also gives the memory that it kept.
     pub fn enter<T>(self, held: isize, work: impl FnOnce() -> Outcome<T>) -> (Outcome<T>, isize) {
+        Arc::new(self).resume(held, work)
+    }
+
+    /// The same at a place that is already entered, perhaps by another thread.
+    pub fn resume<T>(self: Arc<Self>, held: isize, work: impl FnOnce() -> Outcome<T>) -> (Outcome<T>, isize) {
         let visit = self.visit.clone();
-        let outer = PLACE.replace(Some(Arc::new(self)));
+        let outer = PLACE.replace(Some(self));
         let (outcome, kept, breach) = guard::watch(&visit, held, work);
         PLACE.set(outer);
         // A script that catches the error of a limit has still passed it.

@@ -16,10 +16,14 @@ const MILLISECONDS_A_DAY: i64 = 86_400_000;
 
 /// One column in memory. NaN is written as null.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Cells {
+pub enum Cells {
+    /// Calendar days.
     Dates(Vec<Option<Date>>),
+    /// Labels or any other text.
     Text(Vec<Option<String>>),
+    /// NaN where missing.
     Numbers(Vec<f64>),
+    /// Whole numbers.
     Counts(Vec<Option<i64>>),
 }
 
@@ -131,7 +135,7 @@ pub(super) fn text(array: &dyn Array) -> Result<StringArray> {
 }
 
 /// A timestamp gives the day in its own time zone.
-pub(super) fn dates(array: &dyn Array) -> Result<Vec<Option<Date>>> {
+pub(crate) fn dates(array: &dyn Array) -> Result<Vec<Option<Date>>> {
     let from_days =
         |days: Vec<Option<i64>>| days.into_iter().map(|day| Date::from_epoch_days(day?.try_into().ok()?)).collect();
     match array.data_type() {

@@ -77,6 +77,16 @@ impl Dataset {
                 .into(),
         };
         let label = folder.map_or("the built-in synthetic sample".into(), |folder| folder.display().to_string());
+        let is_synthetic = folder.is_none_or(|folder| folder.join(LABEL_FILE).is_file());
+        Self::of_sources(label, is_synthetic, sources, span)
+    }
+
+    pub(crate) fn of_sources(
+        label: String,
+        synthetic: bool,
+        sources: Vec<(&'static str, Source)>,
+        span: Span,
+    ) -> Result<Self> {
         let source = |table: &str| sources.iter().find(|(name, _)| *name == table).map(|(_, source)| source);
         let Some(assets) = source("assets") else {
             bail!(
@@ -91,7 +101,8 @@ impl Dataset {
                 assets.calendar.len()
             );
         }
-        dates.iter().try_for_each(|&date| AssetRows::read(&assets, date).map(drop))?;
+        // A fault on a late date should stop a run before it starts. A single date is read at once anyway.
+        dates.iter().filter(|_| dates.len() > 1).try_for_each(|&date| AssetRows::read(&assets, date).map(drop))?;
         let risk = match (source("covariance"), source("exposures"), source("factor_covariance")) {
             (Some(table), None, None) => RiskTables::Dense(DatedTable::read(table, TRIPLES, span)?),
             (None, Some(exposures), Some(covariance)) => RiskTables::Factor {
@@ -110,7 +121,7 @@ impl Dataset {
         };
         Ok(Self {
             returns: source("returns").map(|source| Arc::new(LazyReturns::new(source.clone(), span))),
-            synthetic: folder.is_none_or(|folder| folder.join(LABEL_FILE).is_file()),
+            synthetic,
             kept: dates.iter().map(|_| OnceLock::new()).collect(),
             room: AtomicUsize::new(0),
             hash: OnceLock::new(),

@@ -6,9 +6,8 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 
 use arrow_array::ArrayRef;
 
@@ -25,7 +24,7 @@ const MEMORY_BUDGET: usize = 12 << 20;
 pub(crate) struct Buckets {
     buckets: BTreeMap<Date, Bucket>,
     in_memory: usize,
-    spill: Mutex<Option<File>>,
+    spill: Option<File>,
 }
 
 #[derive(Debug, Default)]
@@ -33,6 +32,20 @@ struct Bucket {
     /// Offsets and lengths in the temporary file.
     spilled: Vec<(u64, usize)>,
     bytes: Vec<u8>,
+}
+
+/// Reads without the file's own position, which threads and forked processes share.
+#[cfg(unix)]
+fn read_at(file: &File, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, bytes, offset)
+}
+
+#[cfg(not(unix))]
+fn read_at(mut file: &File, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
+    static POSITION: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let _turn = POSITION.lock();
+    file.seek(SeekFrom::Start(offset))?;
+    std::io::Read::read_exact(&mut file, bytes)
 }
 
 fn spill_failed(cause: std::io::Error) -> Error {
@@ -47,7 +60,7 @@ impl Buckets {
     }
 
     fn spill(&mut self) -> std::io::Result<()> {
-        let file = match self.spill.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner()) {
+        let file = match &mut self.spill {
             Some(file) => file,
             unopened => unopened.insert(tempfile::tempfile()?),
         };
@@ -69,16 +82,15 @@ impl Buckets {
     /// The records of one date in the order that they were pushed; empty if there are none.
     pub fn get(&self, date: Date) -> Result<Cow<'_, [u8]>> {
         let Some(bucket) = self.buckets.get(&date) else { return Ok(Cow::default()) };
-        let mut spill = self.spill.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        let Some(file) = spill.as_mut().filter(|_| !bucket.spilled.is_empty()) else {
+        let Some(file) = self.spill.as_ref().filter(|_| !bucket.spilled.is_empty()) else {
             return Ok(Cow::from(&bucket.bytes));
         };
         let mut bytes =
             Vec::with_capacity(bucket.bytes.len() + bucket.spilled.iter().map(|chunk| chunk.1).sum::<usize>());
         for &(offset, length) in &bucket.spilled {
-            file.seek(SeekFrom::Start(offset))
-                .and_then(|_| file.take(length as u64).read_to_end(&mut bytes))
-                .map_err(spill_failed)?;
+            let start = bytes.len();
+            bytes.resize(start + length, 0);
+            read_at(file, offset, &mut bytes[start..]).map_err(spill_failed)?;
         }
         bytes.extend_from_slice(&bucket.bytes);
         Ok(bytes.into())

@@ -23,20 +23,20 @@ pub(crate) fn needs_apostrophe(text: &str) -> bool {
 }
 
 impl Cells {
-    pub fn dates(dates: impl IntoIterator<Item = Date>) -> Self {
+    pub(crate) fn dates(dates: impl IntoIterator<Item = Date>) -> Self {
         Self::Dates(dates.into_iter().map(Some).collect())
     }
 
-    pub fn text<T: Into<String>>(text: impl IntoIterator<Item = T>) -> Self {
+    pub(crate) fn text<T: Into<String>>(text: impl IntoIterator<Item = T>) -> Self {
         Self::Text(text.into_iter().map(|cell| Some(cell.into())).collect())
     }
 
-    pub fn numbers(numbers: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn numbers(numbers: impl IntoIterator<Item = f64>) -> Self {
         Self::Numbers(numbers.into_iter().collect())
     }
 
     /// Whole numbers, numbers or text, whichever holds all of `values`.
-    pub fn from_json(values: &[Value]) -> Self {
+    pub(crate) fn from_json(values: &[Value]) -> Self {
         let all = |test: fn(&Value) -> bool| values.iter().all(|value| value.is_null() || test(value));
         if all(Value::is_i64) && !all(|_| false) {
             Self::Counts(values.iter().map(Value::as_i64).collect())
@@ -48,7 +48,7 @@ impl Cells {
         }
     }
 
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         match self {
             Self::Dates(cells) => cells.len(),
             Self::Text(cells) => cells.len(),
@@ -58,7 +58,7 @@ impl Cells {
     }
 
     /// One cell as text; empty where null.
-    pub fn show(&self, row: usize) -> String {
+    pub(crate) fn show(&self, row: usize) -> String {
         match self {
             Self::Dates(cells) => cells[row].map(|date| date.to_string()),
             Self::Text(cells) => cells[row].clone(),
@@ -195,6 +195,22 @@ impl Frame {
             .map_err(|cause| Error::new(cause.to_string()))?;
         writer.into_inner().map_err(|cause| Error::new(cause.to_string()))
     }
+}
+
+/// The files of a page and of named tables, the last of which marks the result as whole.
+pub(crate) fn with_page<const N: usize>(
+    page: String,
+    tables: [(&str, Frame); N],
+    csv: bool,
+) -> Result<super::files::Contents> {
+    let mut contents = vec![("report.html".into(), page.into_bytes())];
+    for (name, table) in tables {
+        if csv {
+            contents.push((format!("{name}.csv"), table.to_csv()?));
+        }
+        contents.push((format!("{name}.parquet"), table.to_parquet()?));
+    }
+    Ok(contents)
 }
 
 fn properties(compression: Compression) -> WriterProperties {

@@ -1,4 +1,4 @@
-//! Where a Parquet table comes from: a file, a folder of parts, or bytes built into the program.
+//! Where a table comes from: a Parquet file, a folder of parts, bytes built into the program, or arrays in memory.
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -33,15 +33,20 @@ pub(crate) type Batch = Vec<(String, ArrayRef)>;
 pub(crate) struct Source {
     pub path: PathBuf,
     built_in: Option<&'static [u8]>,
+    arrays: Option<Batch>,
 }
 
 impl Source {
     pub fn file(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), built_in: None }
+        Self { path: path.into(), built_in: None, arrays: None }
     }
 
     pub fn built_in(name: &str, bytes: &'static [u8]) -> Self {
-        Self { path: name.into(), built_in: Some(bytes) }
+        Self { path: name.into(), built_in: Some(bytes), arrays: None }
+    }
+
+    pub fn in_memory(name: &str, arrays: Batch) -> Self {
+        Self { path: name.into(), built_in: None, arrays: Some(arrays) }
     }
 
     fn parts(&self) -> Result<Vec<PathBuf>> {
@@ -55,6 +60,16 @@ impl Source {
 
     /// Streams the table. `visit` is also given the file that the rows are in, and how many of its rows came before.
     pub fn read(&self, mut visit: impl FnMut(&Path, usize, Batch) -> Result<()>) -> Result<()> {
+        if let Some(arrays) = &self.arrays {
+            let rows = arrays.first().map_or(0, |(_, array)| array.len());
+            let part = |from: usize| {
+                arrays
+                    .iter()
+                    .map(|(name, array)| (name.clone(), array.slice(from, BATCH_ROWS.min(rows - from))))
+                    .collect()
+            };
+            return (0..rows).step_by(BATCH_ROWS).try_for_each(|from| visit(&self.path, from, part(from)));
+        }
         if let Some(bytes) = self.built_in {
             return read_part(&self.path, Bytes::from_static(bytes), &[], &mut visit);
         }
@@ -82,6 +97,16 @@ impl Source {
     }
 
     pub fn hash_into(&self, hash: &mut Sha256) -> Result<()> {
+        if let Some(arrays) = &self.arrays {
+            for (name, array) in arrays {
+                hash.update(format!("{name} {}", array.data_type()));
+                let data = array.to_data();
+                let own = data.buffers().iter().chain(data.nulls().map(|nulls| nulls.buffer()));
+                own.chain(data.child_data().iter().flat_map(|child| child.buffers()))
+                    .for_each(|bytes| hash.update(bytes.as_slice()));
+            }
+            return Ok(());
+        }
         if let Some(bytes) = self.built_in {
             hash.update(bytes);
             return Ok(());

@@ -18,6 +18,7 @@ pub use self::reconcile::PriceSource;
 use crate::desk::book::Book;
 use crate::error::{Result, bail};
 use crate::model::holdings::Holdings;
+use crate::model::mandate::Mandate;
 use crate::model::market::{Market, WEIGHT_ROUNDING};
 use crate::tabular::Dialect;
 use crate::tabular::numbers::hundredth;
@@ -42,7 +43,7 @@ pub struct BookOptions {
 
 impl BookOptions {
     /// The options for the book of a fund with this mandate.
-    pub fn for_mandate(mandate: &crate::model::mandate::Mandate) -> Self {
+    pub fn for_mandate(mandate: &Mandate) -> Self {
         Self { may_short: mandate.may_short(), may_hold_cash: !mandate.is_fully_invested(), ..Self::default() }
     }
 }
@@ -61,11 +62,7 @@ pub fn read_book(path: &Path, market: &Market, options: &BookOptions) -> Result<
     let is_short =
         |line: &&Line| !line.is_cash && [line.weight, line.value, line.shares].iter().any(|&amount| amount < 0.0);
     if let Some(line) = statement.lines.iter().find(is_short).filter(|_| !options.may_short) {
-        let fault = format_args!(
-            "asset {} is short, and the mandate is long only; correct the row, or set max_short",
-            line.asset
-        );
-        return Err(statement.blame(line, fault));
+        return Err(statement.blame(line, unwanted_short(&line.asset)));
     }
     if !options.sell_unknown {
         identifiers::require_no_near_miss(&statement, market)?;
@@ -75,18 +72,41 @@ pub fn read_book(path: &Path, market: &Market, options: &BookOptions) -> Result<
     let in_money = has(|line| line.value) || (has(|line| line.shares) && is_priced) || !has(|line| line.weight);
     let mut book = if in_money { valued(&mut statement, market, options)? } else { weighed(&mut statement, options)? };
 
-    let held: Vec<&str> = book.holdings.iter().flat_map(Holdings::iter).map(|(asset, _)| asset).collect();
-    let outside: Vec<&str> = held.iter().copied().filter(|asset| market.universe.place(asset).is_none()).collect();
-    if !outside.is_empty() {
-        let (date, shown) = (market.date(), outside[..outside.len().min(5)].join(", "));
-        statement.note(format!(
-            "{} of {} assets are outside the universe of {date} and must be sold: {shown}",
-            outside.len(),
-            held.len()
-        ));
-    }
+    book.holdings.iter().filter_map(|holdings| departures(holdings, market)).for_each(|note| statement.note(note));
     (book.notes, book.cash_is_left_over) = (statement.notes, statement.is_ours);
     Ok(book)
+}
+
+/// Words for the positions that lie outside the universe, if any do.
+fn departures(holdings: &Holdings, market: &Market) -> Option<String> {
+    let outside: Vec<&str> =
+        holdings.iter().map(|(asset, _)| asset).filter(|asset| market.universe.place(asset).is_none()).collect();
+    let (date, shown, all) = (market.date(), outside[..outside.len().min(5)].join(", "), holdings.iter().count());
+    (!outside.is_empty()).then(|| {
+        format!("{} of {all} assets are outside the universe of {date} and must be sold: {shown}", outside.len())
+    })
+}
+
+/// A book of weights that a program holds, under the rules for a file of them. Its cash is named `CASH`.
+pub(crate) fn weights_as_book(weights: &[(String, f64)], market: &Market, mandate: &Mandate) -> Result<Book> {
+    let (options, mut notes) = (BookOptions::for_mandate(mandate), Vec::new());
+    let is_cash = |asset: &str| asset.eq_ignore_ascii_case("cash") && market.universe.place(asset).is_none();
+    let read = |notes: &mut Vec<String>| {
+        Holdings::new(weights.iter().cloned())?;
+        let positions: BTreeMap<String, f64> = weights.iter().filter(|(asset, _)| !is_cash(asset)).cloned().collect();
+        if let Some((asset, _)) = positions.iter().find(|(_, weight)| **weight < 0.0 && !options.may_short) {
+            bail!("{}", unwanted_short(asset));
+        }
+        let leaves_cash = options.may_hold_cash && positions.len() == weights.len();
+        as_fractions(positions, weights.iter().map(|(_, weight)| weight).sum(), leaves_cash, notes)
+    };
+    let holdings = read(&mut notes).map_err(|error| error.at("holdings"))?;
+    notes.extend(departures(&holdings, market));
+    Ok(Book { holdings: Some(holdings), notes, ..Book::default() })
+}
+
+fn unwanted_short(asset: &str) -> String {
+    format!("asset {asset} is short, and the mandate is long only; correct the row, or set max_short")
 }
 
 /// Sums each asset's lots, and gives the positions and the total with cash.
@@ -114,32 +134,46 @@ fn summed(statement: &mut Statement, amounts: &[f64]) -> Result<(BTreeMap<String
     Ok((positions, amounts.iter().sum()))
 }
 
-fn weighed(statement: &mut Statement, options: &BookOptions) -> Result<Book> {
-    let weights: Vec<f64> = statement.lines.iter().map(|line| line.weight).collect();
-    let (positions, total) = summed(statement, &weights)?;
+/// Weights that sum to `total` with their cash, in fractions or in per cent. If the book `leaves_cash` out, any total does.
+fn as_fractions(
+    positions: BTreeMap<String, f64>,
+    total: f64,
+    leaves_cash: bool,
+    notes: &mut Vec<String>,
+) -> Result<Holdings> {
     /// No fund holds this many times its value, so such weights are in per cent.
     const MOST_LEVERAGE: f64 = 10.0;
-    let leaves_cash = options.may_hold_cash && statement.lines.iter().all(|line| !line.is_cash);
     let is_levered = positions.values().map(|weight| weight.abs()).sum::<f64>() > MOST_LEVERAGE;
     let in_per_cent = (total / 100.0 - 1.0).abs() <= WEIGHT_ROUNDING || (leaves_cash && is_levered);
     if leaves_cash {
         let cash = if in_per_cent { 100.0 - total } else { 100.0 * (1.0 - total) };
-        statement.note(format!("the weights leave {cash:.2}% of the fund, which is taken for cash"));
+        notes.push(format!("the weights leave {cash:.2}% of the fund, which is taken for cash"));
     } else if !in_per_cent && (total - 1.0).abs() > WEIGHT_ROUNDING {
         // Weights of 0.6 may be short of cash, but weights of 1.4 must not be mended by a debt.
         let remedy = match total < 1.0 || (50.0..100.0).contains(&total) {
             true => "add any missing rows, or one named CASH for what is not invested",
             false => "take out any totals, and check that these are weights",
         };
-        bail!("{}: the holdings sum to {total:.6}, where weights sum to 1 or 100; {remedy}", statement.label());
+        bail!("the holdings sum to {total:.6}, where weights sum to 1 or 100; {remedy}");
     }
     if in_per_cent {
-        statement.note(format!("the weights sum to {total:.0}, so they are read as per cent"));
+        notes.push(format!("the weights sum to {total:.0}, so they are read as per cent"));
     }
-    let fraction = |(asset, weight)| (asset, if in_per_cent { hundredth(weight) } else { weight });
+    Holdings::new(
+        positions.into_iter().map(|(asset, weight)| (asset, if in_per_cent { hundredth(weight) } else { weight })),
+    )
+}
+
+fn weighed(statement: &mut Statement, options: &BookOptions) -> Result<Book> {
+    let weights: Vec<f64> = statement.lines.iter().map(|line| line.weight).collect();
+    let ((positions, total), mut notes) = (summed(statement, &weights)?, Vec::new());
+    let leaves_cash = options.may_hold_cash && statement.lines.iter().all(|line| !line.is_cash);
+    let holdings =
+        as_fractions(positions, total, leaves_cash, &mut notes).map_err(|error| error.at(statement.label()))?;
+    notes.into_iter().for_each(|note| statement.note(note));
     let priced = statement.lines.iter().filter(|line| line.price > 0.0 && !line.is_known);
     Ok(Book {
-        holdings: Some(Holdings::new(positions.into_iter().map(fraction))?),
+        holdings: Some(holdings),
         prices: priced.map(|line| (line.asset.clone(), line.price)).collect(),
         ..Book::default()
     })

@@ -1,0 +1,133 @@
+"""Calls into the engine, with progress on long ones."""
+
+import json
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._columns import cells_of, distinct, floats, library_of, named_columns
+from .errors import DataError, MandateError, Note, UsageError
+
+Path = str | os.PathLike[str]
+MandateLike = Path | Mapping[str, Any] | Sequence[Path | Mapping[str, Any]] | None
+
+# Progress shows after this many seconds, and is then redrawn this often.
+QUIET_SECONDS = 1.0
+REDRAW_SECONDS = 0.25
+# A result keeps all its notes, and warns of so many.
+NOTES_SHOWN = 3
+
+
+class Native:
+    """A value that lives in the engine."""
+
+    _handle: _native.Handle
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        return call(name, self._handle, *arguments)
+
+    def _get(self, name: str) -> Any:
+        return _native.call(f"get${name}", [self._handle], None)
+
+
+def plain(value: Any) -> Any:
+    """An argument in the types that the native module takes. An array of floats is a vector."""
+    if isinstance(value, Native):
+        return value._handle
+    if isinstance(value, np.ndarray):
+        return value.astype(np.float64).tobytes() if value.dtype.kind == "f" and value.ndim == 1 else value.tolist()
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple, set, range)):
+        return [plain(item) for item in value]
+    return value
+
+
+def call(name: str, *arguments: Any) -> Any:
+    return _native.call(name, [plain(argument) for argument in arguments], None)
+
+
+@contextmanager
+def ticking(doing: str, wanted: bool | None = None) -> Iterator[Callable[[int, int], None] | None]:
+    """A line of progress on standard error. By default it shows in a terminal or a notebook."""
+    if wanted is None:
+        wanted = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    began, width = time.monotonic(), 0
+    due = began + QUIET_SECONDS
+
+    def tick(done: int, total: int) -> None:
+        nonlocal due, width
+        now = time.monotonic()
+        if now >= due:
+            line = f"{doing}{f': {done} of {total}' if total else ''}, {now - began:.0f} s"
+            due, width = now + REDRAW_SECONDS, max(width, len(line))
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield tick if wanted else None
+    finally:
+        if width:
+            print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+
+
+def warn(notes: Sequence[str]) -> None:
+    more = [f"and {len(notes) - NOTES_SHOWN} more, in `notes`"] if len(notes) > NOTES_SHOWN + 1 else notes[NOTES_SHOWN:]
+    for note in [*notes[:NOTES_SHOWN], *more]:
+        warnings.warn(note, Note, stacklevel=3)
+
+
+def by_label(what: str, values: Any, column: str = "weight") -> dict[str, float] | None:
+    """A Series, a dict, or a table of `asset` and `column`, by label. None for numbers without labels."""
+    library = library_of(values)
+    if library == "pandas" and values.ndim == 1:
+        names, numbers = values.index, values
+    elif isinstance(values, Mapping) and "asset" not in values:
+        names, numbers = list(values), list(values.values())
+    elif isinstance(values, Mapping) or hasattr(values, "columns"):
+        columns = dict(named_columns(what, values))
+        names, numbers = columns.get("asset", getattr(values, "index", None)), columns.get(column)
+        if names is None or numbers is None:
+            raise DataError(f"{what} needs the columns `asset` and `{column}`")
+    else:
+        return None
+    return dict(zip(distinct(what, names), cells_of(floats(what, numbers)), strict=True))
+
+
+def spelt(value: object) -> Any:
+    """What JSON cannot write by itself."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, Iterable) or isinstance(value, np.generic):
+        return value.item() if isinstance(value, np.generic) else cells_of(value)
+    raise TypeError(f"it cannot hold a {type(value).__name__}")
+
+
+def plan(mandate: MandateLike, holdings: dict[str, float] | None, **options: Any) -> str:
+    """What the flags of the command line would say, as JSON."""
+    layers = [] if mandate is None else list(mandate) if isinstance(mandate, (list, tuple)) else [mandate]
+    try:
+        if not all(isinstance(layer, (str, os.PathLike, Mapping)) for layer in layers):
+            raise TypeError("it is a dict, a name, a path or a list of those")
+        layers = json.loads(json.dumps(layers, default=spelt, allow_nan=False))
+    except (TypeError, ValueError) as cause:
+        raise MandateError(f"mandate: {cause}; None turns a limit off") from None
+    for asset, weight in (holdings or {}).items():
+        if not np.isfinite(weight):
+            raise DataError(f"holdings: asset {asset} has a weight of {weight}; give a finite number")
+    given = {key: value for key, value in options.items() if value is not None}
+    book = None if holdings is None else list(holdings.items())
+    try:
+        return json.dumps({"mandate": layers, "holdings": book, **given}, default=spelt, allow_nan=False)
+    except (TypeError, ValueError) as cause:
+        raise UsageError(f"an option cannot be read: {cause}") from None

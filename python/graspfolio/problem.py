@@ -1,0 +1,418 @@
+"""One date's problem, with the primitives that scripts have."""
+
+import json
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from . import _native, _tables
+from ._bridge import MandateLike, Native, by_label, plain, plan, ticking, warn
+from ._columns import Column, again, day, floats, library_of
+from ._tables import Axis
+from ._universe import Universe
+from .errors import DataError, UsageError
+from .parts import Portfolio, Rng, Search
+from .results import Check, Frontier, Relaxation, Solution, Trades
+
+
+class Problem(Native):
+    """A market on one date, a mandate and a book. It holds nothing of any later date.
+
+    Every table may be pandas, Polars, Arrow or a dict of arrays, and all are joined by label. An array without labels is
+    in the order of `assets`. Give the risk in one of three ways: `covariance`; `exposures` with `factor_covariance` and a
+    column `specific_variance`; or `returns` or `prices` to estimate it from.
+
+    Args:
+        assets: A row per asset, indexed by asset or with an `asset` column: `alpha`, and any of `benchmark_weight`,
+            `sector`, `size_quintile`, `beta`, `price`, `volume` and columns of your own. Alphas alone will do. Without it,
+            the assets are those of the risk, with an alpha of 0.
+        covariance: Annual, as a square or as `row, column, value`.
+        exposures: A row per asset and a column per factor.
+        factor_covariance: Annual, as a square or as `row, column, value`.
+        returns: A row per date and a column per asset, or `date, asset, return`. NaN is a gap.
+        prices: The same of adjusted closes, in place of `returns`.
+        mandate: A dict of keys, the name of a bundled mandate, a TOML file, or a list of those of which the later win.
+        holdings: The drifted weights, by asset. Without them the fund starts from cash.
+        date: By default that of `assets`, or else the last of the returns.
+        returns_per_year: The frequency of returns or prices that have no dates.
+
+    Attributes:
+        notes: What the program would have noted about the data and the book.
+    """
+
+    def __init__(
+        self,
+        assets: Any = None,
+        *,
+        covariance: Any = None,
+        exposures: Any = None,
+        factor_covariance: Any = None,
+        returns: Any = None,
+        prices: Any = None,
+        mandate: MandateLike = None,
+        holdings: Any = None,
+        date: Any = None,
+        returns_per_year: float | None = None,
+    ) -> None:
+        if returns is not None and prices is not None:
+            raise UsageError("give `returns` or `prices`, and not both")
+        history = ("returns", returns) if prices is None else ("prices", prices)
+        first = next((given for given in (assets, covariance, history[1]) if given is not None), None)
+        tables, axis = gather(assets, covariance, exposures, factor_covariance, history, returns_per_year)
+        data = _native.Data.of_tables(list(tables.items()), day(date) or latest_date(tables))
+        if len(data.dates()) > 1:
+            raise DataError(f"assets has {len(data.dates())} dates; give one date's rows, or use a Dataset")
+        self._universe = Universe(axis, library_of(first))
+        self._handle, self.notes = data.problem(day(date), plan(mandate, book_of(holdings, axis)))
+
+        warn([note for note in self.notes if "so risk is estimated" not in note and "benchmark is zero" not in note])
+
+    @classmethod
+    def _of(cls, handle: _native.Handle, library: str, universe: Universe | None = None) -> "Problem":
+        problem = cls.__new__(cls)
+        problem._handle, problem.notes = handle, []
+        problem._universe = universe or Universe(Axis(problem._get("assets")), library)
+        return problem
+
+    def _copy(self, name: str, *arguments: Any) -> "Problem":
+        return self._of(self._call(name, *arguments), "", self._universe)
+
+    def _measure(self, name: str, weights: Any) -> float:
+        return float(self._call(name, self._universe.vector("the portfolio", weights)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (_native.snapshot(self._handle), self._universe.axis, self._universe.library)
+
+    def __repr__(self) -> str:
+        return str(self._call("to_string"))
+
+    @property
+    def date(self) -> str:
+        """Such as `2020-01-31`."""
+        return str(self._get("date"))
+
+    @property
+    def assets(self) -> list[Any]:
+        """The assets' labels, in the order of every vector."""
+        return [self._universe.labels[place] for place in self._universe.order]
+
+    @property
+    def alpha(self) -> Any:
+        """Each asset's alpha."""
+        return self._universe.shown(self._get("alpha"), "alpha")
+
+    @property
+    def benchmark(self) -> Any:
+        """The benchmark's weights; zeros without one."""
+        return self._universe.shown(self._get("benchmark"), "benchmark_weight")
+
+    @property
+    def holdings(self) -> Any:
+        """The drifted weights of the assets still in the universe; zeros from cash."""
+        return self._universe.shown(self._get("holdings"), "weight")
+
+    @property
+    def from_cash(self) -> bool:
+        """Whether there is no book yet."""
+        return bool(self._get("from_cash"))
+
+    @property
+    def variances(self) -> Any:
+        """Each asset's annual variance."""
+        return self._universe.shown(self._get("variances"), "variance")
+
+    @property
+    def mandate(self) -> dict[str, Any]:
+        """Every key; None where a limit is off."""
+        return dict(self._get("mandate"))
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the data's columns."""
+        return list(self._get("columns"))
+
+    def column(self, name: str) -> Any:
+        """A column of the data. One that lies in the future is an error."""
+        return self._universe.shown(self._call("column", name), name)
+
+    def exposure(self, factor: str) -> Any:
+        """Each asset's exposure to a factor of the risk model."""
+        return self._universe.shown(self._call("exposure", factor), factor)
+
+    def covariance_times(self, vector: Any) -> Any:
+        """The covariance times a vector."""
+        return self._universe.shown(self._call("covariance_times", self._universe.vector("the vector", vector)))
+
+    def past_return(self, periods: int, skip: int = 0) -> Any:
+        """Each asset's compounded return over `periods` rows that end `skip` rows before the date; NaN without any."""
+        return self._universe.shown(self._call("past_return", periods, skip))
+
+    def past_volatility(self, periods: int) -> Any:
+        """Each asset's standard deviation per row, over the last `periods` rows."""
+        return self._universe.shown(self._call("past_volatility", periods))
+
+    def past_returns(self, periods: int) -> Any:
+        """The last `periods` rows of returns, oldest first, with a column per asset."""
+        universe = self._universe
+        rows = [np.frombuffer(row)[universe.order] for row in self._call("past_returns", periods)]
+        values = np.array(rows).reshape(len(rows), len(universe.order))
+        return (
+            import_module("pandas").DataFrame(values, columns=universe.index)
+            if universe.library == "pandas"
+            else values
+        )
+
+    def with_alpha(self, alpha: Any) -> "Problem":
+        """A copy with other alphas, one for every asset."""
+        return self._copy("with_alpha", self._universe.vector("alpha", alpha, complete=True))
+
+    def with_mandate(self, settings: Mapping[str, Any]) -> "Problem":
+        """A copy with some keys changed. A back-test still judges by its own mandate."""
+        return self._copy("with_mandate", settings)
+
+    def with_risk(self, method: str = "pca", **options: Any) -> "Problem":
+        """A copy with risk estimated by `pca`, `sample`, `ewma` or `ledoit_wolf`: `periods`, `half_life`, `factors`."""
+        return self._copy("with_risk", {"method": method, **options})
+
+    def with_appetite(self, factor: float) -> "Problem":
+        """A copy in which alpha and every cost weigh `factor` times as much against variance."""
+        return self._copy("with_appetite", factor)
+
+    def for_most_return(self, risk: float | None = None) -> "Problem":
+        """A copy whose optimum has the most net return at a tracking error of at most `risk`."""
+        return self._copy("for_most_return", risk)
+
+    def declare_model(self) -> "Problem":
+        """In a back-test, has this date judged by the alpha and risk of this copy."""
+        return self._copy("declare_model")
+
+    def record(self, name: str, value: float | str) -> None:
+        """In a back-test, records a value as a column of `periods`."""
+        _native.call("record", [name, plain(value)], None)
+
+    def report(self, weights: Any) -> None:
+        """In a bench, reports a portfolio for the trace of quality against time."""
+        self._call("report", self._universe.vector("the portfolio", weights))
+
+    def _solve(self, name: str, arguments: list[Any], progress: bool | None = None) -> Solution:
+        with ticking("solving", progress) as tick:
+            handle = _native.call(name, [self._handle, *map(plain, arguments)], tick)
+        return Solution(handle, self._universe, has_proof=name != "solve_qp")
+
+    def optimize(
+        self,
+        *,
+        effort: int | None = None,
+        gap: float | None = None,
+        seconds: float | None = None,
+        start: Any = None,
+        relax: Sequence[str] | None = None,
+        progress: bool | None = None,
+    ) -> Solution:
+        """The best portfolio under the whole mandate, with a proven bound.
+
+        Args:
+            effort: The most rounds of search, 8 by default. More is never worse.
+            gap: Stop once the proven gap is this small, 0.00005 by default.
+            seconds: A wall-clock limit. Results then vary between runs.
+            start: A portfolio to beat.
+            relax: Limits that may give way if the mandate cannot be met, the most willing first.
+            progress: Whether a long solve shows its time. By default it does in a terminal or a notebook.
+        """
+        options = {"effort": effort, "gap": gap, "seconds": seconds, "relax": relax}
+        return self._solve("optimize", [{**options, "start": self._universe.vector("start", start)}], progress)
+
+    def polish(self, weights: Any, **options: Any) -> Solution:
+        """Improves a portfolio to the nearest local optimum, or repairs one that is not feasible."""
+        return self._solve("polish", [self._universe.vector("the portfolio", weights), options])
+
+    def solve_qp(self, *, names: Any = None, around: Any = None, alpha_box: Any = None, **options: Any) -> Solution:
+        """Solves the convex part. Its flags are `turnover_limit`, `turnover_penalty`, `tracking_error_cap`, `min_weight`."""
+        universe = self._universe
+        vectors = {
+            "around": universe.vector("around", around),
+            "alpha_box": universe.vector("alpha_box", alpha_box, True),
+        }
+        return self._solve("solve_qp", [{"names": universe.numbers("names", names), **vectors, **options}])
+
+    def relaxation(self) -> Relaxation:
+        """The convex relaxation, with its bound and reduced costs."""
+        relaxed = Native()
+        relaxed._handle = self._call("relaxation")
+        parts = ("weights", "reduced_costs")
+        vectors = [
+            self._universe.shown(relaxed._get(part), part) if relaxed._get("feasible") else None for part in parts
+        ]
+        return Relaxation(relaxed._get("lower_bound"), *vectors)
+
+    def check(self, weights: Any) -> Check:
+        """Measures a portfolio against every limit."""
+        check = Native()
+        check._handle = self._call("check", self._universe.vector("the portfolio", weights))
+        return Check(check._get("feasible"), check._get("violations"), check._get("limits"), check._call("to_string"))
+
+    def objective(self, weights: Any) -> float:
+        """Variance, less `lambda` times the active alpha, plus the charges."""
+        return self._measure("objective", weights)
+
+    def tracking_error(self, weights: Any) -> float:
+        """Ex ante."""
+        return self._measure("tracking_error", weights)
+
+    def active_share(self, weights: Any) -> float:
+        """One less the overlap with the benchmark."""
+        return self._measure("active_share", weights)
+
+    def turnover(self, weights: Any) -> float:
+        """Purchases plus sales from the book."""
+        return self._measure("turnover", weights)
+
+    def frontier(self, points: int = 12, *, effort: int = 8, progress: bool | None = None) -> Frontier:
+        """The most return at each of `points` risks, from the least that the mandate allows."""
+        if points < 2 or effort < 0:
+            raise UsageError("a frontier has at least 2 points, and an effort of 0 or more")
+        with ticking("frontier", progress) as tick:
+            return Frontier(_native.frontier(self._handle, points, effort, tick), self._universe.library)
+
+    def trades(
+        self, weights: Any, *, value: float | None = None, lot: float | None = None, max_cash: float | None = None
+    ) -> Trades:
+        """The orders from the book to `weights`. With the fund's `value` and a `price` column they are in whole lots."""
+        target = plain(self._universe.vector("the portfolio", weights))
+        return Trades(_native.trades(self._handle, target, value, lot, max_cash), self._universe.library)
+
+    def desirability(self, consistent: bool = False) -> Any:
+        """The paper's equation (11) for each asset; lower is better."""
+        return self._universe.shown(self._call("desirability", {"consistent": consistent}))
+
+    def sample_rcl(self, scores: Any, rng: Rng, size: int = 250, picks: int = 200) -> list[Any]:
+        """Draws `picks` assets, each from the `size` of the lowest scores that are not drawn yet."""
+        ranking = _native.call("ranking", [plain(self._universe.vector("the scores", scores, True))], None)
+        drawn = _native.call("sample_rcl", [ranking, rng._handle, plain({"size": size, "picks": picks})], None)
+        return [self._universe.labels[place] for place in drawn]
+
+    def dual_exchange(
+        self, start: Any, rng: Rng, *, desired: Any = None, give: Any = None, receive: Any = None, **options: Any
+    ) -> Any:
+        """The paper's walk from `start`. The script reference lists its options."""
+        universe = self._universe
+        chances = {"give": universe.vector("give", give, True), "receive": universe.vector("receive", receive, True)}
+        options = {"desired": universe.numbers("desired", desired), **chances, **options}
+        return universe.shown(self._call("dual_exchange", universe.vector("start", start), rng, options), "weight")
+
+    def fit(self, names: Any, start: Portfolio | None = None) -> Portfolio:
+        """The best weights for these labels, or for a mask, under the whole mandate."""
+        numbers = self._universe.numbers("names", names)
+        return Portfolio(self._call("fit", numbers, *([] if start is None else [start])), self._universe)
+
+    def construct(
+        self, scores: Any, rng: Rng, *, length: int | None = None, within: float | None = None, names: int | None = None
+    ) -> Portfolio:
+        """Draws each name from the lowest `scores`: from the best `length`, or those `within` a share of their range."""
+        options = {"length": length, "within": within, "names": names}
+        return Portfolio(
+            self._call("construct", self._universe.vector("the scores", scores, True), rng, options), self._universe
+        )
+
+    def search(
+        self,
+        *,
+        steps: int | None = None,
+        patience: int | None = None,
+        gap: float | None = None,
+        seconds: float | None = None,
+    ) -> Search:
+        """Begins a search that ends as soon as any of these rules says so."""
+        rules = {"steps": steps, "patience": patience, "gap": gap, "seconds": seconds}
+        return Search(self._call("search", rules), self._universe)
+
+    def call(self, function: str, *arguments: Any) -> Any:
+        """Calls any other function of scripts on this problem. Arrays and Series stand for vectors per asset."""
+        is_vector = [isinstance(given, np.ndarray) or library_of(given) == "pandas" for given in arguments]
+        given = [
+            self._universe.vector(function, own) if is_one else own
+            for own, is_one in zip(arguments, is_vector, strict=True)
+        ]
+        answer = self._call(function, *given)
+        is_per_asset = isinstance(answer, bytearray) and len(answer) == 8 * len(self._universe.order)
+        return (
+            self._universe.shown(answer)
+            if is_per_asset
+            else np.frombuffer(answer)
+            if isinstance(answer, bytearray)
+            else answer
+        )
+
+
+def gather(
+    assets: Any,
+    covariance: Any,
+    exposures: Any,
+    factor_covariance: Any,
+    history: tuple[str, Any],
+    per_year: float | None,
+) -> tuple[dict[str, list[Column]], Axis]:
+    """The tables of a data set of one date."""
+    tables: dict[str, list[Column]] = {}
+    axis, covered = None, None
+    if assets is not None:
+        tables["assets"], axis = _tables.assets_table(assets)
+    names = None if axis is None else axis.names
+    if history[1] is not None:
+        tables["returns"], covered = _tables.returns_table(*history, names, per_year)
+    if covariance is not None:
+        tables["covariance"], covered = _tables.covariance_table("covariance", covariance, names)
+    if axis is None:
+        if not covered or exposures is not None:
+            raise DataError("give `assets`, with a covariance, a factor model, returns or prices")
+        tables["assets"], axis = _tables.assets_table({"asset": covered})
+    factors: list[str] = []
+    is_unlabelled = _tables.is_bare(factor_covariance)
+    if factor_covariance is not None and not is_unlabelled:
+        tables["factor_covariance"], factors = _tables.covariance_table("factor_covariance", factor_covariance, None)
+    if exposures is not None:
+        tables["exposures"], factors = _tables.exposures_table(exposures, axis, factors)
+    if is_unlabelled:
+        tables["factor_covariance"], _ = _tables.covariance_table(
+            "factor_covariance", factor_covariance, factors or None
+        )
+    if list(tables) == ["assets", "returns"]:
+        missing = sorted(set(axis.names) - set(covered or ()))
+        if missing:
+            raise DataError(
+                f"{history[0]}: asset `{missing[0]}` has none, so it has no risk; add them or drop the asset"
+            )
+    return tables, axis
+
+
+def latest_date(tables: dict[str, list[Column]]) -> str:
+    """The date for tables that have none: that of another, or the last of the returns."""
+    for name in ("assets", "covariance", "exposures", "factor_covariance", "returns"):
+        for column in tables.get(name, ()):
+            if column.name == "date":
+                return _native.latest_date((name, [column])) or _tables.NO_DATE
+    return _tables.NO_DATE
+
+
+def book_of(holdings: Any, axis: Axis | None) -> dict[str, float] | None:
+    """Weights by label. Without labels they are in the order of `axis`."""
+    if holdings is None:
+        return None
+    book = by_label("holdings", holdings)
+    if book is not None:
+        return book
+    weights = floats("holdings", holdings)
+    if axis is None or weights.shape != (len(axis.names),):
+        raise DataError(f"holdings has no labels and the shape {weights.shape}; give a Series or a dict by asset")
+    return dict(zip(axis.names, weights.tolist(), strict=True))
+
+
+def restore(snapshot: dict[str, Any], axis: Axis, library: str) -> Problem:
+    summary = json.loads(snapshot["summary"])
+    data = _native.Data.of_tables(
+        [(name, again(columns)) for name, columns in snapshot["tables"].items()], summary["date"]
+    )
+    handle, _ = data.problem(None, json.dumps(summary["plan"]))
+    return Problem._of(handle, library, Universe(axis, library))

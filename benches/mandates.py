@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-import scip
+import scip_model
 from common import graspfolio
 
 SCRIPT = 'fn rebalance(problem) { let best = problem.optimize(); record("stop", best.stop); best }'
@@ -48,7 +48,7 @@ def one_mandate(options: argparse.Namespace, seed: int, dates: list[str], scratc
     row = {"seed": seed} | dict(pd.read_parquet(out / "periods.parquet").iloc[0][["stop", "proven_gap", "seconds"]])
     if row["stop"] in ("impossible", "none_found"):
         whole = json.loads((out / "summary.json").read_text())["mandate"]
-        peer = scip.solve(scip.read_market(options.data, dates[place]), whole, book, options.seconds)
+        peer = scip_model.solve(scip_model.read_market(options.data, dates[place]), whole, book, options.seconds)
         row["scip"] = "found" if peer["feasible"] else "impossible" if peer["lower_bound"] > 1e9 else "none_found"
     return row
 

@@ -98,9 +98,7 @@ def overhead(folder: Path, date: Any, day: Day) -> None:
         calls.append(seconds)
     is_same = ours.weights[ours.weights != 0].to_dict() == theirs.to_dict()
     call, solve = 1e3 * statistics.median(calls), 1e3 * statistics.median(alone)
-    print(
-        f"The program: the same weights: {is_same}; a call {call:.2f} ms, the solve {solve:.2f} ms, {call - solve:.2f} more"
-    )
+    print(f"The same weights: {is_same}; a call {call:.2f} ms, the solve {solve:.2f} ms, {call - solve:.2f} more")
 
 
 def dated(day: Day, date: Any) -> Day:
@@ -113,7 +111,7 @@ def dated(day: Day, date: Any) -> Day:
 def back_test(tables: dict[str, Any]) -> None:
     """Long only with a cap of 5%, and 10 basis points a trade in the objective and the accounts.
 
-    cvxportfolio is given the assets that are in the universe throughout, and so are we. It trades on weights before costs.
+    Both get the assets that are in the universe throughout.
     """
     rows = tables["assets"].dropna(subset="forward_return")
     returns = rows.pivot(index="date", columns="asset", values="forward_return").dropna(axis=1)
@@ -142,11 +140,11 @@ def back_test(tables: dict[str, Any]) -> None:
         market = cvx.UserProvidedMarketData(
             returns=returns.assign(cash=0.0), cash_key="cash", min_history=pd.Timedelta(0)
         )
-        return cvx.MarketSimulator(market_data=market, costs=[cost]).backtest(
+        return cvx.MarketSimulator(market_data=market, costs=[cvx.TransactionCost(a=0.001, b=None)]).backtest(
             policy, returns.index[0], returns.index[-1]
         )
 
-    mandate = ["plain", {"max_active_weight": 0.05, "turnover_penalty": 0.001, "trading_cost": 0.001}]
+    mandate: list[Any] = ["plain", {"max_active_weight": 0.05, "turnover_penalty": 0.001, "trading_cost": 0.001}]
     ours, fast = timed(
         lambda: gf.backtest("optimal", gf.Dataset(**kept), mandate=mandate, end=returns.index[-2], threads=1), 5
     )
@@ -158,7 +156,8 @@ def back_test(tables: dict[str, Any]) -> None:
         objectives.append(risk - day["assets"]["alpha"] @ weights + 0.001 * np.abs(weights - before[:-1]).sum())
     print(
         f"cvxportfolio, {returns.shape[1]} assets and {len(objectives)} dates: {slow:.2f} s against {fast:.3f} s, "
-        f"{slow / fast:.1f} times; mean objectives {np.mean(objectives):.6f} and {ours.periods['objective'].mean():.6f}; "
+        f"{slow / fast:.1f} times; "
+        f"mean objectives {np.mean(objectives):.6f} and {ours.periods['objective'].mean():.6f}; "
         f"growth {result.v.iloc[-1] / result.v.iloc[0]:.4f} and {1 + ours.kpis['cumulative_return']:.4f}"
     )
 

@@ -14,12 +14,13 @@ import pyarrow.parquet as pq
 from common import graspfolio
 
 
-def optimiser(scratch: Path) -> None:
+def growth(scratch: Path, sizes: list[int], flags: list[str]) -> None:
+    """Each date but the first starts from the last one's book."""
     seconds = {}
-    for assets in (500, 5_000, 10_000):
+    for assets in sizes:
         data, out = scratch / f"market{assets}", scratch / "out"
         graspfolio("generate", "--out", data, "--assets", assets, "--factors", 50, "--dates", 9)
-        usage = graspfolio("run", "optimal", "--data", data, "--threads", 1, "--strict", "--out", out)
+        usage = graspfolio("run", "optimal", "--data", data, *flags, "--threads", 1, "--strict", "--out", out)
         periods = pd.read_parquet(out / "periods.parquet")
         seconds[assets] = periods["seconds"].median()
         print(
@@ -27,6 +28,16 @@ def optimiser(scratch: Path) -> None:
             f"{seconds[assets] / seconds[500]:.1f} times 500; worst gap {periods['proven_gap'].max():.4%}; "
             f"{usage.megabytes:.0f} MB"
         )
+
+
+def optimiser(scratch: Path) -> None:
+    growth(scratch, [500, 5_000, 10_000], [])
+
+
+def fund(scratch: Path) -> None:
+    print("130/30 with impact and tickets:")
+    costs = ["portfolio_value=1e8", "impact=1", "ticket_cost=100", "turnover_penalty=0.001"]
+    growth(scratch, [500, 5_000], ["--mandate", "long_short", *(f"--set={setting}" for setting in costs)])
 
 
 def batch(scratch: Path) -> None:
@@ -83,7 +94,7 @@ def importer(scratch: Path) -> None:
 
 
 def main() -> None:
-    parts = {"optimiser": optimiser, "batch": batch, "import": importer}
+    parts = {"optimiser": optimiser, "fund": fund, "batch": batch, "import": importer}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(parts))
     only = parser.parse_args().only

@@ -419,6 +419,233 @@ fn to_string(scenarios: Scenarios) -> string;
 /// ```
 fn worst_case_alpha(problem: Problem, weights: ?, widths: ?) -> Vector;
 
+/// The estimated change of merit from adding each asset; NaN where it is held, or may not be.
+///
+/// ```rhai
+/// let most_wanted = problem.fit(w > 0).add_values().ranking()[0];
+/// ```
+fn add_values(portfolio: Portfolio) -> Vector;
+
+/// Offers a portfolio, and gives whether it got in. It must beat every member that is too near, and replaces them. In a
+/// full pool it replaces the nearest member that it beats.
+///
+/// ```rhai
+/// let is_in = elite_pool(#{}).admit(problem.fit(w > 0));
+/// ```
+fn admit(pool: Pool, portfolio: Portfolio) -> bool;
+
+/// The portfolio after a swap, with its weights solved again. A swap of an earlier portfolio still applies unless one
+/// of its assets has moved since, and then nothing changes.
+///
+/// ```rhai
+/// let start = problem.construct(-problem.alpha, rng);
+/// let next = start.after(start.swaps()[0]);
+/// ```
+fn after(portfolio: Portfolio, swap: Swap) -> Portfolio;
+
+/// Whether its merit is lower than the other's by more than the error of a solve.
+///
+/// ```rhai
+/// let portfolio = problem.fit(w > 0);
+/// let is_better = portfolio.perturb(rng, 1).beats(portfolio);
+/// ```
+fn beats(portfolio: Portfolio, other: Portfolio) -> bool;
+
+fn construct(problem: Problem, scores: ?, rng: Rng) -> Portfolio;
+
+/// Greedy randomised construction: draws each name from the candidates with the lowest `scores`, and fits them.
+///
+/// | Option | Default | Meaning |
+/// |---|---|---|
+/// | `length` | 10 | the candidates are the best so many that are left |
+/// | `within` | none | or those within this share of the range of scores: 0 is greedy, and 1 is blind |
+/// | `names` | the middle of the mandate's range | how many to pick |
+///
+/// ```rhai
+/// let start = problem.construct(-problem.alpha, rng, #{ within: 0.2, names: 55 });
+/// ```
+fn construct(problem: Problem, scores: ?, rng: Rng, options: map) -> Portfolio;
+
+/// The fewest adds, drops and swaps that turn one set of names into the other. For weights there is `turnover`.
+///
+/// ```rhai
+/// let steps = problem.fit(w > 0).distance(problem.construct(-problem.alpha, rng));
+/// ```
+fn distance(portfolio: Portfolio, other: Portfolio) -> int;
+
+/// The estimated change of merit from dropping each name; NaN where it is not held, or must be.
+///
+/// ```rhai
+/// let least_needed = problem.fit(w > 0).drop_values().ranking()[0];
+/// ```
+fn drop_values(portfolio: Portfolio) -> Vector;
+
+/// An empty pool of at most `size` (8) portfolios, any two of them at least `distance` (2) apart.
+///
+/// ```rhai
+/// let pool = elite_pool(#{ size: 5, distance: 3 });
+/// ```
+fn elite_pool(options: map) -> Pool;
+
+fn fit(problem: Problem, names: ?) -> Portfolio;
+
+/// The best weights for these names, an array or a mask, under the whole mandate. Assets that must be held are added.
+/// A portfolio to `start` from makes it faster. Under the floor it is the local optimum in the start's direction.
+///
+/// ```rhai
+/// let portfolio = problem.fit(w > 0);
+/// let smaller = problem.fit(portfolio.weights > 0.002, portfolio);
+/// ```
+fn fit(problem: Problem, names: ?, start: Portfolio) -> Portfolio;
+
+/// The asset that comes in, or `()`.
+fn get added(swap: Swap) -> ?;
+
+/// The one or two assets that move. One that is neither added nor dropped is resized across a jump, as from
+/// untraded to traded.
+fn get assets(swap: Swap) -> array;
+
+/// The best that was reported; an error before the first.
+fn get best(search: Search) -> ?;
+
+/// The asset that goes out, or `()`.
+fn get dropped(swap: Swap) -> ?;
+
+/// Whether it keeps the mandate. If its names cannot, its weights break the limits little.
+fn get feasible(portfolio: Portfolio) -> bool;
+
+/// The members, the best first.
+fn get members(pool: Pool) -> array;
+
+/// What a search lowers: the objective, plus a steep charge for broken limits.
+fn get merit(portfolio: Portfolio) -> float;
+
+/// The numbers of its assets.
+fn get names(portfolio: Portfolio) -> array;
+
+/// The objective with turnover.
+fn get objective(portfolio: Portfolio) -> float;
+
+/// Whether the tracking-error floor makes it take more risk than it would choose.
+fn get on_floor(portfolio: Portfolio) -> bool;
+
+/// The steps begun so far.
+fn get steps(search: Search) -> int;
+
+/// The rule that ends it: `"steps"`, `"patience"`, `"gap"` or `"seconds"`; `()` while none does.
+fn get stop(search: Search) -> ?;
+
+/// The estimated change of merit once all other weights have adjusted. Negative is a gain.
+fn get value(swap: Swap) -> float;
+
+/// Its weights. A portfolio can also stand wherever weights do.
+fn get weights(portfolio: Portfolio) -> Vector;
+
+/// Whether to take another step, which it counts.
+///
+/// ```rhai
+/// let search = problem.search(#{ steps: 3 });
+/// while search.goes_on() { print(search.steps); }
+/// ```
+fn goes_on(search: Search) -> bool;
+
+/// The portfolios between this one and `guide`. Each step takes the best add, drop or swap that leads there.
+///
+/// ```rhai
+/// let between = problem.construct(-problem.alpha, rng).path_to(problem.fit(w > 0)).min_by(|step| step.merit);
+/// ```
+fn path_to(portfolio: Portfolio, guide: Portfolio) -> array;
+
+/// Swaps `strength` names, drawn at random, for as many outsiders.
+///
+/// ```rhai
+/// let shaken = problem.fit(w > 0).perturb(rng, 5);
+/// ```
+fn perturb(portfolio: Portfolio, rng: Rng, strength: ?) -> Portfolio;
+
+/// A member drawn in proportion to its distance from `portfolio`; `()` if none has other names.
+///
+/// ```rhai
+/// let guide = elite_pool(#{}).pick(problem.fit(w > 0), rng);
+/// ```
+fn pick(pool: Pool, portfolio: Portfolio, rng: Rng) -> ?;
+
+fn report(problem: Problem, portfolio: ?) -> ();
+
+/// Shows a portfolio, or any weights, to a search, and gives whether it is the best so far: the least violation, and
+/// then the lowest objective. `bench` and `tune` check and time each new best, for a trace of quality against time.
+/// Without a search, `problem.report(weights)` gives them the same, also from inside trials.
+///
+/// ```rhai
+/// let is_best = problem.search(#{ steps: 1 }).report(w);
+/// problem.report(w);
+/// ```
+fn report(search: Search, portfolio: ?) -> bool;
+
+/// Reaches the floor by other bets: takes so many large trades that buy risk cheaply, and may undo an earlier one.
+/// Swaps cannot find these, since their values see only the first risk that a trade adds. Off the floor nothing changes.
+///
+/// ```rhai
+/// let portfolio = problem.with_mandate(#{ lambda: 0 }).fit(w > 0);
+/// if portfolio.on_floor { portfolio = portfolio.riskier(rng, 1); }
+/// ```
+fn riskier(portfolio: Portfolio, rng: Rng, bets: ?) -> Portfolio;
+
+/// Begins a search that ends as soon as any of its rules says so. A rule of `()` is off.
+///
+/// | Option | Ends the search |
+/// |---|---|
+/// | `steps` | after so many steps |
+/// | `patience` | after so many steps in a row without a new best |
+/// | `gap` | once the best is proved this near the optimum; it computes `lower_bound` for that |
+/// | `seconds` | after this long; results then vary between runs |
+///
+/// ```rhai
+/// let search = problem.search(#{ steps: 20, patience: 5, gap: 0.05 });
+/// while search.goes_on() { search.report(problem.construct(-problem.alpha, rng)); }
+/// print(`${search.stop} after ${search.steps} steps: ${search.best.objective}`);
+/// ```
+fn search(problem: Problem, options: map) -> Search;
+
+/// The estimated change of merit from dropping this name and adding each asset in its place.
+///
+/// ```rhai
+/// let portfolio = problem.fit(w > 0);
+/// let best_substitute = portfolio.swap_values(portfolio.names[0]).ranking()[0];
+/// ```
+fn swap_values(portfolio: Portfolio, name: ?) -> Vector;
+
+fn swaps(portfolio: Portfolio) -> array;
+
+/// The adds, drops and swaps of the lowest estimated value, the best first.
+///
+/// | Option | Default | Meaning |
+/// |---|---|---|
+/// | `count` | 10 | how many |
+/// | `frozen` | none | assets that may not move, as in a tabu list: an array or a mask |
+/// | `candidates` | all | the only assets that may come in; fewer are faster |
+///
+/// ```rhai
+/// for swap in problem.fit(w > 0).swaps(#{ count: 3 }) { print(swap); }
+/// ```
+fn swaps(portfolio: Portfolio, options: map) -> array;
+
+fn to_debug(portfolio: Portfolio) -> string;
+
+fn to_debug(swap: Swap) -> string;
+
+fn to_string(portfolio: Portfolio) -> string;
+
+fn to_string(swap: Swap) -> string;
+
+/// A copy whose optimum has the most return, net of the objective's charges, at a tracking error of at most `risk`.
+/// With `()` the mandate's own cap holds.
+///
+/// ```rhai
+/// let boldest = problem.for_most_return(0.06).optimize();
+/// ```
+fn for_most_return(problem: Problem, risk: ?) -> Problem;
+
 /// Without weights: the limits that conflict.
 fn get conflict(solution: Solution) -> array;
 
@@ -514,9 +741,9 @@ fn solve_qp(problem: Problem) -> Solution;
 ///
 /// | Option | Meaning |
 /// |---|---|
-/// | `turnover_limit`, `turnover_penalty`, `tracking_error_cap` | if true, bring in that part of the mandate |
+/// | `turnover_limit`, `turnover_penalty`, `tracking_error_cap` | if true, bring in that part of the mandate; the penalty includes impact |
 /// | `names` | hold only these assets: an array or a mask |
-/// | `min_weight` | if true, hold each of `names` at the minimum or more |
+/// | `min_weight` | if true, hold each of `names` long, at the minimum or more |
 /// | `around` | a feasible portfolio: keep its names, and with them the whole mandate; see `kept_start` |
 /// | `scenarios`, `level`, `weight` | replace alpha by the mean-CVaR of `tail_alpha` |
 /// | `alpha_box` | a vector of widths: take the worst alpha within `alpha ± widths` |
@@ -534,6 +761,13 @@ fn to_debug(solution: Solution) -> string;
 fn to_string(relaxation: Relaxation) -> string;
 
 fn to_string(solution: Solution) -> string;
+
+/// A copy in which alpha and every cost weigh `factor` times as much against variance.
+///
+/// ```rhai
+/// let bolder = problem.with_appetite(3).optimize();
+/// ```
+fn with_appetite(problem: Problem, factor: ?) -> Problem;
 
 /// `1 − Σ min(w_i, b_i)`
 ///

@@ -3,11 +3,11 @@
 import "lib/local" as local;
 
 const STEPS = param("steps", 40, "most constructions");
-const PATIENCE = param("patience", 12, "stop after this many in a row without a new best");
+const PATIENCE = param("patience", 14, "stop after this many in a row without a new best");
 const SECONDS = param("seconds", (), "stop after this long; results then vary between runs");
-const WIDEST = param("widest", 0.4, "the widest candidate list, as a share of the range of scores");
-const GREED = param("greed", 2.0, "how strongly a good list is preferred; 0 never learns");
-const BREADTH = param("breadth", 30, "swaps tried from each list");
+const WIDEST = param("widest", 0.47, "the widest candidate list, as a share of the range of scores");
+const GREED = param("greed", 2.9, "how strongly a good list is preferred; 0 never learns");
+const BREADTH = param("breadth", 12, "swaps tried from each list");
 const TRIES = param("tries", 4, "failed bets after which a search on the floor ends");
 const LISTS = 4;
 

@@ -14,7 +14,7 @@ from dask.distributed import Client
 
 import graspfolio as gf
 
-SWEEP = {"lambda": [0.3, 1, 3], "max_names": [55, 70]}
+SWEEP: dict[str, list[float]] = {"lambda": [0.3, 1, 3], "max_names": [55, 70]}
 
 
 def backtest(mandate: dict[str, float], data: gf.Dataset) -> gf.Run:

@@ -3,6 +3,7 @@
 import datetime
 import numbers
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ WORTH_CODING = 5000
 
 
 class Column(NamedTuple):
-    """A column as the native module takes it: `numbers`, `text`, `coded` or `moments`."""
+    """A column as the native module takes it: `numbers`, `text`, `packed`, `coded` or `moments`."""
 
     name: str
     kind: str
@@ -28,7 +29,13 @@ class Column(NamedTuple):
 
 def library_of(table: object) -> str:
     """`pandas`, `polars`, `pyarrow`, or `numpy` for anything else."""
-    homes = (kind.__module__.partition(".")[0] for kind in type(table).__mro__)
+    kind: type = type(table)
+    return home_of(kind)
+
+
+@lru_cache
+def home_of(kind: type) -> str:
+    homes = (base.__module__.partition(".")[0] for base in kind.__mro__)
     return next((home for home in homes if home in ("pandas", "polars", "pyarrow")), "numpy")
 
 
@@ -84,8 +91,10 @@ def distinct(what: str, values: Any) -> list[str]:
 def floats(what: str, values: Any) -> np.ndarray[Any, Any]:
     """NaN where missing."""
     try:
-        is_nullable = library_of(values) == "pandas" and np.asarray(values).dtype == object
-        array = np.asarray(values.to_numpy(na_value=np.nan) if is_nullable else values)
+        is_pandas = library_of(values) == "pandas"
+        array = values.to_numpy() if is_pandas else np.asarray(values)
+        if is_pandas and array.dtype == object:
+            array = values.to_numpy(na_value=np.nan)
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
         return np.asarray(array, dtype=np.float64)
@@ -125,11 +134,25 @@ def coded(name: str, places: Any, names: Iterable[str | None]) -> Column:
     return Column(name, "coded", np.asarray(places, dtype=np.int32).tobytes(), [name or "" for name in names])
 
 
+def packed(name: str, values: Any) -> Column | None:
+    """Text that pandas keeps in Arrow, as its own buffers, which spares making a string of every cell."""
+    if getattr(values.dtype, "storage", None) != "pyarrow":
+        return None
+    chunks = getattr(values, "array", values).__arrow_array__()
+    if chunks.num_chunks != 1 or chunks.null_count or not len(chunks) or str(chunks.type) != "large_string":
+        return None
+    cells = chunks.chunk(0)
+    _, offsets, data = cells.buffers()
+    starts = memoryview(offsets).cast("B")[8 * cells.offset : 8 * (cells.offset + len(cells) + 1)].cast("q")
+    return Column(name, "packed", memoryview(data)[starts[0] : starts[-1]].tobytes(), starts.tobytes())
+
+
 def text(name: str, values: Any) -> Column:
-    if library_of(values) == "pandas" and len(values) >= WORTH_CODING:
+    is_pandas = library_of(values) == "pandas"
+    if is_pandas and len(values) >= WORTH_CODING:
         places, names = values.factorize()
         return coded(name, places, labels(names))
-    return Column(name, "text", labels(values))
+    return (packed(name, values) if is_pandas else None) or Column(name, "text", labels(values))
 
 
 def column(table: str, name: str, values: Any) -> Column:
@@ -167,6 +190,12 @@ def named_columns(what: str, table: Any) -> list[tuple[str, Any]]:
     if isinstance(table, Mapping):
         return [(label(name) or "", values) for name, values in table.items()]
     raise DataError(f"{what} is a {type(table).__name__}; give a pandas, Polars or Arrow table, or a dict of columns")
+
+
+def named_arrays(table: Any) -> list[tuple[str, Any]]:
+    """The same of a pandas frame. Making a Series of each column would take as long as a solve."""
+    arrays = table._iter_column_arrays() if hasattr(table, "_iter_column_arrays") else (own for _, own in table.items())
+    return [(name or "", values) for name, values in zip(labels(table.columns), arrays, strict=True)]
 
 
 def with_index(what: str, table: Any) -> list[tuple[str, Any]]:

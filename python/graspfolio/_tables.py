@@ -1,12 +1,26 @@
-"""One date's data in the shapes that people hold it in, as the tables of a data set. The engine then joins them by label."""
+"""One date's data in the shapes that people hold it in, as the tables of a data set."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _native
-from ._columns import Column, cells_of, coded, column, distinct, floats, library_of, named_columns, text, with_index
+from ._columns import (
+    Column,
+    cells_of,
+    coded,
+    column,
+    distinct,
+    floats,
+    labels,
+    library_of,
+    named_arrays,
+    named_columns,
+    text,
+    with_index,
+)
 from .errors import DataError
 
 # Where no table has a date, the one date is called this.
@@ -50,14 +64,14 @@ def assets_table(assets: Any) -> tuple[list[Column], Axis]:
     elif isinstance(assets, Mapping) and all(np.isscalar(alpha) for alpha in assets.values()):
         columns = [("asset", list(assets)), ("alpha", list(assets.values()))]
     elif library == "pandas":
-        columns = with_index("assets", assets) if assets.index.nlevels > 1 else named_columns("assets", assets)
+        columns = with_index("assets", assets) if assets.index.nlevels > 1 else named_arrays(assets)
         index = assets.index
     else:
         columns = named_columns("assets", assets)
     own = dict(columns).get("asset")
     table = [column("assets", name, values) for name, values in columns if name != "asset"]
     if own is not None and library == "pandas":
-        index = own.to_frame().set_index("asset").index if hasattr(own, "iloc") else own
+        index = import_module("pandas").Index(own, name="asset")
     if own is None and index is None:
         names = numbered(len(columns[0][1]) if columns else 0)
     else:
@@ -69,8 +83,10 @@ def assets_table(assets: Any) -> tuple[list[Column], Axis]:
 
 def labelled_rows(what: str, table: Any, keys: tuple[str, ...]) -> tuple[Any, list[str], np.ndarray[Any, Any]]:
     """The rows' labels (None without any), the columns' labels and the numbers. A column in `keys` labels the rows."""
-    if library_of(table) == "pandas" and table.ndim == 2 and not any(key in table.columns for key in keys):
-        return table.index, distinct(f"{what}: columns", table.columns), floats(what, table)
+    if library_of(table) == "pandas" and table.ndim == 2:
+        header = distinct(f"{what}: columns", table.columns)
+        if not any(key in header for key in keys):
+            return table.index, header, floats(what, table)
     columns = named_columns(what, table)
     rows = next((values for name, values in columns if name in keys), None)
     columns = [(name, values) for name, values in columns if name not in keys]
@@ -86,7 +102,7 @@ def long_table(what: str, table: Any) -> list[Column]:
 
 def has_columns(what: str, table: Any, *names: str) -> bool:
     if library_of(table) == "pandas" and table.ndim == 2:
-        return all(name in table.columns or name in table.index.names for name in names)
+        return set(names) <= {*labels(table.columns), *table.index.names}
     return not is_bare(table) and set(names) <= {name for name, _ in named_columns(what, table)}
 
 
@@ -135,7 +151,7 @@ def calendar(what: str, rows: int, per_year: float | None) -> np.ndarray[Any, An
         raise DataError(f"{what} has no dates, so its frequency is unknown; index it by date, or give returns_per_year")
     steps = np.arange(1 - rows, 1)
     if DAILY <= per_year < 300:
-        return np.busday_offset(NO_DATE, steps)
+        return np.busday_offset(np.array([NO_DATE], dtype="datetime64[D]"), steps)
     return np.asarray(np.datetime64(NO_DATE) + np.round(steps * 365.25 / per_year).astype(int))
 
 
@@ -166,7 +182,8 @@ def returns_table(
     if what == "returns" and has_columns(what, table, "date", "asset"):
         columns = long_table(what, table)
         own = next(own for own in columns if own.name == "asset")
-        return columns, sorted({name for name in (own.more or own.cells) if name})
+        spelt = own.more if own.kind == "coded" else labels(dict(with_index(what, table))["asset"])
+        return columns, sorted({name for name in spelt if name})
     dates, names, values = wide_history(what, table, names, per_year)
     seconds = np.frombuffer(dates.cells, dtype=np.int64)
     order = np.argsort(seconds, kind="stable")

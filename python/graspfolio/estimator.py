@@ -1,4 +1,4 @@
-"""An estimator for scikit-learn and skfolio. It needs scikit-learn, and is one of skfolio's own where that is installed."""
+"""An estimator. It needs scikit-learn, and is one of skfolio's own where that is installed."""
 
 import warnings
 from collections.abc import Callable

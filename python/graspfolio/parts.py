@@ -171,7 +171,7 @@ class Search(Native):
         return bool(self._call("goes_on"))
 
     def report(self, portfolio: Any) -> bool:
-        """Shows it a portfolio or any weights, and gives whether that is the best so far. `bench` times each new best."""
+        """Shows it a portfolio or weights, and gives whether that is the best so far. `bench` times each new best."""
         is_best = bool(self._call("report", self._universe.vector("the portfolio", portfolio)))
         if is_best:
             self.best = portfolio

@@ -20,14 +20,14 @@ from .results import Check, Frontier, Relaxation, Solution, Trades
 class Problem(Native):
     """A market on one date, a mandate and a book. It holds nothing of any later date.
 
-    Every table may be pandas, Polars, Arrow or a dict of arrays, and all are joined by label. An array without labels is
-    in the order of `assets`. Give the risk in one of three ways: `covariance`; `exposures` with `factor_covariance` and a
-    column `specific_variance`; or `returns` or `prices` to estimate it from.
+    Every table may be pandas, Polars, Arrow or a dict of arrays, and all are joined by label. An array without labels
+    is in the order of `assets`. Give the risk in one of three ways: `covariance`; `exposures` with `factor_covariance`
+    and a column `specific_variance`; or `returns` or `prices` to estimate it from.
 
     Args:
         assets: A row per asset, indexed by asset or with an `asset` column: `alpha`, and any of `benchmark_weight`,
-            `sector`, `size_quintile`, `beta`, `price`, `volume` and columns of your own. Alphas alone will do. Without it,
-            the assets are those of the risk, with an alpha of 0.
+            `sector`, `size_quintile`, `beta`, `price`, `volume` and columns of your own. Alphas alone will do.
+            Without it, the assets are those of the risk, with an alpha of 0.
         covariance: Annual, as a square or as `row, column, value`.
         exposures: A row per asset and a column per factor.
         factor_covariance: Annual, as a square or as `row, column, value`.
@@ -229,7 +229,7 @@ class Problem(Native):
         return self._solve("polish", [self._universe.vector("the portfolio", weights), options])
 
     def solve_qp(self, *, names: Any = None, around: Any = None, alpha_box: Any = None, **options: Any) -> Solution:
-        """Solves the convex part. Its flags are `turnover_limit`, `turnover_penalty`, `tracking_error_cap`, `min_weight`."""
+        """Solves the convex part. Flags: `turnover_limit`, `turnover_penalty`, `tracking_error_cap`, `min_weight`."""
         universe = self._universe
         vectors = {
             "around": universe.vector("around", around),
@@ -279,7 +279,7 @@ class Problem(Native):
     def trades(
         self, weights: Any, *, value: float | None = None, lot: float | None = None, max_cash: float | None = None
     ) -> Trades:
-        """The orders from the book to `weights`. With the fund's `value` and a `price` column they are in whole lots."""
+        """The orders from the book to `weights`: in whole lots, given the fund's `value` and a `price` column."""
         target = plain(self._universe.vector("the portfolio", weights))
         return Trades(_native.trades(self._handle, target, value, lot, max_cash), self._universe.library)
 
@@ -310,7 +310,7 @@ class Problem(Native):
     def construct(
         self, scores: Any, rng: Rng, *, length: int | None = None, within: float | None = None, names: int | None = None
     ) -> Portfolio:
-        """Draws each name from the lowest `scores`: from the best `length`, or those `within` a share of their range."""
+        """Draws each name from the `length` lowest `scores`, or from those `within` a share of their range."""
         options = {"length": length, "within": within, "names": names}
         return Portfolio(
             self._call("construct", self._universe.vector("the scores", scores, True), rng, options), self._universe

@@ -12,7 +12,7 @@ from ._columns import frame
 from ._universe import Universe
 
 # The properties that only `optimize` and `polish` give.
-PROOF = ("lower_bound", "gap", "stop", "shadow_prices", "remedies", "relaxed")
+PROOF = ("lower_bound", "gap", "stop", "remedies", "relaxed")
 
 
 class Solution(Native):
@@ -27,7 +27,6 @@ class Solution(Native):
         lower_bound: No feasible portfolio has a lower objective.
         gap: The distance to that bound, as a share of the objective's scale.
         stop: `gap_reached`, `effort_spent`, `out_of_time`, `impossible` or `none_found`.
-        shadow_prices: A dict for each limit and group: `key`, `subject`, and `price`, the gain per unit of loosening.
         remedies: Without weights, a dict for each limit whose move alone would do: `key`, `current`, `needed`.
         relaxed: The same for the limits that gave way under `relax`.
     """
@@ -35,7 +34,6 @@ class Solution(Native):
     lower_bound: Any = None
     gap: Any = None
     stop: Any = None
-    shadow_prices: Any = None
     remedies: Any = None
     relaxed: Any = None
 
@@ -50,6 +48,11 @@ class Solution(Native):
             setattr(self, name, self._get(name))
 
     @cached_property
+    def shadow_prices(self) -> Any:
+        """A dict for each limit and group: `key`, `subject`, and `price`, the gain per unit of loosening."""
+        return None if self.stop is None else self._get("shadow_prices")
+
+    @cached_property
     def _text(self) -> str:
         return str(self._call("to_string"))
 
@@ -57,7 +60,8 @@ class Solution(Native):
         return self._text
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_text": self._text, **{name: value for name, value in vars(self).items() if name != "_handle"}}
+        read = {"_text": self._text, "shadow_prices": self.shadow_prices}
+        return {**read, **{name: value for name, value in vars(self).items() if name != "_handle"}}
 
 
 @dataclass(frozen=True)

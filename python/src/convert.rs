@@ -47,11 +47,21 @@ pub fn bytes_of<'py>(py: Python<'py>, values: &[f64]) -> Bound<'py, PyAny> {
 /// A table's name and its columns. Each has a name, a kind, its cells, and labels or a time zone.
 pub type PyTable<'py> = (String, Vec<(String, String, Bound<'py, PyAny>, Bound<'py, PyAny>)>);
 
+/// Text as Arrow keeps it: all cells in a row, and where each starts, counted from any origin.
+fn unpacked(bytes: &[u8], starts: &[i64]) -> PyResult<Array> {
+    let damaged = || raised(Error::new("a column of text is damaged; make it again"));
+    let text = std::str::from_utf8(bytes).map_err(|_| damaged())?;
+    let place = |start: i64| start.wrapping_sub(starts[0]) as usize;
+    let cell = |ends: &[i64]| text.get(place(ends[0])..place(ends[1])).map(Some).ok_or_else(damaged);
+    Ok(Array::text(starts.windows(2).map(cell).collect::<PyResult<Vec<_>>>()?))
+}
+
 fn array(kind: &str, cells: &Bound<'_, PyAny>, more: &Bound<'_, PyAny>) -> PyResult<Array> {
     let bytes = || PyResult::Ok(cells.cast::<PyBytes>()?.as_bytes());
     Ok(match kind {
         "numbers" => Array::Numbers(floats(bytes()?)),
         "coded" => Array::Coded(decoded(bytes()?, i32::from_ne_bytes), more.extract()?),
+        "packed" => unpacked(bytes()?, &decoded(more.cast::<PyBytes>()?.as_bytes(), i64::from_ne_bytes))?,
         "moments" => Array::Moments(decoded(bytes()?, i64::from_ne_bytes), more.extract()?),
         _ => {
             let cells: Vec<Option<Bound<'_, PyString>>> = cells.extract()?;

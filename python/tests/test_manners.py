@@ -16,8 +16,11 @@ import graspfolio as gf
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # A solve that would go on for hours.
-ENDLESS = "gf.Dataset.sample().problem(mandate={'lambda': 0, 'min_tracking_error': 0}).optimize(effort=10**9, gap=0"
-SPIN = "'fn rebalance(problem) { problem.dual_exchange(problem.optimize(), new_rng(), #{ accept: \"anneal\", budget: 1e15 }) }'"
+SUBSET = {"lambda": 0, "min_tracking_error": 0, "min_names": 0, "max_names": 25, "max_active_weight": None}
+PROBLEM = f"gf.Dataset.sample().problem(mandate={SUBSET}).with_risk('sample')"
+ENDLESS = f"{PROBLEM}.optimize(effort=10**9, gap=0"
+ANNEAL = 'problem.dual_exchange(problem.optimize(), new_rng(), #{ accept: "anneal", budget: 1e15 })'
+SPIN = f"'fn rebalance(problem) {{ {ANNEAL} }}'"
 
 
 def objective(problem):
@@ -37,7 +40,8 @@ def annual_return(data):
     ],
 )
 def test_long_work_shows_progress_and_stops_on_ctrl_c_and_the_engine_goes_on(work):
-    code = f"import graspfolio as gf\ntry: {work}\nexcept KeyboardInterrupt: print(gf.Dataset.sample().problem().optimize().stop)"
+    again = "print(gf.Dataset.sample().problem().optimize().stop)"
+    code = f"import graspfolio as gf\ntry: {work}\nexcept KeyboardInterrupt: {again}"
     child = subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     try:
         assert child.stderr.read(1) == b"\r"
@@ -48,7 +52,7 @@ def test_long_work_shows_progress_and_stops_on_ctrl_c_and_the_engine_goes_on(wor
 
 
 def test_python_runs_while_a_solve_does():
-    problem = gf.Dataset.sample().problem(mandate={"lambda": 0, "min_tracking_error": 0})
+    problem = gf.Dataset.sample().problem(mandate=SUBSET).with_risk("sample")
     solver, turns = threading.Thread(target=lambda: problem.optimize(effort=10**9, gap=0, seconds=1.5)), 0
     solver.start()
     while solver.is_alive():

@@ -143,7 +143,7 @@ pub(super) fn write(
         order.sort_by_key(|&asset| &panel.assets.names[asset]);
         for (&date, row) in series.dates.iter().zip(series.returns.rows()) {
             let present = || order.iter().filter(|&&asset| !row[asset].is_nan());
-            let frame = keys(date, &present().map(|&asset| panel.assets.names[asset].clone()).collect::<Vec<_>>());
+            let frame = keys(date, &present().map(|&asset| panel.assets.names[asset].to_owned()).collect::<Vec<_>>());
             returns.write(&frame.with("return", Cells::numbers(present().map(|&asset| row[asset]))))?;
         }
     }

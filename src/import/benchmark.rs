@@ -43,7 +43,7 @@ impl Index {
                 }
                 Some(_) => bail!("--benchmark {name}: it has no prices or returns; add them"),
                 None => {
-                    let known = ["equal", "none"].into_iter().chain(names[1..].iter().map(String::as_str));
+                    let known = ["equal", "none"].into_iter().chain(names.iter().skip(1));
                     return Err(unknown("benchmark", name, known).at("--benchmark").usage());
                 }
             },
@@ -160,6 +160,6 @@ impl Weigher<'_> {
     }
 
     fn example(&self, asset: u32) -> String {
-        format!("{} on {}", self.panel.assets.names[asset as usize], self.date)
+        format!("{} on {}", &self.panel.assets.names[asset as usize], self.date)
     }
 }

@@ -15,7 +15,8 @@ use crate::estimate::{CAUTIOUS_QUANTILE, repair};
 use crate::model::Date;
 use crate::model::risk::{MOST_DENSE_ASSETS, Triangles, check_covariance};
 use crate::numeric::stats::quantile;
-use crate::store::dated::{Buckets, Labels};
+use crate::store::dated::Buckets;
+use crate::store::labels::Labels;
 use crate::tabular::table::Table;
 
 /// A file for each date is read when that date is written; anything else is sorted by date first.
@@ -143,7 +144,7 @@ impl Covariances {
 
     /// The labels of a date that is held in one table, sorted.
     pub fn labels(&self) -> Vec<String> {
-        self.labels.names[1..].iter().cloned().collect::<BTreeSet<_>>().into_iter().collect()
+        self.labels.names.iter().skip(1).map(String::from).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     /// The annual covariance of `names` on a date, checked. `volatilities` turn correlations into one.
@@ -187,7 +188,7 @@ impl Covariances {
                     },
                 )?);
             }
-            strangers.extend(labels.names[1 + names.len()..].iter());
+            strangers.extend(labels.names.iter().skip(1 + names.len()));
         } else {
             let places = self.labels.places(names);
             for record in self.entries.get(key)?.as_chunks::<16>().0.iter().map(|bytes| u128::from_le_bytes(*bytes)) {

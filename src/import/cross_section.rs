@@ -80,7 +80,7 @@ impl<'a> Sections<'a> {
     }
 
     fn example(&self, asset: u32, date: Date) -> String {
-        format!("{} on {date}", self.panel.assets.names[asset as usize])
+        format!("{} on {date}", &self.panel.assets.names[asset as usize])
     }
 
     fn universe(&self, date: Date, findings: &mut Findings) -> Vec<u32> {
@@ -141,7 +141,7 @@ impl<'a> Sections<'a> {
             bail!("{date}: no asset has data on this date; check that the files' dates match");
         }
         self.previous.clone_from(&numbers);
-        let assets = numbers.iter().map(|&asset| panel.assets.names[asset as usize].clone()).collect();
+        let assets = numbers.iter().map(|&asset| panel.assets.names[asset as usize].to_owned()).collect();
         let mut section = CrossSection { date, assets, numbers, columns: BTreeMap::new() };
         self.add_fields(&mut section);
         let weigher = Weigher { panel, latest: &self.latest, series: self.series, date, members: &section.numbers };
@@ -166,7 +166,7 @@ impl<'a> Sections<'a> {
             |name: &str| !["return", "forward_return", "benchmark_weight", super::volume::SHARE_VOLUME].contains(&name);
         for (field, known) in self.panel.fields.iter().enumerate().filter(|(_, known)| is_plain(&known.name)) {
             let values = section.numbers.iter().map(|&asset| self.latest.value(field, asset));
-            let label = |value: f64| self.panel.labels.names[value as usize].clone();
+            let label = |value: f64| self.panel.labels.names[value as usize].to_owned();
             let column =
                 if known.text { Column::Text(values.map(label).collect()) } else { Column::Numbers(values.collect()) };
             section.columns.insert(known.name.clone(), column);

@@ -124,7 +124,7 @@ fn keep_to_benchmark(
         (Index::Weights(field) | Index::Caps(field), _) => {
             let field = &panel.fields[field];
             let remedy = "without its dates it would serve every date, but then look ahead";
-            (&field.source, field.dates.first().copied(), None, remedy)
+            (field.source.as_str(), field.dates.first().copied(), None, remedy)
         }
         (Index::Series(asset), Some(series)) => {
             let last =

@@ -95,7 +95,7 @@ impl Series {
                     "{}: {}: asset {} has a price of {value}; correct it, or if it stands for a gap pass --missing {value}",
                     panel.fields[field].source,
                     self.dates[row],
-                    panel.assets.names[asset]
+                    &panel.assets.names[asset]
                 );
             }
         }
@@ -128,7 +128,7 @@ impl Series {
             require_fractions(field, &values, self.per_year)?;
         }
         for (asset, returns) in self.returns.columns().into_iter().enumerate() {
-            let place = |row: usize| format!("{} on {}: {:.4}", names[asset], self.dates[row], returns[row]);
+            let place = |row: usize| format!("{} on {}: {:.4}", &names[asset], self.dates[row], returns[row]);
             if let Some(row) = returns.iter().position(|&r| r < -1.0 || r.is_infinite()) {
                 bail!(
                     "{}: a return must be a finite fraction of -1 or more, but is not for {}; correct it, or if it \

@@ -197,22 +197,16 @@ pub(super) fn read(
             files[0].display()
         );
     }
-    count_twins(&panel.assets.names, findings);
+    count_twins(panel.assets.names.iter(), findings);
     if let Some(field) = panel.field("sector") {
-        count_twins(
-            &panel.fields[field]
-                .labels
-                .iter()
-                .map(|&label| panel.labels.names[label as usize].clone())
-                .collect::<Vec<_>>(),
-            findings,
-        );
+        let sectors = panel.fields[field].labels.iter().map(|&label| &panel.labels.names[label as usize]);
+        count_twins(sectors, findings);
     }
     Ok((panel, risk))
 }
 
 /// Two spellings of one sector or ticker would silently split it in two.
-fn count_twins(labels: &[String], findings: &mut Findings) {
+fn count_twins<'a>(labels: impl Iterator<Item = &'a str>, findings: &mut Findings) {
     let mut seen = std::collections::BTreeMap::new();
     for label in labels {
         if let Some(twin) = seen.insert(crate::text::skeleton(label), label) {

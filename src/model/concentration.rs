@@ -19,11 +19,13 @@ pub(super) fn groups_of(
     if let Some(i) = values.first_missing() {
         bail!("asset {} has no `{column}`, which {key} needs; fill it in", market.assets()[i]);
     }
-    let (labels, is_series) = (values.labels(), market.flags(BENCHMARK_ONLY));
-    let investable = labels.iter().zip(&is_series).filter(|(_, is_series)| !**is_series).map(|(label, _)| label);
+    let ((labels, label_of), is_series) = (values.distinct(), market.flags(BENCHMARK_ONLY));
+    let mut is_investable = vec![false; labels.len()];
+    label_of.iter().zip(is_series).for_each(|(&label, is_series)| is_investable[label] |= !is_series);
+    let investable = labels.iter().zip(is_investable).filter_map(|(label, is_kept)| is_kept.then_some(label));
     let groups = Vec::from_iter(investable.chain(required.iter().copied()).collect::<BTreeSet<&String>>());
-    let places = labels.iter().map(|label| groups.binary_search(&label).ok()).collect();
-    Ok((groups.into_iter().cloned().collect(), places))
+    let group_of: Vec<Option<usize>> = labels.iter().map(|label| groups.binary_search(&label).ok()).collect();
+    Ok((groups.into_iter().cloned().collect(), label_of.into_iter().map(|label| group_of[label]).collect()))
 }
 
 /// The number of names in each group must lie in its range.

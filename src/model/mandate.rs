@@ -240,7 +240,11 @@ impl Mandate {
 
     /// The number that a limit has; none if it is off, is a column, or is the user's own.
     pub(crate) fn number_of(&self, key: &str) -> Option<f64> {
-        self.get(key).ok().flatten().filter(|_| !self.limits.contains_key(key))
+        self.value_of(key).filter(|_| !self.limits.contains_key(key))
+    }
+
+    fn value_of(&self, key: &str) -> Option<f64> {
+        self.entries().into_iter().find(|&(known, _)| known == key).and_then(|(_, value)| value)
     }
 
     /// A copy without the limits and costs that are not convex.
@@ -270,7 +274,7 @@ impl Mandate {
     /// The value of a key; `None` where the limit is off.
     pub fn get(&self, key: &str) -> Result<Option<f64>> {
         Self::kind(key)?;
-        Ok(self.entries().into_iter().find(|&(known, _)| known == key).and_then(|(_, value)| value))
+        Ok(self.value_of(key))
     }
 
     /// Sets a key by name; `None` turns a limit off.

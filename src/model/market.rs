@@ -45,6 +45,30 @@ impl Column {
         }
     }
 
+    /// The labels without repeats, and each asset's place among them. No value may be missing.
+    pub(super) fn distinct(&self) -> (Vec<String>, Vec<usize>) {
+        fn numbered<T: Ord + Copy>(
+            keys: impl Iterator<Item = T>,
+            spell: impl Fn(T) -> String,
+        ) -> (Vec<String>, Vec<usize>) {
+            let (mut known, mut labels) = (BTreeMap::new(), Vec::new());
+            let place_of = |key| {
+                *known.entry(key).or_insert_with(|| {
+                    labels.push(spell(key));
+                    labels.len() - 1
+                })
+            };
+            let places = keys.map(place_of).collect();
+            (labels, places)
+        }
+        match self {
+            Self::Text(labels) => numbered(labels.iter(), String::clone),
+            Self::Numbers(values) => {
+                numbered(values.iter().map(|v| v.to_bits()), |bits| f64::from_bits(bits).to_string())
+            }
+        }
+    }
+
     pub(crate) fn first_missing(&self) -> Option<usize> {
         match self {
             Self::Numbers(values) => values.iter().position(|value| !value.is_finite()),

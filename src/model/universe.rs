@@ -1,7 +1,5 @@
 //! The assets of one date.
 
-use std::collections::HashMap;
-
 use super::Date;
 use crate::error::{Result, bail, unknown};
 
@@ -10,22 +8,23 @@ use crate::error::{Result, bail, unknown};
 pub(crate) struct Universe {
     pub date: Date,
     pub assets: Vec<String>,
-    places: HashMap<String, usize>,
+    /// The places in the order of the assets' names.
+    by_name: Vec<usize>,
 }
 
 impl Universe {
     pub fn new(date: Date, assets: Vec<String>) -> Result<Self> {
-        let mut places = HashMap::with_capacity(assets.len());
-        for (place, asset) in assets.iter().enumerate() {
-            if places.insert(asset.clone(), place).is_some() {
-                bail!("asset {asset} appears twice; keep one row per date and asset");
-            }
+        let mut by_name = Vec::from_iter(0..assets.len());
+        by_name.sort_by_key(|&place| &assets[place]);
+        if let Some(pair) = by_name.windows(2).find(|pair| assets[pair[0]] == assets[pair[1]]) {
+            bail!("asset {} appears twice; keep one row per date and asset", assets[pair[0]]);
         }
-        Ok(Self { date, assets, places })
+        Ok(Self { date, assets, by_name })
     }
 
     pub fn place(&self, asset: &str) -> Option<usize> {
-        self.places.get(asset).copied()
+        let rank = self.by_name.binary_search_by(|&place| self.assets[place].as_str().cmp(asset));
+        rank.ok().map(|rank| self.by_name[rank])
     }
 
     pub fn find(&self, asset: &str) -> Result<usize> {

@@ -175,13 +175,13 @@ impl Dataset {
     }
 
     fn read_day(&self, date: Date) -> Result<Day> {
-        let rows = AssetRows::read(&self.assets, date)?;
-        let universe = Arc::new(Universe::new(date, rows.assets.clone())?);
+        let mut rows = AssetRows::read(&self.assets, date)?;
+        let universe = Arc::new(Universe::new(date, std::mem::take(&mut rows.assets))?);
         let history = self.returns.clone().map(|returns| History::new(returns, universe.clone()));
         let risk: Risk = match (&self.risk, &history) {
-            (RiskTables::Dense(table), _) => risk_tables::dense(table, date, &rows.assets)?,
+            (RiskTables::Dense(table), _) => risk_tables::dense(table, date, &universe.assets)?,
             (RiskTables::Factor { exposures, covariance }, _) => {
-                risk_tables::factor([&self.assets, exposures, covariance], date, &rows)?
+                risk_tables::factor([&self.assets, exposures, covariance], &universe, &rows.columns)?
             }
             (RiskTables::Estimated, Some(history)) => {
                 history.dates()?;

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 use arrow_array::ArrayRef;
 
 use super::arrays::{self, Kind};
+use super::labels::Labels;
 use super::source::{Batch, PANDAS_INDEX, Source};
 use crate::error::{Error, Result, bail, nearest};
 use crate::model::Date;
@@ -94,48 +95,6 @@ impl Buckets {
         }
         bytes.extend_from_slice(&bucket.bytes);
         Ok(bytes.into())
-    }
-}
-
-/// Text stored once and referred to by number. Number 0 is the empty text.
-#[derive(Debug, Clone)]
-pub(crate) struct Labels {
-    pub names: Vec<String>,
-    numbers: foldhash::HashMap<String, u32>,
-    last: u32,
-}
-
-impl Default for Labels {
-    fn default() -> Self {
-        Self { names: vec![String::new()], numbers: [(String::new(), 0)].into_iter().collect(), last: 0 }
-    }
-}
-
-impl Labels {
-    #[inline]
-    pub fn number(&mut self, name: &str) -> u32 {
-        // Sorted tables repeat a label, or go on to the next.
-        if self.names.get(self.last as usize + 1).is_some_and(|next| next == name) {
-            self.last += 1;
-        } else if self.names[self.last as usize] != name {
-            self.last = self.numbers.get(name).copied().unwrap_or_else(|| {
-                self.names.push(name.to_owned());
-                self.numbers.insert(name.to_owned(), self.names.len() as u32 - 1);
-                self.names.len() as u32 - 1
-            });
-        }
-        self.last
-    }
-
-    /// For each label's number, its place among `names`.
-    pub fn places(&self, names: &[String]) -> Vec<Option<usize>> {
-        let mut places = vec![None; self.names.len()];
-        for (place, name) in names.iter().enumerate() {
-            if let Some(&number) = self.numbers.get(name) {
-                places[number as usize] = Some(place);
-            }
-        }
-        places
     }
 }
 
@@ -229,9 +188,10 @@ impl DatedTable {
                 slots.zip(numbers).for_each(|(record, x)| record[*offset..][..8].copy_from_slice(&x.to_le_bytes()));
                 continue;
             }
+            let is_required = layout.text.contains(&name.as_str());
             for (row, (record, cell)) in slots.zip(&arrays::text(array).map_err(named)?).enumerate() {
                 let number = self.labels.number(cell.unwrap_or_default());
-                if number == 0 && layout.text.contains(&name.as_str()) {
+                if number == 0 && is_required {
                     bail!(
                         "{}: row {} has no `{name}`; fill it in or drop the row",
                         dates[row].unwrap_or_default(),

@@ -8,6 +8,7 @@ pub(crate) mod dated;
 pub(crate) mod files;
 pub(crate) mod frame;
 pub(crate) mod inspect;
+pub(crate) mod labels;
 pub(crate) mod outputs;
 pub(crate) mod results;
 mod returns;

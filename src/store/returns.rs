@@ -35,7 +35,8 @@ impl LazyReturns {
             let mut seen = vec![false; assets.len()];
             for record in table.rows(date)?.iter() {
                 let (asset, value) = (record.label(&table.fields[0]), record.number(&table.fields[1]));
-                let fault = |fault: &str| Err(table.blame(date)(Error::new(format!("asset {}{fault}", assets[asset]))));
+                let fault =
+                    |fault: &str| Err(table.blame(date)(Error::new(format!("asset {}{fault}", &assets[asset]))));
                 if std::mem::replace(&mut seen[asset], true) {
                     return fault(" has duplicate rows; keep one row per date and asset");
                 }
@@ -47,7 +48,7 @@ impl LazyReturns {
                 values[[row, asset]] = value;
             }
         }
-        Ok(ReturnTable { dates, columns: assets.iter().cloned().zip(0..).collect(), values })
+        Ok(ReturnTable { dates, columns: assets.iter().map(String::from).zip(0..).collect(), values })
     }
 }
 

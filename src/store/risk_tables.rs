@@ -1,13 +1,15 @@
 //! A date's risk model, from `covariance.parquet` or the two factor tables.
 
+use std::collections::BTreeMap;
+
 use ndarray::Array2;
 
-use super::assets::AssetRows;
 use super::dated::{DatedTable, Layout};
 use crate::error::{Result, bail};
 use crate::model::Date;
 use crate::model::market::Column;
 use crate::model::risk::{MOST_DENSE_ASSETS, Risk, Triangles};
+use crate::model::universe::Universe;
 
 pub(super) const TRIPLES: Layout = Layout { text: &["row", "column"], numbers: &["value"], others: false };
 pub(super) const EXPOSURES: Layout = Layout { text: &["asset"], numbers: &[], others: true };
@@ -17,24 +19,26 @@ pub(super) fn dense(table: &DatedTable, date: Date, assets: &[String]) -> Result
     matrix.and_then(|matrix| Risk::dense(matrix, assets)).map_err(table.blame(date))
 }
 
-pub(super) fn factor(tables: [&DatedTable; 3], date: Date, rows: &AssetRows) -> Result<Risk> {
-    let [assets, exposures, covariance] = tables;
-    let specific = specific_variances(rows).map_err(assets.blame(date))?;
-    let (names, loadings) = loadings(exposures, date, &rows.assets).map_err(exposures.blame(date))?;
+pub(super) fn factor(
+    tables: [&DatedTable; 3],
+    universe: &Universe,
+    columns: &BTreeMap<String, Column>,
+) -> Result<Risk> {
+    let ([assets, exposures, covariance], date) = (tables, universe.date);
+    let specific = specific_variances(&universe.assets, columns).map_err(assets.blame(date))?;
+    let (names, loadings) = loadings(exposures, date, &universe.assets).map_err(exposures.blame(date))?;
     let matrix = symmetric(covariance, date, &names, "factor", true);
     matrix.and_then(|matrix| Risk::factor(names, loadings, matrix, specific)).map_err(covariance.blame(date))
 }
 
-fn specific_variances(rows: &AssetRows) -> Result<Vec<f64>> {
-    let Some(Column::Numbers(variances)) = rows.columns.get("specific_variance") else {
+fn specific_variances(assets: &[String], columns: &BTreeMap<String, Column>) -> Result<Vec<f64>> {
+    let Some(Column::Numbers(variances)) = columns.get("specific_variance") else {
         bail!("a factor model needs a numeric column `specific_variance`; add it");
     };
     match variances.iter().position(|variance| !(0.0..f64::INFINITY).contains(variance)) {
-        Some(i) => bail!(
-            "asset {}: `specific_variance` is {}; give a finite number of 0 or more",
-            rows.assets[i],
-            variances[i]
-        ),
+        Some(i) => {
+            bail!("asset {}: `specific_variance` is {}; give a finite number of 0 or more", assets[i], variances[i])
+        }
         None => Ok(variances.clone()),
     }
 }

@@ -154,7 +154,7 @@ fn each_bundled_fund_runs_attributes_and_trades_in_whole_lots() {
         scratch.ok(&format!("rebalance optimal {fund} --value 2e7 --date 2012-01-27 --strict --out a{number}"));
         scratch.ok(&format!("check {fund} --holdings a{number}/weights.csv --date 2012-01-27"));
         scratch.ok(&format!(
-            "rebalance optimal {fund} --holdings a{number}/weights.csv --date 2012-01-27 --set lambda=0.1 --strict --out b"
+            "rebalance optimal {fund} --holdings a{number}/weights.csv --date 2012-01-27 --set lambda=5 --strict --out b"
         ));
         let (trades, summary) = (scratch.table("b/trades.parquet"), scratch.json("b/rebalance.json"));
         let (sides, shares) = (trades.text("side"), trades.numbers("shares"));

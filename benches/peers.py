@@ -89,12 +89,10 @@ def overhead(folder: Path, date: Any, day: Day) -> None:
     with tempfile.TemporaryDirectory() as out:
         graspfolio("run", "optimal", "--data", folder, "--from", date.date(), "--to", date.date(), "--out", out)
         theirs = pd.read_parquet(f"{out}/weights.parquet").set_index("asset")["weight"]
-    problem = gf.Problem(**day)
-    alone, calls = [], []
-    for _ in range(101):
-        alone.append(gf.backtest("optimal", gf.Dataset(**dated(day, date)), threads=1).periods["seconds"][0])
-        problem.optimize()
-        ours, seconds = timed(lambda: gf.optimize(**day), 1)
+    data, alone, calls = gf.Dataset(**dated(day, date)), [], []
+    for _ in range(11):
+        alone += [gf.backtest("optimal", data, threads=1).periods["seconds"][0] for _ in range(9)]
+        ours, seconds = timed(lambda: gf.optimize(**day), 9)
         calls.append(seconds)
     is_same = ours.weights[ours.weights != 0].to_dict() == theirs.to_dict()
     call, solve = 1e3 * statistics.median(calls), 1e3 * statistics.median(alone)

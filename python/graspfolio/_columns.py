@@ -60,8 +60,18 @@ def label(value: object) -> str | None:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
+def arrow_of(values: Any) -> Any:
+    """The Arrow array behind a column or index of pandas, which is far quicker to read; None without one."""
+    if getattr(getattr(values, "dtype", None), "storage", None) != "pyarrow":
+        return None
+    return getattr(values, "array", values).__arrow_array__()
+
+
 def cells_of(values: Any) -> list[Any]:
     """Any sequence as a list of plain values."""
+    chunks = arrow_of(values)
+    if chunks is not None:
+        return list(chunks.to_pylist())
     for method in ("to_list", "to_pylist", "tolist"):
         if hasattr(values, method):
             return list(getattr(values, method)())
@@ -136,10 +146,8 @@ def coded(name: str, places: Any, names: Iterable[str | None]) -> Column:
 
 def packed(name: str, values: Any) -> Column | None:
     """Text that pandas keeps in Arrow, as its own buffers, which spares making a string of every cell."""
-    if getattr(values.dtype, "storage", None) != "pyarrow":
-        return None
-    chunks = getattr(values, "array", values).__arrow_array__()
-    if chunks.num_chunks != 1 or chunks.null_count or not len(chunks) or str(chunks.type) != "large_string":
+    chunks = arrow_of(values)
+    if not chunks or chunks.num_chunks != 1 or chunks.null_count or str(chunks.type) != "large_string":
         return None
     cells = chunks.chunk(0)
     _, offsets, data = cells.buffers()

@@ -149,3 +149,10 @@ def test_a_pickled_problem_is_the_same_problem_and_holds_no_future(folder, table
     assert b"forward_return" not in stored and len(again.past_returns(999)) == 104 + 2 * 4
     thawed = pickle.loads(pickle.dumps(best))
     assert repr(thawed) == repr(best) and again.objective(thawed) == best.objective
+
+
+def test_text_in_a_slice_of_a_larger_frame_is_read_from_its_own_place():
+    names = ["é", "bb", "", "Zürich", "d"]
+    assets = pd.DataFrame({"alpha": 0.0, "name": names}, index=["a", "b", "c", "d", "e"]).iloc[1:4]
+    problem = gf.Problem(assets, covariance=np.eye(3), mandate="plain")
+    assert problem.column("name").to_dict() == {"b": "bb", "c": "", "d": "Zürich"}

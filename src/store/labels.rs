@@ -48,10 +48,14 @@ pub(crate) struct Labels {
     last: u32,
 }
 
+/// Room for an index's members and their names, so that the usual table never grows.
+const USUAL_LABELS: usize = 1200;
+
 impl Default for Labels {
     fn default() -> Self {
         let names = Names { text: String::new(), starts: vec![0] };
-        let mut labels = Self { names, numbers: HashTable::new(), hasher: RandomState::default(), last: 0 };
+        let numbers = HashTable::with_capacity(USUAL_LABELS);
+        let mut labels = Self { names, numbers, hasher: RandomState::default(), last: 0 };
         labels.find_or_add("");
         labels
     }

@@ -147,7 +147,11 @@ fn as_fractions(
     let in_per_cent = (total / 100.0 - 1.0).abs() <= WEIGHT_ROUNDING || (leaves_cash && is_levered);
     if leaves_cash {
         let cash = if in_per_cent { 100.0 - total } else { 100.0 * (1.0 - total) };
-        notes.push(format!("the weights leave {cash:.2}% of the fund, which is taken for cash"));
+        /// Less would be printed as 0.00%.
+        const NOTICEABLE: f64 = 0.005;
+        if cash.abs() >= NOTICEABLE {
+            notes.push(format!("the weights leave {cash:.2}% of the fund, which is taken for cash"));
+        }
     } else if !in_per_cent && (total - 1.0).abs() > WEIGHT_ROUNDING {
         // Weights of 0.6 may be short of cash, but weights of 1.4 must not be mended by a debt.
         let remedy = match total < 1.0 || (50.0..100.0).contains(&total) {

@@ -68,9 +68,9 @@ pub(super) mod passes {
 /// Which of the assets that are out Newton's method looks at.
 pub(super) mod working_set {
     /// An asset is near if its cost of coming in is within this many softnesses.
-    pub const REACH: f64 = 2.0;
+    pub const REACH: f64 = 1.0;
     /// So many more than the near ones, since prices move during a pass.
-    pub const SPARE: usize = 20;
+    pub const SPARE: usize = 5;
     /// At most this many, plus so many for each name, come in at once. A cold start finds all assets near.
     pub const MOST: usize = 30;
     pub const MOST_PER_NAME: usize = 3;
@@ -154,7 +154,7 @@ pub(super) mod split {
 
 /// The work in one round of effort, and when to stop.
 pub(super) mod rounds {
-    pub const TABU_STEPS: usize = 6;
+    pub const TABU_STEPS: usize = 4;
     pub const CLIMBS: usize = 8;
     pub const NODES: usize = 8;
     /// The steps of a tabu search on the floor, and of `polish` for each round of effort.
@@ -162,6 +162,9 @@ pub(super) mod rounds {
     pub const POLISHING_STEPS: usize = 25;
     /// So many rounds are short, and run on one thread. They are the default effort.
     pub const SHORT: usize = 8;
+    /// After those, a tree with so few open nodes goes on while it stays that narrow, for up to so many more rounds' nodes.
+    pub const FEW_OPEN: usize = 48;
+    pub const EXTRA_WAVES: usize = 16;
     /// A later round opens this many nodes for each time that the short rounds fit into it, up to a limit.
     pub const LONG_NODES: usize = 32;
     pub const MOST_GROWTH: usize = 16;
@@ -203,7 +206,7 @@ pub(super) mod rounding {
     /// Equal assets can hand the same fraction round for ever, unless every so many steps fix what is held.
     pub const HOLDING_EVERY: usize = 4;
     /// A step fixes one in so many of the undecided assets; fewer when it fixes what is held, which is harder to undo.
-    pub const FIXED_ONE_IN: usize = 4;
+    pub const FIXED_ONE_IN: usize = 2;
     pub const HELD_ONE_IN: usize = 12;
 }
 
@@ -218,13 +221,13 @@ pub(super) mod tree {
     pub const SHARE_OF_THE_GAP: f64 = 0.9;
     pub const LEAST_GAP: f64 = 1e-9;
     /// A node is solved to this share of its distance from the cutoff.
-    pub const SHARE_OF_THE_DISTANCE: f64 = 0.1;
+    pub const SHARE_OF_THE_DISTANCE: f64 = 0.25;
     /// A node is rounded if so few assets are undecided, and otherwise every so many nodes.
     pub const FEW_UNDECIDED: usize = 2;
     pub const ROUNDING_EVERY: usize = 16;
     /// A dive and a descent from it find the best portfolios. The nodes between two grow from the first number to the
     /// second, as one in so many of the nodes opened.
-    pub const DIVING_EVERY: (usize, usize) = (8, 256);
+    pub const DIVING_EVERY: (usize, usize) = (4, 256);
     pub const NODES_PER_NODE_BETWEEN_DIVES: usize = 16;
     pub const DESCENT: usize = 10;
     /// Without a portfolio, a depth-first search starts again from the lowest bound after this many nodes.
@@ -292,7 +295,7 @@ pub(super) mod swaps {
 /// Tabu search.
 pub(super) mod tabu {
     /// The pairs of assets that one step looks at, roughly, and the fewest outsiders among them.
-    pub const PAIRS: usize = 5000;
+    pub const PAIRS: usize = 2500;
     pub const FEWEST_OUTSIDERS: usize = 40;
     /// A quarter of the outsiders are drawn at random from this many times as many.
     pub const OUTSIDER_POOL: usize = 5;

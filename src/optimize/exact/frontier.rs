@@ -67,6 +67,11 @@ impl<N: Bounded> Frontier<N> {
         self.heap.is_empty() && self.stack.is_empty()
     }
 
+    /// How many open nodes have a bound of at most `cutoff`.
+    pub fn open_below(&self, cutoff: f64) -> usize {
+        self.heap.iter().map(|node| &node.0).chain(&self.stack).filter(|node| node.bound() <= cutoff).count()
+    }
+
     /// Whether more nodes could still raise the bound.
     pub fn can_rise(&self) -> bool {
         self.front() < self.closed

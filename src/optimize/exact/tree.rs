@@ -38,6 +38,11 @@ impl Tree {
         self.frontier.can_rise() || (search.best.is_none() && !self.frontier.is_empty())
     }
 
+    /// How many nodes are still worth opening.
+    pub fn open_nodes(&self, search: &Search, gap: f64) -> usize {
+        self.frontier.open_below(search.cutoff(gap))
+    }
+
     /// Opens up to `count` nodes. A node within `gap` of the best portfolio is not worth opening.
     pub fn grow(&mut self, search: &mut Search, count: usize, gap: f64, workers: Workers) {
         let last = self.frontier.taken + count;

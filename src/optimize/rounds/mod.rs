@@ -79,6 +79,19 @@ impl<'a> Rounds<'a> {
         if !self.target.is_reached(search, self.prover.bound) {
             self.finder.swap_names(search, budget, alone);
         }
+        if round + 1 == rounds::SHORT && !self.regime.is_on_floor(search) {
+            self.try_to_finish(search);
+        }
+    }
+
+    /// The default effort ends here, and should not stop a few nodes short of a proof.
+    fn try_to_finish(&mut self, search: &mut Search<'a>) {
+        for _ in 0..rounds::EXTRA_WAVES {
+            if self.target.is_reached(search, self.prover.bound) || !self.prover.repays_more_nodes(search) {
+                break;
+            }
+            self.prover.branch(search, rounds::NODES, Workers::new(false));
+        }
     }
 
     fn long_round(&mut self, search: &mut Search<'a>, round: usize) {

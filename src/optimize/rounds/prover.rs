@@ -37,6 +37,15 @@ impl<'a> Prover<'a> {
         is_loose && !self.stronger.as_ref().unwrap_or(self.root).risk.is_exact()
     }
 
+    /// Whether more nodes are a good bet: most have been closed as they came, so that the tree's end is probably near, or
+    /// bounds decide the names, under a split that cost as much as those nodes do.
+    pub fn repays_more_nodes(&self, search: &Search) -> bool {
+        let is_narrow = |tree: &Tree| (1..=rounds::FEW_OPEN).contains(&tree.open_nodes(search, self.gap));
+        let is_sharp = self.stronger.is_some() && search.form.has_own_sizes;
+        let is_promising = |tree: &Tree| is_sharp || (tree.nodes() > rounds::FEW_OPEN && is_narrow(tree));
+        self.tree.as_ref().is_some_and(is_promising)
+    }
+
     /// Starts the tree again under a better split, in the rounds where that is due.
     pub fn strengthen(&mut self, search: &Search<'a>, round: usize) {
         // Beyond the usual size a split takes a few tenths of a second, which repays itself at once only where bounds

@@ -37,7 +37,10 @@ fn mean_variance(dense: &Dense) -> f64 {
 fn hidden_factors(dense: &Dense) -> Option<Split> {
     let (n, noise) = (dense.matrix().nrows(), NOISE * mean_variance(dense));
     let probed: Vec<usize> = (0..n.min(PROBED_ASSETS)).map(|i| i * n / n.min(PROBED_ASSETS)).collect();
-    let first = cross_pivots(dense, &probed, probed.len() / ASSETS_PER_HIDDEN_FACTOR, noise)?;
+    let most = probed.len() / ASSETS_PER_HIDDEN_FACTOR;
+    // The smallest block that can have too high a rank tells most full covariances, in a sixth of the time.
+    cross_pivots(dense, &probed[..probed.len().min(2 * (most + 1))], most, noise)?;
+    let first = cross_pivots(dense, &probed, most, noise)?;
     let is_pivot = |asset: &usize| first.iter().any(|pair| pair.0 == *asset || pair.1 == *asset);
     // A pivot's own variance is tangled with its specific risk, so those assets need a second set of pivots.
     let others: Vec<usize> = probed.iter().copied().filter(|asset| !is_pivot(asset)).collect();

@@ -55,7 +55,7 @@ def matrix(what: str, values: Any, rows: int | None, columns: int | None) -> np.
 
 
 def assets_table(assets: Any) -> tuple[list[Column], Axis]:
-    """From a table, or from alphas alone. Without an `alpha` column it is 0."""
+    """From a table, or from alphas alone."""
     library, index = library_of(assets), None
     if is_bare(assets):
         columns = [("alpha", assets)]
@@ -76,8 +76,6 @@ def assets_table(assets: Any) -> tuple[list[Column], Axis]:
         names = numbered(len(columns[0][1]) if columns else 0)
     else:
         names = distinct("assets", index if own is None else own)
-    if all(name != "alpha" for name, *_ in table):
-        table.append(Column("alpha", "numbers", np.zeros(len(names)).tobytes()))
     return [Column("asset", "text", names), *table], Axis(names, index)
 
 

@@ -110,7 +110,7 @@ class MandateOptimizer(Base):  # type: ignore[misc]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Note)
             problem = Problem(
-                {**self._columns(names), "asset": names},
+                {**self._columns(names), "asset": names, "alpha": np.zeros(len(names))},
                 returns=returns,
                 returns_per_year=self.returns_per_year,
                 mandate=self._layers(),

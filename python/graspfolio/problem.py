@@ -367,7 +367,12 @@ def gather(
     if axis is None:
         if not covered or exposures is not None:
             raise DataError("give `assets`, with a covariance, a factor model, returns or prices")
-        tables["assets"], axis = _tables.assets_table({"asset": covered})
+        tables["assets"], axis = _tables.assets_table({"asset": covered, "alpha": np.zeros(len(covered))})
+    if covered and axis.names and set(covered).isdisjoint(axis.names):
+        raise DataError(
+            f"assets has labels such as `{axis.names[0]}`, and the risk only others such as `{covered[0]}`; index "
+            "assets by the same labels, or put those in a column `asset`"
+        )
     factors: list[str] = []
     is_unlabelled = _tables.is_bare(factor_covariance)
     if factor_covariance is not None and not is_unlabelled:

@@ -98,6 +98,8 @@ def with_nan(frame, column):
         (lambda day: {"holdings": {"SYN00007": float("nan")}}, "SYN00007"),
         (lambda day: {"holdings": {"SYN00007": 0.4}}, "sum to 0.4"),
         (lambda day: {"holdings": pd.Series(0.5, ["SYN00007"] * 2)}, "duplicate"),
+        (lambda day: {"holdings": {"syn00007": 1.0}}, "did you mean `SYN00007`"),
+        (lambda day: {"assets": day["assets"].rename(columns={"alpha": "Alpha"})}, "no column `alpha`.*`Alpha`"),
         (lambda day: {"start": np.ones(3)}, "shape"),
         (
             lambda day: {"exposures": None, "factor_covariance": None, "covariance": dense(day).iloc[1:, 1:]},
@@ -110,6 +112,17 @@ def with_nan(frame, column):
 def test_bad_data_is_named(day, change, words):
     with pytest.raises(gf.DataError, match=words):
         gf.optimize(**{**day, **change(day)})
+
+
+def test_one_kind_of_table_in_place_of_another_is_noticed():
+    moves = np.random.default_rng(0).normal(0, 0.01, (60, 2))
+    prices = pd.DataFrame(100 * np.cumprod(1 + moves, axis=0), pd.bdate_range("2020-01-01", periods=60), ["a", "b"])
+    with pytest.raises(gf.DataError, match="look like prices"):
+        gf.optimize(returns=prices, mandate="plain")
+    with pytest.warns(gf.Note, match="correlations"):
+        gf.optimize(covariance=prices.pct_change().corr(), mandate="plain")
+    with pytest.raises(gf.DataError, match="column `asset`"):
+        gf.optimize(pd.DataFrame({"ticker": ["a", "b"], "alpha": 0.0}), prices=prices, mandate="plain")
 
 
 @pytest.mark.parametrize(
@@ -154,5 +167,5 @@ def test_a_pickled_problem_is_the_same_problem_and_holds_no_future(folder, table
 def test_text_in_a_slice_of_a_larger_frame_is_read_from_its_own_place():
     names = ["é", "bb", "", "Zürich", "d"]
     assets = pd.DataFrame({"alpha": 0.0, "name": names}, index=["a", "b", "c", "d", "e"]).iloc[1:4]
-    problem = gf.Problem(assets, covariance=np.eye(3), mandate="plain")
+    problem = gf.Problem(assets, covariance=0.04 * np.eye(3), mandate="plain")
     assert problem.column("name").to_dict() == {"b": "bb", "c": "", "d": "Zürich"}

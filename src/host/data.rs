@@ -18,6 +18,9 @@ use crate::model::problem::Problem;
 use crate::store::dataset::{Dataset, TABLES};
 use crate::store::source::{Batch, Source};
 
+/// The diagonal of a correlation matrix is 1 to within this, also in single precision.
+const UNIT_ROUNDING: f64 = 1e-6;
+
 /// One column.
 #[derive(Debug)]
 pub enum Array {
@@ -55,9 +58,29 @@ impl Array {
     }
 }
 
+/// Prices and gross returns are an easy slip where a table is passed by a keyword, and no reader would stumble on them.
+fn require_net_returns(columns: &[(String, Array)]) -> Result<()> {
+    /// No market gains this much in most periods, and hardly any price is lower.
+    const UNHEARD_OF: f64 = 0.5;
+    let Some((_, Array::Numbers(values))) = columns.iter().find(|(name, _)| name == "return") else { return Ok(()) };
+    let (high, known) = values
+        .iter()
+        .filter(|value| !value.is_nan())
+        .fold((0, 0), |(high, known), &value| (high + usize::from(value > UNHEARD_OF), known + 1));
+    if known > 1 && 2 * high > known {
+        bail!(
+            "returns: most are gains of over 50%, so they look like prices; give fractions, or pass them as `prices`"
+        );
+    }
+    Ok(())
+}
+
 /// A table without dates gets `date` on every row, if that is given.
 fn source((name, columns): Table, date: Option<Date>) -> Result<(&'static str, Source)> {
     let table = TABLES.into_iter().find(|table| *table == name).ok_or_else(|| unknown("table", &name, TABLES))?;
+    if table == "returns" {
+        require_net_returns(&columns)?;
+    }
     let mut arrays =
         columns.into_iter().map(|(name, array)| Ok((name, array.into_arrow()?))).collect::<Result<Batch>>()?;
     let rows = arrays.first().map_or(0, |(_, array)| array.len());
@@ -106,6 +129,9 @@ impl Data {
         let mandate = plan.request(Vec::new())?.backtest(Mandate::default(), &[])?.mandate_on(data);
         let market = self.0.market(date.unwrap_or(self.dates()[self.dates().len() - 1]))?;
         let mut notes = self.0.notes(&mandate)?;
+        if market.risk().asset_variances().iter().all(|variance| (variance - 1.0).abs() < UNIT_ROUNDING) {
+            notes.push("every variance is 1; if these are correlations, multiply them by both volatilities".into());
+        }
         let holdings = plan.book(&market, &mandate, &mut notes)?;
         Ok((Dynamic::from(Problem::new(market, mandate, holdings.as_ref())?), notes))
     }

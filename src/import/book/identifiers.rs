@@ -28,10 +28,15 @@ fn without_exchange(identifier: &str) -> Option<String> {
     after_prefix.or(before_ending.map(|(root, _)| root)).map(plain)
 }
 
-pub(super) fn require_no_near_miss(statement: &Statement, market: &Market) -> Result<()> {
-    let positions =
-        || statement.lines.iter().filter(|line| !line.is_cash && line.own_value() != 0.0 && line.shares != 0.0);
-    let held: BTreeSet<&str> = positions().map(|line| line.asset.as_str()).collect();
+/// The first of the `unknown` identifiers that is another spelling of an asset outside `held`: its place, and that asset.
+pub(super) fn near_miss<'a>(
+    unknown: &[&str],
+    held: &BTreeSet<&str>,
+    market: &'a Market,
+) -> Option<(usize, &'a String)> {
+    if unknown.is_empty() {
+        return None;
+    }
     let (mut spellings, mut roots) = (BTreeMap::new(), BTreeMap::new());
     for asset in market.assets().iter().filter(|asset| !held.contains(asset.as_str())) {
         spellings.insert(plain(asset), asset);
@@ -41,20 +46,29 @@ pub(super) fn require_no_near_miss(statement: &Statement, market: &Market) -> Re
     let mut aliases = BTreeMap::new();
     for (_, column) in market.columns.iter().filter(|(name, _)| *name != "sector") {
         if let Column::Text(labels) = column {
-            aliases.extend(labels.iter().zip(market.assets()).filter(|(label, _)| label.len() > 2));
+            aliases.extend(labels.iter().map(String::as_str).zip(market.assets()).filter(|(label, _)| label.len() > 2));
         }
     }
-    for line in positions().filter(|line| !line.is_known) {
-        let (own, root) = (plain(&line.asset), without_exchange(&line.asset));
+    unknown.iter().enumerate().find_map(|(place, asset)| {
+        let (own, root) = (plain(asset), without_exchange(asset));
         let by_root = root.and_then(|root| spellings.get(&root).or(roots.get(&root)));
-        if let Some(near) = spellings.get(&own).or(roots.get(&own)).or(by_root).or(aliases.get(&line.asset)) {
-            let fault = format!(
-                "asset {} is not in the universe; did you mean `{near}`? Write it so, or pass --sell-unknown if it is \
-                 another asset",
-                line.asset
-            );
-            return Err(statement.blame(line, fault));
-        }
+        spellings.get(&own).or(roots.get(&own)).or(by_root).or(aliases.get(asset)).map(|&near| (place, near))
+    })
+}
+
+pub(super) fn require_no_near_miss(statement: &Statement, market: &Market) -> Result<()> {
+    let positions =
+        || statement.lines.iter().filter(|line| !line.is_cash && line.own_value() != 0.0 && line.shares != 0.0);
+    let held: BTreeSet<&str> = positions().map(|line| line.asset.as_str()).collect();
+    let strangers = Vec::from_iter(positions().filter(|line| !line.is_known));
+    let unknown = Vec::from_iter(strangers.iter().map(|line| line.asset.as_str()));
+    if let Some((place, near)) = near_miss(&unknown, &held, market) {
+        let fault = format!(
+            "asset {} is not in the universe; did you mean `{near}`? Write it so, or pass --sell-unknown if it is another \
+             asset",
+            unknown[place]
+        );
+        return Err(statement.blame(strangers[place], fault));
     }
     match positions().nth(1).filter(|_| positions().all(|line| !line.is_known)) {
         Some(line) => {

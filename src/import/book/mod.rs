@@ -97,6 +97,15 @@ pub(crate) fn weights_as_book(weights: &[(String, f64)], market: &Market, mandat
         if let Some((asset, _)) = positions.iter().find(|(_, weight)| **weight < 0.0 && !options.may_short) {
             bail!("{}", unwanted_short(asset));
         }
+        let held = positions.iter().filter(|(_, weight)| **weight != 0.0).map(|(asset, _)| asset.as_str());
+        let unknown = Vec::from_iter(held.clone().filter(|asset| market.universe.place(asset).is_none()));
+        if let Some((place, near)) = identifiers::near_miss(&unknown, &held.collect(), market) {
+            bail!(
+                "asset {} is not in the universe; did you mean `{near}`? Write it so, or give it a label unlike that if it \
+                 is another asset",
+                unknown[place]
+            );
+        }
         let leaves_cash = options.may_hold_cash && positions.len() == weights.len();
         as_fractions(positions, weights.iter().map(|(_, weight)| weight).sum(), leaves_cash, notes)
     };

@@ -165,6 +165,8 @@ pub(super) mod rounds {
     /// After those, a tree with so few open nodes goes on while it stays that narrow, for up to so many more rounds' nodes.
     pub const FEW_OPEN: usize = 48;
     pub const EXTRA_WAVES: usize = 16;
+    /// So few nodes do not close a wider gap than this.
+    pub const WITHIN_REACH: f64 = 0.02;
     /// A later round opens this many nodes for each time that the short rounds fit into it, up to a limit.
     pub const LONG_NODES: usize = 32;
     pub const MOST_GROWTH: usize = 16;

@@ -43,7 +43,7 @@ impl<'a> Prover<'a> {
         let is_narrow = |tree: &Tree| (1..=rounds::FEW_OPEN).contains(&tree.open_nodes(search, self.gap));
         let is_sharp = self.stronger.is_some() && search.form.has_own_sizes;
         let is_promising = |tree: &Tree| is_sharp || (tree.nodes() > rounds::FEW_OPEN && is_narrow(tree));
-        self.tree.as_ref().is_some_and(is_promising)
+        search.gap(self.bound) <= rounds::WITHIN_REACH && self.tree.as_ref().is_some_and(is_promising)
     }
 
     /// Starts the tree again under a better split, in the rounds where that is due.

@@ -219,6 +219,7 @@ def solve(market: Market, mandate: Mandate, book: "pd.Series[float] | None", sec
     model.setObjective(variance - 100 * mandate["lambda"] * reward + 100 * charges)
     model.hideOutput()
     model.setParams({"limits/time": seconds, "limits/gap": 1e-6, "lp/threads": 1, "parallel/maxnthreads": 1})
+    model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
     model.optimize()
     found = model.getNSols() > 0
     return {

@@ -5,7 +5,8 @@ use std::path::Path;
 use serde_json::Value;
 
 use crate::error::{Error, Result, nearest, unknown};
-use crate::model::mandate::{Mandate, from_toml};
+use crate::model::mandate::Mandate;
+use crate::model::mandate::settings::from_toml;
 use crate::model::presets;
 use crate::tabular::numbers::{Decimal, parse};
 

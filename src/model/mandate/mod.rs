@@ -1,17 +1,16 @@
 //! The objective's weights and the limits that a portfolio must keep.
 
-use std::collections::BTreeMap;
+mod contradictions;
+mod loosening;
+pub(crate) mod settings;
 
-use serde_json::{Value, json};
+use std::collections::BTreeMap;
 
 use super::custom::Limit;
 use crate::error::{ErrorKind, Result, bail, unknown};
 
 /// No setting is larger than this, so that its square and its products stay far from overflow.
 const LARGEST_SETTING: f64 = 1e12;
-
-/// Each threshold cuts every asset's weights once more, and the optimiser has room for so many.
-const MOST_LARGE_SUMS: usize = 2;
 
 /// Which way a limit is loosened.
 #[derive(Clone, Copy, PartialEq)]
@@ -284,66 +283,6 @@ impl Mandate {
         Ok(())
     }
 
-    /// Applies settings written in TOML, as in a mandate file: keys, `cost_column` and `[limits.NAME]` tables.
-    pub fn apply_toml(&mut self, text: &str) -> Result<()> {
-        let table: toml::Table = text.parse().map_err(|cause| crate::error::Error::new(format!("{cause}")))?;
-        table.iter().try_for_each(|(key, value)| self.apply(key, &from_toml(key, value)?))
-    }
-
-    /// Every name that `apply` takes.
-    pub(crate) fn settings(&self) -> Vec<String> {
-        let own = self.limits.keys().flat_map(|name| [name.clone(), format!("{name}.min"), format!("{name}.max")]);
-        Self::keys().chain(COLUMN_KEYS).chain(["use_benchmark", "limits"]).map(String::from).chain(own).collect()
-    }
-
-    /// Applies one setting, wherever it was written. Null, or the text `none`, turns a limit off.
-    pub(crate) fn apply(&mut self, key: &str, value: &Value) -> Result<()> {
-        let off =
-            |value: &Value| value.is_null() || value.as_str().is_some_and(|text| text.eq_ignore_ascii_case("none"));
-        let number = || match value.as_f64() {
-            None if !off(value) => bail!("{key} is {value}; give a number, or none"),
-            number => Result::<_>::Ok(number),
-        };
-        let (name, side) = key.rsplit_once('.').unwrap_or((key, ""));
-        if self.limits.contains_key(key) {
-            return self.name_limit(key, (!off(value)).then_some(value));
-        }
-        if let Some(column) = self.column_mut(key) {
-            *column = match value {
-                _ if off(value) => None,
-                Value::String(name) => Some(name.clone()),
-                _ => bail!("{key} is {value}; give the name of a column, or none"),
-            };
-            return Ok(());
-        }
-        match (key, value) {
-            ("use_benchmark", _) => {
-                match value.as_bool().or(value.as_str().and_then(|text| text.to_lowercase().parse().ok())) {
-                    Some(flag) => self.use_benchmark = flag,
-                    None => bail!("use_benchmark is {value}; give true or false"),
-                }
-            }
-            ("limits", Value::Object(limits)) => {
-                for (name, table) in limits {
-                    self.name_limit(name, (!off(table)).then_some(table))?;
-                }
-            }
-            ("limits", _) => bail!("`limits` holds a table for each named limit, such as [limits.carbon]"),
-            _ if Self::kind(key).is_ok() => self.set(key, number()?)?,
-            _ => match (self.limits.get_mut(name), side) {
-                (Some(limit), "min") => limit.bounds.min = number()?,
-                (Some(limit), "max") => limit.bounds.max = number()?,
-                _ => return Err(unknown("mandate key", key, self.settings().iter().map(String::as_str))),
-            },
-        }
-        Ok(())
-    }
-
-    fn name_limit(&mut self, name: &str, table: Option<&Value>) -> Result<()> {
-        let limit = table.map(Limit::parse).transpose().map_err(|error| error.at(format_args!("limit `{name}`")))?;
-        self.set_limit(name, limit)
-    }
-
     /// Adds or replaces a limit of your own; `None` takes it away.
     pub fn set_limit(&mut self, name: &str, limit: Option<Limit>) -> Result<()> {
         let keys = Self::keys().filter(|key| !YIELDING_KEYS.contains(key));
@@ -361,145 +300,6 @@ impl Mandate {
             }
             None => self.limits.remove(name),
         };
-        Ok(())
-    }
-
-    /// A key with its value, such as "min_names = 50".
-    pub(crate) fn describe(&self, key: &str) -> Option<String> {
-        Some(format!("{key} = {}", self.number_of(key)?))
-    }
-
-    /// The flags of the command line that set a limit as it is here.
-    pub(crate) fn flags_for(&self, key: &str) -> String {
-        let flag = |key: &str, value: String| match key.contains(' ') {
-            true => format!("--set '{key}={value}'"),
-            false => format!("--set {key}={value}"),
-        };
-        match (self.number_of(key), self.limits.get(key)) {
-            (Some(value), _) => flag(key, readable(value)),
-            (_, Some(limit)) if limit.overrides.is_empty() => {
-                let sides = [("min", limit.bounds.min), ("max", limit.bounds.max)].into_iter();
-                let flags = sides.filter_map(|(side, bound)| Some(flag(&format!("{key}.{side}"), readable(bound?))));
-                flags.collect::<Vec<_>>().join(" ")
-            }
-            // No flag reaches an override.
-            _ => flag(key, "none".into()),
-        }
-    }
-
-    /// The keys and names of the limits that are on. Being long only or fully invested is the fund's nature, and no limit
-    /// to price or to blame.
-    pub(crate) fn limits_in_force(&self) -> Vec<String> {
-        let is_on = |key: &&str| match *key {
-            _ if self.limits.contains_key(*key) => true,
-            "max_short" if !self.may_short() => false,
-            "min_invested" | "max_invested" if self.is_fully_invested() => false,
-            _ => {
-                self.number_of(key).is_some()
-                    || self.columns().iter().any(|(own, column)| own == key && column.is_some())
-            }
-        };
-        self.limit_names().filter(is_on).map(String::from).collect()
-    }
-
-    /// The keys and names of all limits, on or off.
-    pub(crate) fn limit_names(&self) -> impl Iterator<Item = &str> {
-        let keys = Self::KEYS.iter().filter(|(_, kind)| ![Kind::Rate, Kind::Money].contains(kind)).map(|&(key, _)| key);
-        let keys = keys.chain(["min_weight_column", "max_weight_column"]).filter(|key| !self.limits.contains_key(*key));
-        keys.chain(self.limits.keys().map(String::as_str))
-    }
-
-    /// A copy with one limit moved outwards by `distance`. An infinite distance turns it off.
-    pub(crate) fn loosened(&self, key: &str, distance: f64) -> Self {
-        let mut mandate = Self { is_loosened: true, ..self.clone() };
-        if let Some(value) = self.number_of(key) {
-            let moved = match Self::SENSES.contains(&(key, Sense::Floor)) {
-                true if Self::kind(key) == Ok(Kind::Net) => (value - distance).max(-LARGEST_SETTING),
-                true => (value - distance).max(0.0),
-                false => (value + distance).min(LARGEST_SETTING),
-            };
-            mandate.store(key, distance.is_finite().then_some(moved));
-        } else if distance.is_infinite() {
-            if mandate.limits.remove(key).is_none() {
-                mandate.column_mut(key).map(Option::take);
-            }
-        } else if let Some(limit) = mandate.limits.get_mut(key) {
-            for bounds in limit.overrides.values_mut().chain([&mut limit.bounds]) {
-                (bounds.min, bounds.max) = (bounds.min.map(|min| min - distance), bounds.max.map(|max| max + distance));
-            }
-        }
-        mandate
-    }
-
-    /// Every setting, in a form that `apply` reads back.
-    pub(crate) fn to_json(&self) -> Value {
-        let number = |key, value: Option<f64>| match Self::kind(key) {
-            Ok(Kind::Count) => json!(value.map(|count| count as u64)),
-            _ => json!(value),
-        };
-        let keys = self.entries().into_iter().map(|(key, value)| (key.to_owned(), number(key, value)));
-        let columns = self.columns().map(|(key, column)| (key.to_owned(), json!(column)));
-        let rest = [("use_benchmark".into(), json!(self.use_benchmark)), ("limits".into(), json!(self.limits))];
-        Value::Object(keys.chain(columns).chain(rest).collect())
-    }
-
-    /// The settings with the length of a period, for another process.
-    pub(crate) fn to_record(&self) -> Value {
-        json!([self.to_json(), self.periods_per_year])
-    }
-
-    pub(crate) fn from_record(record: &Value) -> Result<Self> {
-        let mut mandate = Self { periods_per_year: record[1].as_f64(), ..Self::default() };
-        record[0].as_object().into_iter().flatten().try_for_each(|(key, value)| mandate.apply(key, value))?;
-        Ok(mandate)
-    }
-
-    /// Rejects values out of range, and limits that contradict each other whatever the data.
-    pub fn validate(&self) -> Result<()> {
-        self.find_contradiction().map_err(|error| error.of_kind(ErrorKind::Mandate))
-    }
-
-    fn find_contradiction(&self) -> Result<()> {
-        for ((key, value), &(_, kind)) in self.entries().into_iter().zip(Self::KEYS) {
-            check_value(key, kind, value)?;
-        }
-        for (name, limit) in &self.limits {
-            limit.validate().map_err(|error| error.at(format_args!("limit `{name}`")))?;
-        }
-        if self.periods_per_year.is_some_and(|periods| !(periods > 0.0 && periods.is_finite())) {
-            bail!("periods_per_year must be a number above 0");
-        }
-        if self.limits.values().filter(|limit| limit.above.is_some()).count() > MOST_LARGE_SUMS {
-            bail!("at most {MOST_LARGE_SUMS} limits can have `above`; take one out");
-        }
-        let pairs = [
-            ("min_names", "max_names"),
-            ("min_tracking_error", "max_tracking_error"),
-            ("min_invested", "max_invested"),
-        ];
-        for (low, high) in pairs {
-            if let (Some(floor), Some(cap)) = (self.get(low)?, self.get(high)?)
-                && floor > cap
-            {
-                bail!(
-                    "contradictory limits: {low} = {floor} is above {high} = {cap}; mend it with --set {low}={cap}, \
-                     --set {low}=none or --set {high}={floor}"
-                );
-            }
-        }
-        let gross = self.max_invested.zip(self.max_short).map_or(f64::INFINITY, |(net, short)| net + 2.0 * short);
-        if let (Some(names), Some(weight)) = (self.min_names, self.min_weight)
-            && names * weight > gross + super::TOLERANCE
-        {
-            bail!(
-                "contradictory limits: min_names = {names} at min_weight = {weight} each exceeds the budget; mend it \
-                 with --set min_names={}, or a lower min_weight",
-                (gross / weight).floor().max(0.0)
-            );
-        }
-        if self.max_names == Some(0.0) {
-            bail!("contradictory limits: max_names = 0 leaves nothing to invest in; mend it with --set max_names=none");
-        }
         Ok(())
     }
 }
@@ -533,19 +333,4 @@ fn check_value(key: &str, kind: Kind, value: Option<f64>) -> Result<()> {
         Some(value) if kind == Kind::Count && value.fract() != 0.0 => bail!("{key} is {value}; give a whole number"),
         _ => Ok(()),
     }
-}
-
-/// A TOML value as JSON. NaN and infinity are refused, because JSON would turn them into "off".
-pub(crate) fn from_toml(key: &str, value: &toml::Value) -> Result<Value> {
-    Ok(match value {
-        toml::Value::Float(number) if !number.is_finite() => {
-            bail!("{key} is {number}; give a finite number, or \"none\"")
-        }
-        toml::Value::Datetime(date) => json!(date.to_string()),
-        toml::Value::Array(items) => items.iter().map(|item| from_toml(key, item)).collect::<Result<_>>()?,
-        toml::Value::Table(table) => Value::Object(
-            table.iter().map(|(key, item)| Ok((key.clone(), from_toml(key, item)?))).collect::<Result<_>>()?,
-        ),
-        plain => json!(plain),
-    })
 }

@@ -1,4 +1,4 @@
-//! Estimates what adding, dropping or swapping assets would do, once all other weights have adjusted.
+//! The algebra that prices one move.
 //!
 //! A move changes the activity by `δ`. At today's prices it costs the change of the two assets' terms. The others must
 //! then absorb `δ`, which moves the prices by `H⁻¹δ` and costs `½·δ'H⁻¹δ`, where `H` is minus the dual's Hessian. That
@@ -12,14 +12,15 @@
 //! `offset` is what is not proportional to either. Then the cost is a quadratic in `x`, whose only term that needs both
 //! assets is `v'e`. So a pair costs one dot product, and the best `x` follows in closed form.
 
-use crate::numeric::kernels::{LANES, dot, padded, vectorised};
+use super::estimate::Change;
+use crate::numeric::kernels::{LANES, dot, padded};
 use crate::numeric::lanes::{Lanes, Real};
 use crate::optimize::dual::hessian::{Hessian, NOWHERE, Spread};
 use crate::optimize::dual::lagrangian::Pricing;
 use crate::optimize::dual::term::{Curved, Priced, Term};
 use crate::optimize::dual::{Dual, Mix, Point};
 use crate::optimize::settings::swaps;
-use crate::separable::piece::{Linear, Pieces};
+use crate::separable::piece::Linear;
 use crate::separable::row::{Sum, TURNOVER, VARIANCE};
 
 /// The rows with an offset: turnover, the knapsack and variance. They come last in `L`, so an offset stays that short.
@@ -27,22 +28,9 @@ const TAIL: usize = 3;
 /// The most rigid rows that a block of estimates allows for. Limits on counts beyond these are charged one move at a time.
 const MOST_RIGID: usize = 3;
 
-/// One asset going to another piece.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(in crate::optimize) struct Change {
-    pub asset: usize,
-    pub piece: usize,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(in crate::optimize) struct Estimate {
-    pub cost: f64,
-    pub changes: [Option<Change>; 2],
-}
-
 /// Half a move, from the weight `from` to a weight `w` in `piece`. Its `δ` is `direction·(w − from) + offset`.
 #[derive(Clone, Copy, Default)]
-struct Half<T = f64> {
+pub(super) struct Half<T = f64> {
     term: Term<T>,
     piece: Priced<T>,
     from: T,
@@ -57,8 +45,14 @@ struct Half<T = f64> {
 }
 
 impl Half<Lanes> {
+    /// A lane that is never set comes out infinitely dear.
     #[inline(always)]
-    fn set(&mut self, lane: usize, half: &Half) {
+    pub(super) fn empty() -> Self {
+        Self { cost: Lanes::of(f64::NEG_INFINITY), ..Self::default() }
+    }
+
+    #[inline(always)]
+    pub(super) fn set(&mut self, lane: usize, half: &Half) {
         let lane = lane % LANES;
         self.term.set(lane, &half.term);
         self.piece.set(lane, &half.piece);
@@ -78,29 +72,29 @@ impl Half<Lanes> {
 
 /// A half with its whole direction. The default changes nothing, which makes plain additions and drops pairs too.
 #[derive(Default)]
-struct Side {
-    change: Option<Change>,
-    half: Half,
-    direction: Vec<f64>,
+pub(super) struct Side {
+    pub change: Option<Change>,
+    pub half: Half,
+    pub direction: Vec<f64>,
     /// `1/(c − |v|²)` for an asset that absorbs changes now, and no longer will.
     leverage: f64,
 }
 
 /// A row that depends on the piece, and that no free weight can answer.
-struct Rigid {
+pub(super) struct Rigid {
     row: usize,
     activity: f64,
     pricing: Pricing,
 }
 
 /// The curvature around a settled support.
-struct Geometry<'a> {
+pub(super) struct Geometry<'a> {
     dual: &'a Dual<'a>,
     prices: &'a [f64],
-    hessian: Hessian,
+    pub hessian: Hessian,
     tail_rows: [Option<usize>; TAIL],
     rigid: Vec<Rigid>,
-    other_counts: Vec<Rigid>,
+    pub other_counts: Vec<Rigid>,
     least_curvature: f64,
 }
 
@@ -111,7 +105,7 @@ fn dot_of_tails<T: Real>(a: &[T; TAIL], b: &[T; TAIL]) -> T {
 
 impl<'a> Geometry<'a> {
     #[inline(always)]
-    fn new(dual: &'a Dual, point: &'a Point, held: &[Mix]) -> Self {
+    pub(super) fn new(dual: &'a Dual, point: &'a Point, held: &[Mix]) -> Self {
         let (form, prices, pricings) = (dual.form, &point.prices[..], dual.pricings(point.theta()));
         let binds = |row: usize| {
             let Pricing { rest, limits, range, .. } = pricings[row];
@@ -228,7 +222,7 @@ impl<'a> Geometry<'a> {
 
     /// `mix` goes to one fixed weight in a piece.
     #[inline(always)]
-    fn leaving(&self, mix: &Mix, piece: usize, weight: f64, is_free: bool) -> Side {
+    pub(super) fn leaving(&self, mix: &Mix, piece: usize, weight: f64, is_free: bool) -> Side {
         let mut side = self.side(mix, (piece, weight), (mix.allowed.lowest(), mix.weight));
         (side.half.piece.lower, side.half.piece.upper) = (weight, weight);
         if is_free {
@@ -240,14 +234,14 @@ impl<'a> Geometry<'a> {
 
     /// `mix` goes to whichever weight in a piece is best.
     #[inline(always)]
-    fn entering(&self, mix: &Mix, piece: usize) -> Side {
+    pub(super) fn entering(&self, mix: &Mix, piece: usize) -> Side {
         let priced = mix.priced(self.dual.form, piece, self.prices);
         let guess = mix.term.best_weight(&priced, 0.0, self.least_curvature, Curved::prices(self.prices));
         self.side(mix, (piece, guess), (piece, guess))
     }
 
     /// The charge for what a move does to the other counts.
-    fn charge_for_counts(&self, held: &[Mix], changes: [Option<Change>; 2]) -> f64 {
+    pub(super) fn charge_for_counts(&self, held: &[Mix], changes: [Option<Change>; 2]) -> f64 {
         let (form, mut shifts) = (self.dual.form, Vec::new());
         for Change { asset, piece } in changes.into_iter().flatten() {
             let now =
@@ -264,7 +258,7 @@ impl<'a> Geometry<'a> {
 
     /// The cost of `leaving` going to its fixed weight while `entering` takes its best. `cross` is `v'e`.
     #[inline(always)]
-    fn pair<T: Real>(&self, leaving: &Side, entering: &Half<T>, cross: T) -> T {
+    pub(super) fn pair<T: Real>(&self, leaving: &Side, entering: &Half<T>, cross: T) -> T {
         let (first, prices, half) = (&leaving.half, Curved::<T>::prices(self.prices), T::of(0.5));
         let (stop, leverage) = (first.piece.lower, T::of(leaving.leverage));
         let shift = T::of(stop - first.from);
@@ -291,186 +285,5 @@ impl<'a> Geometry<'a> {
             cost = cost + penalty * (beyond - T::of(range.excess(now))) - T::of(self.prices[rigid.row]) * change;
         }
         cost
-    }
-}
-
-/// The cheapest estimates so far, cheapest first.
-struct Shortlist<'a> {
-    best: Vec<Estimate>,
-    count: usize,
-    admits: &'a dyn Fn(&Estimate) -> bool,
-}
-
-impl Shortlist<'_> {
-    /// Gives the cost that a newcomer must beat from now on.
-    fn offer(&mut self, estimate: Estimate) -> f64 {
-        if (self.admits)(&estimate) {
-            self.best.insert(self.best.partition_point(|other| other.cost <= estimate.cost), estimate);
-            self.best.truncate(self.count);
-        }
-        self.best.get(self.count - 1).map_or(f64::INFINITY, |last| last.cost)
-    }
-}
-
-/// The `count` cheapest moves from a settled support that `admits` lets through, cheapest first. `count` is above 0.
-pub(in crate::optimize) fn cheapest(
-    dual: &Dual,
-    point: &Point,
-    outsiders: &[usize],
-    count: usize,
-    admits: &dyn Fn(&Estimate) -> bool,
-) -> Vec<Estimate> {
-    let mut list = Shortlist { best: Vec::new(), count, admits };
-    estimate_all(dual, point, outsiders, &mut |estimate| list.offer(estimate));
-    list.best
-}
-
-/// Passes on the moves that cost less than the bar.
-struct Gate<'a> {
-    bar: f64,
-    geometry: &'a Geometry<'a>,
-    held: &'a [Mix],
-    visit: &'a mut dyn FnMut(Estimate) -> f64,
-}
-
-impl Gate<'_> {
-    fn offer(&mut self, cost: f64, changes: [Option<Change>; 2]) {
-        let is_move = changes[0].map(|change| change.asset) != changes[1].map(|change| change.asset);
-        if !(cost < self.bar && is_move) {
-            return;
-        }
-        let has_more = !self.geometry.other_counts.is_empty();
-        let cost = if has_more { cost + self.geometry.charge_for_counts(self.held, changes) } else { cost };
-        if cost < self.bar {
-            self.bar = (self.visit)(Estimate { cost, changes });
-        }
-    }
-}
-
-vectorised!(
-    /// Shows `visit` the moves from a settled support. It answers with the cost from which it wants to see no more.
-    pub(in crate::optimize) fn estimate_all(
-        dual: &Dual,
-        point: &Point,
-        outsiders: &[usize],
-        visit: &mut dyn FnMut(Estimate) -> f64,
-    ) -> () {
-        let (form, prices) = (dual.form, Curved::prices(&point.prices));
-        let prepared = |mut mix: Mix| {
-            mix.load_risk(dual.risk);
-            mix.price = dual.linear_price(mix.asset, &point.prices, &point.factor_prices);
-            mix
-        };
-        let held: Vec<Mix> = point.mixes.iter().cloned().map(prepared).collect();
-        let geometry = Geometry::new(dual, point, &held);
-        let mut list = Gate { bar: f64::INFINITY, geometry: &geometry, held: &held, visit };
-        let (mut leaving, mut entering) = (vec![Side::default()], vec![Side::default()]);
-        let outside = outsiders.iter().map(|&asset| prepared(Mix::new(form, asset, Pieces::only(0), 0.0)));
-        for mix in held.iter().cloned().chain(outside) {
-            let (pieces, now) = (form.pieces(mix.asset), mix.allowed.lowest());
-            let is_free = mix.term.is_free(pieces[now].range.lower, pieces[now].range.upper, mix.weight, prices);
-            for (piece, new) in pieces.iter().enumerate().filter(|&(piece, _)| piece != now) {
-                if new.is_a_point() {
-                    leaving.push(geometry.leaving(&mix, piece, new.range.lower, is_free));
-                } else if is_free {
-                    // A free asset changes piece by first leaving its old one, at the same weight.
-                    let (first, second) =
-                        (geometry.leaving(&mix, now, mix.weight, true), geometry.entering(&mix, piece));
-                    let cross = dot(&first.direction, &second.direction);
-                    list.offer(geometry.pair(&first, &second.half, cross), [None, second.change]);
-                } else {
-                    entering.push(geometry.entering(&mix, piece));
-                }
-            }
-        }
-
-        let mut directions = vec![Lanes::default(); geometry.hessian.matrix.size];
-        for block in entering.chunks(LANES) {
-            // An empty lane comes out infinitely dear.
-            let mut halves = Half::<Lanes> { cost: Lanes::of(f64::NEG_INFINITY), ..Half::default() };
-            directions.fill(Lanes::default());
-            for (lane, side) in block.iter().enumerate() {
-                halves.set(lane, &side.half);
-                directions.iter_mut().zip(&side.direction).for_each(|(lanes, &entry)| lanes.0[lane % LANES] = entry);
-            }
-            for first in &leaving {
-                let products = directions.iter().zip(&first.direction);
-                let cross = products.fold(Lanes::of(0.0), |sum, (&lanes, &entry)| sum + lanes * Lanes::of(entry));
-                let costs = geometry.pair(first, &halves, cross);
-                if Lanes::of(list.bar).exceeds(costs).sum() > 0.0 {
-                    block
-                        .iter()
-                        .zip(costs.0)
-                        .for_each(|(second, cost)| list.offer(cost, [first.change, second.change]));
-                }
-            }
-        }
-    }
-);
-
-impl Estimate {
-    /// A support after this move.
-    pub fn applied(&self, form: &crate::separable::Separable, support: &[(usize, usize)]) -> Vec<(usize, usize)> {
-        let mut support = support.to_vec();
-        for change in self.changes.iter().flatten() {
-            support.retain(|&(asset, _)| asset != change.asset);
-            if !form.pieces(change.asset)[change.piece].is_out() {
-                support
-                    .insert(support.partition_point(|&(asset, _)| asset < change.asset), (change.asset, change.piece));
-            }
-        }
-        support
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::numeric::deadline::Interrupt;
-    use crate::numeric::stats::{quantile, rank_correlation};
-    use crate::optimize::proofs::cases::index_fund;
-    use crate::optimize::root::Root;
-    use crate::optimize::search::incumbent::Search;
-    use crate::optimize::search::rounding::round;
-    use crate::separable::Separable;
-
-    /// The predicted and the real costs of the 150 cheapest moves from the rounded relaxation.
-    fn predicted_and_real(seed: u32, mandate: &str) -> Vec<(f64, f64)> {
-        let problem = index_fund(seed, mandate);
-        let form = Separable::compile(&problem);
-        let root = Root::solve(&form, Interrupt::default()).unwrap();
-        let search = Search::new(&form, &root.risk, Interrupt::default());
-        let dual = search.dual().elastic();
-        let start = search.settle(dual, &round(&form, &root.point), &root.point);
-        let outsiders: Vec<usize> = (0..form.size()).filter(|asset| !start.assets().contains(asset)).collect();
-        let real = |estimate: &Estimate| {
-            search.settle(dual, &estimate.applied(&form, &start.support()), &start.point).merit - start.merit
-        };
-        cheapest(&dual, &start.point, &outsiders, 150, &|_| true)
-            .iter()
-            .map(|estimate| (estimate.cost, real(estimate)))
-            .collect()
-    }
-
-    const NO_BOUNDS: &str = "lambda = 0.01\nmin_weight = 'none'\nmin_names = 'none'\nmin_active_share = 'none'\nturnover_penalty = 0\n\
-        min_tracking_error = 'none'\nmax_active_weight = 'none'\nsector_band = 'none'\nbeta_band = 'none'\nmax_names = 12";
-
-    #[test]
-    fn each_predicted_move_is_its_real_effect_while_no_limit_starts_to_bind() {
-        for seed in 0..6 {
-            let errors: Vec<f64> = predicted_and_real(seed, NO_BOUNDS)
-                .iter()
-                .map(|(predicted, real)| ((predicted - real) / real).abs())
-                .collect();
-            // Only the give that is added to the budget's row stands between them.
-            assert!(errors.len() == 150 && quantile(&errors, 0.5) < 0.02, "seed {seed}: {}", quantile(&errors, 0.5));
-        }
-    }
-
-    #[test]
-    fn under_the_whole_mandate_the_predictions_still_rank_the_moves() {
-        let correlations: Vec<f64> =
-            (0..8).map(|seed| rank_correlation(predicted_and_real(seed, "").into_iter())).collect();
-        assert!(quantile(&correlations, 0.5) > 0.7, "{correlations:?}");
     }
 }

@@ -1,0 +1,72 @@
+//! What an explanation needs: which limits are in force, how each is loosened, and how to say so.
+
+use super::{Kind, LARGEST_SETTING, Mandate, Sense, readable};
+
+impl Mandate {
+    /// A key with its value, such as "min_names = 50".
+    pub(crate) fn describe(&self, key: &str) -> Option<String> {
+        Some(format!("{key} = {}", self.number_of(key)?))
+    }
+
+    /// The flags of the command line that set a limit as it is here.
+    pub(crate) fn flags_for(&self, key: &str) -> String {
+        let flag = |key: &str, value: String| match key.contains(' ') {
+            true => format!("--set '{key}={value}'"),
+            false => format!("--set {key}={value}"),
+        };
+        match (self.number_of(key), self.limits.get(key)) {
+            (Some(value), _) => flag(key, readable(value)),
+            (_, Some(limit)) if limit.overrides.is_empty() => {
+                let sides = [("min", limit.bounds.min), ("max", limit.bounds.max)].into_iter();
+                let flags = sides.filter_map(|(side, bound)| Some(flag(&format!("{key}.{side}"), readable(bound?))));
+                flags.collect::<Vec<_>>().join(" ")
+            }
+            // No flag reaches an override.
+            _ => flag(key, "none".into()),
+        }
+    }
+
+    /// The keys and names of the limits that are on. Being long only or fully invested is the fund's nature, and no limit
+    /// to price or to blame.
+    pub(crate) fn limits_in_force(&self) -> Vec<String> {
+        let is_on = |key: &&str| match *key {
+            _ if self.limits.contains_key(*key) => true,
+            "max_short" if !self.may_short() => false,
+            "min_invested" | "max_invested" if self.is_fully_invested() => false,
+            _ => {
+                self.number_of(key).is_some()
+                    || self.columns().iter().any(|(own, column)| own == key && column.is_some())
+            }
+        };
+        self.limit_names().filter(is_on).map(String::from).collect()
+    }
+
+    /// The keys and names of all limits, on or off.
+    pub(crate) fn limit_names(&self) -> impl Iterator<Item = &str> {
+        let keys = Self::KEYS.iter().filter(|(_, kind)| ![Kind::Rate, Kind::Money].contains(kind)).map(|&(key, _)| key);
+        let keys = keys.chain(["min_weight_column", "max_weight_column"]).filter(|key| !self.limits.contains_key(*key));
+        keys.chain(self.limits.keys().map(String::as_str))
+    }
+
+    /// A copy with one limit moved outwards by `distance`. An infinite distance turns it off.
+    pub(crate) fn loosened(&self, key: &str, distance: f64) -> Self {
+        let mut mandate = Self { is_loosened: true, ..self.clone() };
+        if let Some(value) = self.number_of(key) {
+            let moved = match Self::SENSES.contains(&(key, Sense::Floor)) {
+                true if Self::kind(key) == Ok(Kind::Net) => (value - distance).max(-LARGEST_SETTING),
+                true => (value - distance).max(0.0),
+                false => (value + distance).min(LARGEST_SETTING),
+            };
+            mandate.store(key, distance.is_finite().then_some(moved));
+        } else if distance.is_infinite() {
+            if mandate.limits.remove(key).is_none() {
+                mandate.column_mut(key).map(Option::take);
+            }
+        } else if let Some(limit) = mandate.limits.get_mut(key) {
+            for bounds in limit.overrides.values_mut().chain([&mut limit.bounds]) {
+                (bounds.min, bounds.max) = (bounds.min.map(|min| min - distance), bounds.max.map(|max| max + distance));
+            }
+        }
+        mandate
+    }
+}

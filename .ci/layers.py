@@ -8,7 +8,7 @@ from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[1] / "src"
 LAYERS = [
-    {"error", "numeric", "terminal", "text"},
+    {"error", "note", "numeric", "terminal", "text"},
     {"model"},
     {"separable"},
     {"estimate", "grasp", "optimize", "qp"},

@@ -919,6 +919,9 @@ fn get holdings(problem: Problem) -> Vector;
 /// Every key of the mandate; `()` where a limit is off.
 fn get mandate(problem: Problem) -> map;
 
+/// How many periods a year has; `()` where the data has one date and no setting says so.
+fn get periods_per_year(problem: Problem) -> ?;
+
 /// The rows a year of `returns.parquet`, such as 252 or 52.
 fn get returns_per_year(problem: Problem) -> float;
 
@@ -1048,6 +1051,13 @@ fn new_rng(seed: int) -> Rng;
 /// let noisy = problem.alpha.map(|alpha| alpha + 0.001 * rng.normal());
 /// ```
 fn normal(rng: Rng) -> float;
+
+/// Tells the user something about this date, among the run's notes.
+///
+/// ```rhai
+/// if problem.alpha.max() <= 0 { note("no asset has a positive alpha"); }
+/// ```
+fn note(text: string) -> ();
 
 /// Declares a parameter and gives its value: the default, or what `--set` or `--sweep` says. Only at the top level.
 /// A default of `()` declares a number that may be left out.

@@ -3,7 +3,7 @@
 // From a portfolio with variance v and gain g, the optimum of `variance − (2v/g)·gain` has a ratio at least as high. So it
 // starts from the most return and repeats that step, which ends at a peak of the ratio along the frontier.
 
-const RATIO = param("ratio", "information", "information, against the benchmark, or sharpe, with alpha as the return over cash");
+const RATIO = param("ratio", "information", "information, against the benchmark, or sharpe, over risk_free_rate, with alpha as a period's expected return");
 const STEPS = param("steps", 40, "most steps");
 const TOLERANCE = param("tolerance", 1e-6, "stop once a step raises the ratio by less than this share");
 
@@ -14,6 +14,15 @@ fn rebalance(problem) {
     // What is held beside the active weights: the benchmark's risk and return count only in the Sharpe ratio.
     let base = if global::RATIO == "sharpe" { problem.benchmark } else { problem.vector(0) };
 
+    // The Sharpe ratio earns interest on cash and gives up the risk-free return. Without a calendar, alpha is annual.
+    let hurdle = 0;
+    if global::RATIO == "sharpe" {
+        let periods = problem.periods_per_year ?? 1;
+        let interest = problem.mandate.cash_rate / periods;
+        problem = problem.with_alpha(problem.alpha - interest);
+        hurdle = (problem.mandate.risk_free_rate ?? problem.mandate.cash_rate) / periods - interest;
+    }
+
     let best = problem.for_most_return(()).optimize();
     let next = best;
     let highest = 0;
@@ -21,7 +30,10 @@ fn rebalance(problem) {
         if !next.feasible { break; }
         let held = next.weights - problem.benchmark + base;
         let variance = held.dot(problem.covariance_times(held));
-        let gain = problem.tracking_error(next) ** 2 - problem.objective(next) + lambda * problem.alpha.dot(base);
+        let gain = problem.tracking_error(next) ** 2 - problem.objective(next) + lambda * (problem.alpha.dot(base) - hurdle);
+        if step == 0 && gain <= 0 {
+            note("no portfolio has a positive ratio, and a negative one rewards risk; this is the portfolio of most return");
+        }
         if gain <= 0 || variance <= 0 || gain / sqrt(variance) <= highest * (1 + global::TOLERANCE) { break; }
 
         best = next;

@@ -20,6 +20,8 @@
 
 // Each group of modules uses only those above it.
 mod error;
+#[cfg(feature = "store")]
+mod note;
 mod numeric;
 #[cfg(any(feature = "import", feature = "script"))]
 mod terminal;

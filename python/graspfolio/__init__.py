@@ -28,6 +28,7 @@ __all__ = [
     "FileError",
     "Frontier",
     "GraspfolioError",
+    "Holdings",
     "MandateError",
     "Note",
     "Portfolio",
@@ -51,6 +52,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from .dataset import Dataset
+    from .holdings import Holdings
     from .one_date import check, frontier, optimize
     from .parts import ElitePool, Portfolio, Rng, Search, Swap
     from .problem import Problem
@@ -61,7 +63,7 @@ else:
     def __getattr__(name: str) -> object:
         """Imports the rest on first use, so that the program and its workers start without NumPy."""
         if name in __all__:
-            for home in ("results", "parts", "problem", "dataset", "one_date", "strategies"):
+            for home in ("results", "parts", "holdings", "problem", "dataset", "one_date", "strategies"):
                 found = vars(import_module(f".{home}", __name__)).get(name)
                 if found is not None:
                     return globals().setdefault(name, found)

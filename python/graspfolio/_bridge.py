@@ -21,7 +21,7 @@ MandateLike = Path | Mapping[str, Any] | Sequence[Path | Mapping[str, Any]] | No
 # Progress shows after this many seconds, and is then redrawn this often.
 QUIET_SECONDS = 1.0
 REDRAW_SECONDS = 0.25
-# A result keeps all its notes, and warns of so many.
+# A result keeps the notes of all its dates, and warns of so many.
 NOTES_SHOWN = 3
 
 
@@ -79,10 +79,42 @@ def ticking(doing: str, wanted: bool | None = None) -> Iterator[Callable[[int, i
             print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
 
 
-def warn(notes: Sequence[str]) -> None:
-    more = [f"and {len(notes) - NOTES_SHOWN} more, in `notes`"] if len(notes) > NOTES_SHOWN + 1 else notes[NOTES_SHOWN:]
-    for note in [*notes[:NOTES_SHOWN], *more]:
-        warnings.warn(note, Note, stacklevel=3)
+class Remark(str):
+    """The words of a note, as a result keeps them, with its `kind`."""
+
+    kind: str
+
+
+def remarks(notes: Iterable[tuple[str, str]]) -> list[Remark]:
+    kept = []
+    for kind, text in notes:
+        kept.append(Remark(text))
+        kept[-1].kind = kind
+    return kept
+
+
+def warn(notes: Sequence[Remark]) -> None:
+    """Warns of every note, but for those of a run's later dates."""
+    of_dates = [note for note in notes if note.kind == "run"]
+    for note in [*(note for note in notes if note.kind != "run"), *of_dates[:NOTES_SHOWN]]:
+        warnings.warn(Note(str(note), note.kind), stacklevel=3)
+    if len(of_dates) > NOTES_SHOWN:
+        warnings.warn(Note(f"and {len(of_dates) - NOTES_SHOWN} more, in `notes`", "run"), stacklevel=3)
+
+
+def said(flags: Mapping[str, object] | None = None, **options: object) -> str:
+    """What is said about tables, as JSON. `flags` are those of `import`: True is a bare one, a list repeats."""
+    words = []
+    for name, given in (flags or {}).items():
+        flag = f"--{name.replace('_', '-')}"
+        pairs = given.items() if isinstance(given, Mapping) else [(None, given)]
+        for key, values in pairs:
+            for value in values if isinstance(values, (list, tuple)) else [values]:
+                if value is not None and value is not False:
+                    words.append(
+                        flag if value is True else f"{flag}={value}" if key is None else f"{flag}={key}={value}"
+                    )
+    return json.dumps({"flags": words, **options}, default=spelt)
 
 
 def by_label(what: str, values: Any, column: str = "weight") -> dict[str, float] | None:
@@ -113,7 +145,7 @@ def spelt(value: object) -> Any:
     raise TypeError(f"it cannot hold a {type(value).__name__}")
 
 
-def plan(mandate: MandateLike, holdings: dict[str, float] | None, **options: Any) -> str:
+def plan(mandate: MandateLike, holdings: Mapping[str, object] | None = None, **options: Any) -> str:
     """What the flags of the command line would say, as JSON."""
     layers = [] if mandate is None else list(mandate) if isinstance(mandate, (list, tuple)) else [mandate]
     try:
@@ -122,12 +154,8 @@ def plan(mandate: MandateLike, holdings: dict[str, float] | None, **options: Any
         layers = json.loads(json.dumps(layers, default=spelt, allow_nan=False))
     except (TypeError, ValueError) as cause:
         raise MandateError(f"mandate: {cause}; None turns a limit off") from None
-    for asset, weight in (holdings or {}).items():
-        if not np.isfinite(weight):
-            raise DataError(f"holdings: asset {asset} has a weight of {weight}; give a finite number")
     given = {key: value for key, value in options.items() if value is not None}
-    book = None if holdings is None else list(holdings.items())
     try:
-        return json.dumps({"mandate": layers, "holdings": book, **given}, default=spelt, allow_nan=False)
+        return json.dumps({"mandate": layers, "holdings": holdings or {}, **given}, default=spelt, allow_nan=False)
     except (TypeError, ValueError) as cause:
         raise UsageError(f"an option cannot be read: {cause}") from None

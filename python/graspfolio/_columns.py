@@ -44,9 +44,9 @@ def usual_library() -> str:
 
 
 def is_missing(value: object) -> bool:
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
         return True
-    return isinstance(value, (float, np.floating)) and value != value
+    return isinstance(value, (float, np.floating)) and bool(value != value)
 
 
 def label(value: object) -> str | None:
@@ -83,6 +83,14 @@ def labels(values: Any) -> list[str | None]:
     return cells if set(map(type, cells)) <= {str} else [label(cell) for cell in cells]
 
 
+def own_labels(values: Any) -> dict[str, Any]:
+    """The caller's labels by the engine's spelling, where they are not text already."""
+    if arrow_of(values) is not None or str(getattr(values, "dtype", "")).lower() in ("str", "string"):
+        return {}
+    cells = dict.fromkeys(cells_of(values))
+    return {label(cell) or "": cell for cell in cells if not isinstance(cell, str) and not is_missing(cell)}
+
+
 def distinct(what: str, values: Any) -> list[str]:
     """Labels that are all there, and all different."""
     spelt = labels(values)
@@ -98,8 +106,18 @@ def distinct(what: str, values: Any) -> list[str]:
     return spelt  # type: ignore[return-value]
 
 
+def unmasked(values: Any) -> Any:
+    """NumPy's masked cells as gaps, where `numpy.asarray` would show what lies under them."""
+    if not isinstance(values, np.ma.MaskedArray) or values.dtype.names:
+        return values
+    if values.dtype.kind in "fiub":
+        return np.ma.filled(values.astype(np.float64), np.nan)
+    return values.filled(np.datetime64("NaT")) if values.dtype.kind == "M" else values.tolist()
+
+
 def floats(what: str, values: Any) -> np.ndarray[Any, Any]:
     """NaN where missing."""
+    values = unmasked(values)
     try:
         is_pandas = library_of(values) == "pandas"
         array = values.to_numpy() if is_pandas else np.asarray(values)
@@ -126,11 +144,13 @@ def day(value: object) -> str | None:
 def moments(name: str, values: Any) -> Column | None:
     """A column of dates or times as seconds, with the zone in which the engine takes their days."""
     kind = getattr(values, "dtype", getattr(values, "type", None))
-    zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+    zone = getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None) or getattr(kind, "time_zone", None)
     library = library_of(values)
     if library == "pandas" and str(kind).startswith("period"):
         values = getattr(values, "dt", values).to_timestamp(how="end").astype("datetime64[s]")
         values = np.asarray(values).astype("datetime64[D]")
+    elif library == "pandas" and hasattr(kind, "pyarrow_dtype") and str(kind).startswith(("date", "timestamp")):
+        values = getattr(values, "array", values).__arrow_array__()
     elif library == "pandas" and zone is not None:
         # pandas knows zones that have no name, so it gives the local time itself.
         values, zone = getattr(values, "dt", values).tz_localize(None), None
@@ -166,8 +186,10 @@ def text(name: str, values: Any) -> Column:
 def column(table: str, name: str, values: Any) -> Column:
     if isinstance(values, (str, bytes)) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
         raise DataError(f"{table}: column `{name}` has the wrong shape; give it one value for each row")
-    kind = getattr(values, "dtype", None)
-    if isinstance(kind, np.dtype) and kind.kind in "fiub" and name not in KEYS:
+    values = unmasked(values)
+    kind = getattr(values, "dtype", getattr(values, "type", None))
+    is_float = library_of(values) in ("polars", "pyarrow") and str(kind).lower().startswith(("float", "double"))
+    if (is_float or (isinstance(kind, np.dtype) and kind.kind in "fiub")) and name not in KEYS:
         return Column(name, "numbers", np.asarray(values, dtype=np.float64).tobytes())
     if name in KEYS or getattr(kind, "name", "") in ("str", "string"):
         return text(name, values)
@@ -216,11 +238,13 @@ def with_index(what: str, table: Any) -> list[tuple[str, Any]]:
     return [(str(name), table.index.get_level_values(name)) for name in levels] + columns
 
 
-def frame(columns: Iterable[tuple[str, tuple[str, Any]]], library: str) -> Any:
-    """A table of the engine's as a frame of this library, or as a dict of arrays."""
+def frame(columns: Iterable[tuple[str, tuple[str, Any]]], library: str, own: Mapping[str, Any] | None = None) -> Any:
+    """A table of the engine's as a frame of this library, or as a dict of arrays. `own` are the caller's labels."""
     arrays: dict[str, Any] = {}
     for name, (kind, cells) in columns:
         if kind == "text":
+            if name == "asset" and own and (library in ("pandas", "numpy") or set(cells) <= set(own)):
+                cells = [own.get(cell, cell) for cell in cells]
             arrays[name] = np.array(cells, dtype=object) if library == "numpy" else cells
             continue
         values = np.frombuffer(cells).copy()

@@ -1,4 +1,4 @@
-"""One date's data in the shapes that people hold it in, as the tables of a data set."""
+"""One date's data in the shapes that people hold it in, as labelled columns for the engine."""
 
 from collections.abc import Mapping
 from importlib import import_module
@@ -9,7 +9,6 @@ import numpy as np
 from . import _native
 from ._columns import (
     Column,
-    cells_of,
     coded,
     column,
     distinct,
@@ -18,22 +17,22 @@ from ._columns import (
     library_of,
     named_arrays,
     named_columns,
+    own_labels,
     text,
     with_index,
 )
 from .errors import DataError
 
-# Where no table has a date, the one date is called this.
-NO_DATE = "2000-01-03"
-# Returns at least this frequent are on business days.
-DAILY = 200
-
 
 class Axis(NamedTuple):
-    """The assets in the user's order: as the engine spells them, and as a pandas index if there was one."""
+    """The assets in the user's order: as the engine spells them, and as a pandas index if there was one.
+
+    Without an index, `own` has the user's label for each name that was not text.
+    """
 
     names: list[str]
     pandas_index: Any = None
+    own: Mapping[str, Any] | None = None
 
 
 def numbered(count: int) -> list[str]:
@@ -54,8 +53,8 @@ def matrix(what: str, values: Any, rows: int | None, columns: int | None) -> np.
     return array
 
 
-def assets_table(assets: Any) -> tuple[list[Column], Axis]:
-    """From a table, or from alphas alone."""
+def assets_table(assets: Any, order: list[str] | None = None) -> tuple[list[Column], Axis]:
+    """From a table, or from alphas alone. Rows without labels are in the `order` of the risk, if that has labels."""
     library, index = library_of(assets), None
     if is_bare(assets):
         columns = [("alpha", assets)]
@@ -73,10 +72,13 @@ def assets_table(assets: Any) -> tuple[list[Column], Axis]:
     if own is not None and library == "pandas":
         index = import_module("pandas").Index(own, name="asset")
     if own is None and index is None:
-        names = numbered(len(columns[0][1]) if columns else 0)
+        count = len(columns[0][1]) if columns else 0
+        if order is not None and len(order) != count:
+            raise DataError(f"assets has no labels and {count} rows, and the risk has {len(order)} assets; label both")
+        names = numbered(count) if order is None else order
     else:
         names = distinct("assets", index if own is None else own)
-    return [Column("asset", "text", names), *table], Axis(names, index)
+    return [Column("asset", "text", names), *table], Axis(names, index, None if own is None else own_labels(own))
 
 
 def labelled_rows(what: str, table: Any, keys: tuple[str, ...]) -> tuple[Any, list[str], np.ndarray[Any, Any]]:
@@ -98,6 +100,13 @@ def long_table(what: str, table: Any) -> list[Column]:
     return [column(what, name, values) for name, values in with_index(what, table)]
 
 
+def headers_of(what: str, table: Any) -> Any:
+    """The labels of a table's columns, as the user gave them."""
+    if library_of(table) == "pandas" and table.ndim == 2:
+        return table.columns
+    return list(table) if isinstance(table, Mapping) else [name for name, _ in named_columns(what, table)]
+
+
 def has_columns(what: str, table: Any, *names: str) -> bool:
     if library_of(table) == "pandas" and table.ndim == 2:
         return set(names) <= {*labels(table.columns), *table.index.names}
@@ -108,6 +117,7 @@ def covariance_table(what: str, table: Any, names: list[str] | None) -> tuple[li
     """From a square or from `row, column, value`. A square without labels is in the order of `names`."""
     if has_columns(what, table, "row", "column", "value"):
         return long_table(what, table), []
+    _native.require_room(what, len(table), 0)
     if is_bare(table):
         columns = numbered(len(table)) if names is None else names
         rows, values = columns, matrix(what, table, len(columns), len(columns))
@@ -143,58 +153,49 @@ def exposures_table(table: Any, axis: Axis, factors: list[str]) -> tuple[list[Co
     return [assets, *(Column(name, "numbers", values[:, k].tobytes()) for k, name in enumerate(factors))], factors
 
 
-def calendar(what: str, rows: int, per_year: float | None) -> np.ndarray[Any, Any]:
-    """Dates for rows that have none, which end on `NO_DATE`."""
-    if per_year is None or not 0 < per_year <= 366:
-        raise DataError(f"{what} has no dates, so its frequency is unknown; index it by date, or give returns_per_year")
-    steps = np.arange(1 - rows, 1)
-    if DAILY <= per_year < 300:
-        return np.busday_offset(np.array([NO_DATE], dtype="datetime64[D]"), steps)
-    return np.asarray(np.datetime64(NO_DATE) + np.round(steps * 365.25 / per_year).astype(int))
-
-
-def wide_history(
-    what: str, table: Any, names: list[str] | None, per_year: float | None
-) -> tuple[Column, list[str], Any]:
-    """The dates, the assets and the numbers of a table with a row per date and a column per asset."""
+def history_table(what: str, table: Any, names: list[str] | None) -> list[Column]:
+    """Prices or returns of any shape, which the importer tells. Bare numbers have a column for each of `names`."""
     if is_bare(table):
-        dates, values = None, matrix(what, table, None, None if names is None else len(names))
+        _native.require_room(what, len(table), np.size(table[0]) if len(table) else 0)
+        values = matrix(what, table, None, None if names is None else len(names))
         names = numbered(values.shape[1]) if names is None else names
+        return [Column(name, "numbers", values[:, k].tobytes()) for k, name in enumerate(names)]
+    if library_of(table) != "pandas":
+        columns = named_columns(what, table)
+    elif table.ndim == 1:
+        return history_table(what, table.unstack() if table.index.nlevels == 2 else table.to_frame(), names)
+    elif table.index.nlevels > 1 or any(str(name).lower() == "date" for name in table.columns):
+        columns = with_index(what, table)
+    elif table.index.name == "asset" or (table.index.dtype.kind in "iu" and any(k.kind == "M" for k in table.dtypes)):
+        columns = with_index(what, table)
     else:
-        dates, names, values = labelled_rows(what, table, ("date", "Date"))
-    dated = None if dates is None else column(what, "date", dates)
-    if dated is None or dated.kind == "numbers":
-        dated = column(what, "date", calendar(what, len(values), per_year))
-    elif dated.kind != "moments":
-        try:
-            dated = column(what, "date", np.array([str(cell)[:10] for cell in cells_of(dates)], dtype="datetime64[D]"))
-        except ValueError as cause:
-            raise DataError(f"{what}: its rows are not labelled by dates ({cause})") from None
-    return dated, names, values
+        columns = [("date", table.index), *named_arrays(table)]
+    _native.require_room(what, max((np.size(values) for _, values in columns[:1]), default=0), len(columns))
+    return [column(what, name, values) for name, values in columns]
 
 
-def returns_table(
-    what: str, table: Any, names: list[str] | None, per_year: float | None
-) -> tuple[list[Column], list[str]]:
-    """From `date, asset, return`, or from a wide table of returns or of prices. NaN is a gap."""
-    if what == "returns" and has_columns(what, table, "date", "asset"):
-        columns = long_table(what, table)
-        own = next(own for own in columns if own.name == "asset")
-        spelt = own.more if own.kind == "coded" else labels(dict(with_index(what, table))["asset"])
-        return columns, sorted({name for name in spelt if name})
-    dates, names, values = wide_history(what, table, names, per_year)
-    seconds = np.frombuffer(dates.cells, dtype=np.int64)
-    order = np.argsort(seconds, kind="stable")
-    seconds, values = seconds[order], values[order]
-    repeated = seconds[1:][np.diff(seconds) == 0]
-    if len(repeated):
-        raise DataError(f"{what}: {repeated[0].astype('datetime64[s]')} is a duplicate date; keep one")
-    if what == "prices":
-        values = np.frombuffer(_native.returns_from_prices(values.tobytes(), names)).reshape(values.shape)
-    rows, places = np.nonzero(~np.isnan(values))
-    columns = [
-        dates._replace(cells=seconds[rows].tobytes()),
-        coded("asset", places, names),
-        Column("return", "numbers", values[rows, places].tobytes()),
-    ]
-    return columns, [names[place] for place in np.unique(places)]
+def history_labels(what: str, table: Any) -> Any:
+    """The labels among which a history has those of its assets: its column or level `asset`, or else its headers."""
+    if is_bare(table):
+        return []
+    if library_of(table) == "pandas" and table.ndim == 1:
+        return table.index.get_level_values(-1)
+    return dict(with_index(what, table))["asset"] if has_columns(what, table, "asset") else headers_of(what, table)
+
+
+def order_of_risk(covariance: Any, exposures: Any, history: Any) -> list[str] | None:
+    """The assets in the order of the first table that has a row or a column for each; None if none has labels."""
+    if covariance is not None and not is_bare(covariance) and not has_columns("covariance", covariance, "row", "value"):
+        return [
+            name for name in distinct("covariance: columns", headers_of("covariance", covariance)) if name != "asset"
+        ]
+    if library_of(exposures) == "pandas" and "asset" not in exposures.columns and exposures.index.nlevels == 1:
+        return distinct("exposures", exposures.index)
+    if (
+        history is not None
+        and not is_bare(history)
+        and getattr(history, "ndim", 2) != 1
+        and not has_columns("returns", history, "asset")
+    ):
+        return [name for name in distinct("returns: columns", headers_of("returns", history)) if name.lower() != "date"]
+    return None

@@ -1,22 +1,14 @@
 """Markets over many dates, on disk or in memory."""
 
-import csv
 import os
-import pathlib
-import subprocess
-import tempfile
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from . import _native, _tables
-from .__main__ import LAUNCHER
-from ._bridge import MandateLike, Path, plan, warn
-from ._columns import Column, day, library_of, usual_library
-from .errors import DataError
-from .problem import Problem, book_of
-
-Tables = list[tuple[str, list[Column]]]
+from ._bridge import MandateLike, Path, plan, remarks, said, warn
+from ._columns import day, library_of, own_labels, usual_library
+from .holdings import given_book
+from .problem import Problem, universe_of
 
 
 class Dataset:
@@ -28,6 +20,10 @@ class Dataset:
         exposures: `date, asset`, and a column per factor.
         factor_covariance: `date, row, column, value`.
         returns: `date, asset, return`, or a row per date and a column per asset.
+        read_as: Flags of `graspfolio import` for returns of another shape, such as `{"return_unit": "percent"}`.
+
+    Attributes:
+        notes: What reading the tables found. Each is text with a `kind`.
     """
 
     def __init__(
@@ -38,6 +34,7 @@ class Dataset:
         exposures: Any = None,
         factor_covariance: Any = None,
         returns: Any = None,
+        read_as: Mapping[str, object] | None = None,
     ) -> None:
         given = {
             "assets": assets,
@@ -47,31 +44,29 @@ class Dataset:
         }
         tables = [(name, _tables.long_table(name, table)) for name, table in given.items() if table is not None]
         if returns is not None:
-            tables.append(("returns", _tables.returns_table("returns", returns, None, None)[0]))
-        self.__setstate__((tables, library_of(assets)))
+            tables.append(("returns", _tables.history_table("returns", returns, None)))
+        labels = own_labels(_tables.history_labels("assets", assets))
+        self.__setstate__(((tables, said(read_as)), library_of(assets), labels))
+        warn(self.notes)
 
-    def __getstate__(self) -> tuple[Any, str]:
-        return self._origin, self._library
+    def __getstate__(self) -> tuple[Any, str, Mapping[str, Any]]:
+        return self._origin, self._library, self._labels
 
-    def __setstate__(self, state: tuple[Any, str]) -> None:
-        """The origin is tables, a folder, the files of a folder, or None for the sample."""
-        self._origin, self._library = state
-        if isinstance(self._origin, list):
-            self._data = _native.Data.of_tables(self._origin, None)
-        elif isinstance(self._origin, dict):
-            self._scratch = tempfile.TemporaryDirectory(prefix="graspfolio-")
-            folder = pathlib.Path(self._scratch.name, "imported")
-            folder.mkdir()
-            for name, content in self._origin.items():
-                (folder / name).write_bytes(content)
-            self._data = _native.Data.open(folder)
+    def __setstate__(self, state: tuple[Any, str, Mapping[str, Any]]) -> None:
+        """The origin is tables with what is said of them, the files of an import, a folder, or None for the sample."""
+        self._origin, self._library, self._labels = state
+        if isinstance(self._origin, tuple):
+            self._data = _native.Data.of_tables(*self._origin)
+        elif isinstance(self._origin, list):
+            self._data = _native.Data.of_files(self._origin)
         else:
             self._data = _native.Data.open(self._origin)
+        self.notes = remarks(self._data.notes())
 
     @classmethod
-    def _of(cls, origin: Any, library: str) -> "Dataset":
+    def _of(cls, origin: Any, library: str, labels: Mapping[str, Any] | None = None) -> "Dataset":
         dataset = cls.__new__(cls)
-        dataset.__setstate__((origin, library))
+        dataset.__setstate__((origin, library, labels or {}))
         return dataset
 
     @classmethod
@@ -86,32 +81,19 @@ class Dataset:
 
     @classmethod
     def from_prices(cls, prices: Any, *, benchmark: str = "equal", **flags: object) -> "Dataset":
-        """What `graspfolio import` makes of adjusted closes, with a row per date and a column per asset.
+        """What `graspfolio import` makes of adjusted closes.
 
         Args:
-            prices: NaN is a day without a quote.
+            prices: A row per date and a column per asset, a long table, or a download of quotes. NaN is no quote.
             benchmark: `equal`, `none`, or the column of an index.
-            flags: Further flags of `import`, such as `rebalance="weekly"` or `risk="ledoit_wolf"`.
+            flags: Further flags of `import`, such as `rebalance="weekly"`, `risk="ledoit_wolf"` or `latest=True`.
         """
-        dates, names, values = _tables.wide_history("prices", prices, None, None)
-        days = np.frombuffer(dates.cells, dtype="datetime64[s]")
-        with tempfile.TemporaryDirectory(prefix="graspfolio-") as scratch:
-            with open(pathlib.Path(scratch, "prices.csv"), "w", newline="", encoding="utf-8") as file:
-                writer = csv.writer(file)
-                writer.writerow(["date", *names])
-                for moment, row in zip(days, values.tolist(), strict=True):
-                    stamp = _native.latest_date(("prices", [dates._replace(cells=moment.tobytes())]))
-                    writer.writerow([stamp, *("" if price != price else price for price in row)])
-            options = {"benchmark": benchmark, "wide": "price=prices", "decimal": "point", "out": "data", **flags}
-            words = [f"--{flag.replace('_', '-')}={value}" for flag, value in options.items()]
-            done = subprocess.run(
-                [*LAUNCHER, "import", "prices.csv", *words], cwd=scratch, capture_output=True, text=True
-            )
-            if done.returncode:
-                raise DataError(done.stderr.strip().removeprefix("error: "))
-            warn([line.removeprefix("warning: ") for line in done.stderr.splitlines() if line.startswith("warning: ")])
-            files = {path.name: path.read_bytes() for path in pathlib.Path(scratch, "data").glob("*.parquet")}
-        return cls._of(files, library_of(prices))
+        table = ("prices", _tables.history_table("prices", prices, None))
+        files, warnings = _native.import_prices(table, said({"benchmark": benchmark, **flags}))
+        dataset = cls._of(files, library_of(prices), own_labels(_tables.history_labels("prices", prices)))
+        dataset.notes = remarks(warnings)
+        warn(dataset.notes)
+        return dataset
 
     @property
     def dates(self) -> list[str]:
@@ -120,10 +102,11 @@ class Dataset:
 
     def problem(self, date: Any = None, *, mandate: MandateLike = None, holdings: Any = None) -> Problem:
         """One date's problem, by default the last one's."""
-        handle, notes = self._data.problem(day(date), plan(mandate, book_of(holdings, None)))
-        problem = Problem._of(handle, self._library)
-        problem.notes = notes
-        warn(notes)
+        book = given_book(holdings, None)
+        handle, read, notes = self._data.problem(day(date), plan(mandate, book.plan), book.table)
+        problem = Problem._of(handle, universe_of(handle, self._library, self._labels), read)
+        problem.notes = remarks(notes)
+        warn(problem.notes)
         return problem
 
     def __repr__(self) -> str:

@@ -30,4 +30,13 @@ class SolverError(GraspfolioError):
 
 
 class Note(UserWarning):
-    """Something that the program would note, such as a band that the data has no column for."""
+    """Something that the program would note, such as a band that the data has no column for.
+
+    Attributes:
+        kind: `reading` (how a table or a book was read), `default` (what stands in for missing data), `mandate` (a part
+            that does not do what it may seem to), `suspect` (data that may make a result wrong) or `run`.
+    """
+
+    def __init__(self, text: str = "", kind: str = "reading") -> None:
+        super().__init__(text)
+        self.kind = kind

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from . import _native, _tables
-from ._bridge import MandateLike, Native, by_label, plain, plan, ticking, warn
-from ._columns import Column, again, day, floats, library_of
+from ._bridge import MandateLike, Native, Remark, plain, plan, remarks, said, ticking, warn
+from ._columns import Column, again, day, frame, labels, library_of, own_labels
 from ._tables import Axis
 from ._universe import Universe
 from .errors import DataError, UsageError
+from .holdings import given_book
 from .parts import Portfolio, Rng, Search
 from .results import Check, Frontier, Relaxation, Solution, Trades
 
@@ -32,15 +33,20 @@ class Problem(Native):
         exposures: A row per asset and a column per factor.
         factor_covariance: Annual, as a square or as `row, column, value`.
         returns: A row per date and a column per asset, or `date, asset, return`. NaN is a gap.
-        prices: The same of adjusted closes, in place of `returns`.
+        prices: Adjusted closes in place of `returns`, in any shape that `graspfolio import` reads.
         mandate: A dict of keys, the name of a bundled mandate, a TOML file, or a list of those of which the later win.
-        holdings: The drifted weights, by asset. Without them the fund starts from cash.
+        holdings: The drifted weights by asset, a table or a file of weights, values or shares, or `Holdings`. Without
+            them the fund starts from cash.
         date: By default that of `assets`, or else the last of the returns.
         returns_per_year: The frequency of returns or prices that have no dates.
+        read_as: Flags of `graspfolio import` for the returns or prices, such as `{"return_unit": "percent"}`.
 
     Attributes:
-        notes: What the program would have noted about the data and the book.
+        notes: What the program would have noted about the data and the book. Each is text with a `kind`.
     """
+
+    _book: _native.Handle | None
+    notes: list[Remark]
 
     def __init__(
         self,
@@ -55,35 +61,48 @@ class Problem(Native):
         holdings: Any = None,
         date: Any = None,
         returns_per_year: float | None = None,
+        read_as: Mapping[str, object] | None = None,
     ) -> None:
         if returns is not None and prices is not None:
             raise UsageError("give `returns` or `prices`, and not both")
         history = ("returns", returns) if prices is None else ("prices", prices)
+        tables, axis = gather(assets, covariance, exposures, factor_covariance, history)
+        data = _native.Data.of_one_date(tables, day(date), said(read_as, returns_per_year=returns_per_year))
         first = next((given for given in (assets, covariance, history[1]) if given is not None), None)
-        tables, axis = gather(assets, covariance, exposures, factor_covariance, history, returns_per_year)
-        data = _native.Data.of_tables(list(tables.items()), day(date) or latest_date(tables))
+        self._open(data, axis or history_axis(data, *history), library_of(first), date, mandate, holdings)
+        warn([note for note in self.notes if note.kind != "default"])
+
+    def _open(
+        self, data: _native.Data, axis: Axis, library: str, date: Any, mandate: MandateLike, holdings: Any
+    ) -> None:
         if len(data.dates()) > 1:
             raise DataError(f"assets has {len(data.dates())} dates; give one date's rows, or use a Dataset")
-        self._universe = Universe(axis, library_of(first))
-        self._handle, self.notes = data.problem(day(date), plan(mandate, book_of(holdings, axis)))
-
-        warn([note for note in self.notes if "so risk is estimated" not in note and "benchmark is zero" not in note])
+        book = given_book(holdings, axis.names)
+        self._handle, self._book, notes = data.problem(day(date), plan(mandate, book.plan), book.table)
+        self.notes = remarks([*data.notes(), *notes])
+        is_whole = self._get("size") == len(axis.names)
+        self._universe = Universe(
+            axis, library, frozenset(() if is_whole else set(axis.names) - set(self._get("assets")))
+        )
 
     @classmethod
-    def _of(cls, handle: _native.Handle, library: str, universe: Universe | None = None) -> "Problem":
+    def _of(cls, handle: _native.Handle, universe: Universe, book: _native.Handle | None = None) -> "Problem":
         problem = cls.__new__(cls)
-        problem._handle, problem.notes = handle, []
-        problem._universe = universe or Universe(Axis(problem._get("assets")), library)
+        problem._handle = handle
+        problem._universe = universe
+        problem._book = book
+        problem.notes = []
         return problem
 
     def _copy(self, name: str, *arguments: Any) -> "Problem":
-        return self._of(self._call(name, *arguments), "", self._universe)
+        return self._of(self._call(name, *arguments), self._universe, self._book)
 
     def _measure(self, name: str, weights: Any) -> float:
         return float(self._call(name, self._universe.vector("the portfolio", weights)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (_native.snapshot(self._handle), self._universe.axis, self._universe.library)
+        universe = self._universe
+        return restore, (_native.snapshot(self._handle, self._book), universe.axis, universe.library, universe.absent)
 
     def __repr__(self) -> str:
         return str(self._call("to_string"))
@@ -96,7 +115,7 @@ class Problem(Native):
     @property
     def assets(self) -> list[Any]:
         """The assets' labels, in the order of every vector."""
-        return [self._universe.labels[place] for place in self._universe.order]
+        return list(self._universe.own_labels)
 
     @property
     def alpha(self) -> Any:
@@ -112,6 +131,11 @@ class Problem(Native):
     def holdings(self) -> Any:
         """The drifted weights of the assets still in the universe; zeros from cash."""
         return self._universe.shown(self._get("holdings"), "weight")
+
+    @property
+    def reading(self) -> Any:
+        """A row for each of the book's, as `graspfolio holdings` shows them, with its `role` and the `reason`."""
+        return frame(_native.reading(self._handle, self._book)["tables"]["reading"], self._universe.library)
 
     @property
     def from_cash(self) -> bool:
@@ -156,7 +180,7 @@ class Problem(Native):
     def past_returns(self, periods: int) -> Any:
         """The last `periods` rows of returns, oldest first, with a column per asset."""
         universe = self._universe
-        rows = [np.frombuffer(row)[universe.order] for row in self._call("past_returns", periods)]
+        rows = [universe.ordered(np.frombuffer(row)) for row in self._call("past_returns", periods)]
         values = np.array(rows).reshape(len(rows), len(universe.order))
         return (
             import_module("pandas").DataFrame(values, columns=universe.index)
@@ -274,14 +298,21 @@ class Problem(Native):
         if points < 2 or effort < 0:
             raise UsageError("a frontier has at least 2 points, and an effort of 0 or more")
         with ticking("frontier", progress) as tick:
-            return Frontier(_native.frontier(self._handle, points, effort, tick), self._universe.library)
+            outcome = _native.frontier(self._handle, points, effort, tick)
+        return Frontier(outcome, self._universe.library, self._universe.by_name)
 
     def trades(
         self, weights: Any, *, value: float | None = None, lot: float | None = None, max_cash: float | None = None
     ) -> Trades:
-        """The orders from the book to `weights`: in whole lots, given the fund's `value` and a `price` column."""
+        """The orders from the book to `weights`: in whole lots, given a `price` column and the fund's value.
+
+        That is `value`, or what the book's own values or shares give. Tickets, impact and participation follow it.
+        """
         target = plain(self._universe.vector("the portfolio", weights))
-        return Trades(_native.trades(self._handle, target, value, lot, max_cash), self._universe.library)
+        outcome = _native.trades(self._handle, self._book, target, value, lot, max_cash)
+        trades = Trades(outcome, self._universe.library, self._universe.by_name)
+        warn(trades.notes)
+        return trades
 
     def desirability(self, consistent: bool = False) -> Any:
         """The paper's equation (11) for each asset; lower is better."""
@@ -336,7 +367,7 @@ class Problem(Native):
             for own, is_one in zip(arguments, is_vector, strict=True)
         ]
         answer = self._call(function, *given)
-        is_per_asset = isinstance(answer, bytearray) and len(answer) == 8 * len(self._universe.order)
+        is_per_asset = isinstance(answer, bytearray) and len(answer) == 8 * len(self._universe.places)
         return (
             self._universe.shown(answer)
             if is_per_asset
@@ -347,77 +378,66 @@ class Problem(Native):
 
 
 def gather(
-    assets: Any,
-    covariance: Any,
-    exposures: Any,
-    factor_covariance: Any,
-    history: tuple[str, Any],
-    per_year: float | None,
-) -> tuple[dict[str, list[Column]], Axis]:
-    """The tables of a data set of one date."""
+    assets: Any, covariance: Any, exposures: Any, factor_covariance: Any, history: tuple[str, Any]
+) -> tuple[list[tuple[str, list[Column]]], Axis | None]:
+    """The tables of one date, and the assets in the user's order. Those are None if only the history names them."""
     tables: dict[str, list[Column]] = {}
-    axis, covered = None, None
+    axis = None
     if assets is not None:
-        tables["assets"], axis = _tables.assets_table(assets)
+        has_labels = library_of(assets) == "pandas"
+        order = None if has_labels else _tables.order_of_risk(covariance, exposures, history[1])
+        tables["assets"], axis = _tables.assets_table(assets, order)
     names = None if axis is None else axis.names
-    if history[1] is not None:
-        tables["returns"], covered = _tables.returns_table(*history, names, per_year)
     if covariance is not None:
         tables["covariance"], covered = _tables.covariance_table("covariance", covariance, names)
-    if axis is None:
-        if not covered or exposures is not None:
-            raise DataError("give `assets`, with a covariance, a factor model, returns or prices")
-        tables["assets"], axis = _tables.assets_table({"asset": covered, "alpha": np.zeros(len(covered))})
-    if covered and axis.names and set(covered).isdisjoint(axis.names):
-        raise DataError(
-            f"assets has labels such as `{axis.names[0]}`, and the risk only others such as `{covered[0]}`; index "
-            "assets by the same labels, or put those in a column `asset`"
-        )
+        if axis is None and covered:
+            tables["assets"], _ = _tables.assets_table({"asset": covered, "alpha": np.zeros(len(covered))})
+            axis = Axis(
+                covered, None, {} if _tables.is_bare(covariance) else own_labels(_tables.headers_of("", covariance))
+            )
+        elif covered and names and set(covered).isdisjoint(names):
+            raise DataError(
+                f"assets has labels such as `{names[0]}`, and the risk only others such as `{covered[0]}`; index "
+                "assets by the same labels, or put those in a column `asset`"
+            )
+    if axis is None and (history[1] is None or covariance is not None or exposures is not None):
+        raise DataError("give `assets`, with a covariance, a factor model, returns or prices")
     factors: list[str] = []
     is_unlabelled = _tables.is_bare(factor_covariance)
     if factor_covariance is not None and not is_unlabelled:
         tables["factor_covariance"], factors = _tables.covariance_table("factor_covariance", factor_covariance, None)
-    if exposures is not None:
+    if exposures is not None and axis is not None:
         tables["exposures"], factors = _tables.exposures_table(exposures, axis, factors)
     if is_unlabelled:
         tables["factor_covariance"], _ = _tables.covariance_table(
             "factor_covariance", factor_covariance, factors or None
         )
-    if list(tables) == ["assets", "returns"]:
-        missing = sorted(set(axis.names) - set(covered or ()))
-        if missing:
-            raise DataError(
-                f"{history[0]}: asset `{missing[0]}` has none, so it has no risk; add them or drop the asset"
-            )
-    return tables, axis
+    if history[1] is not None:
+        tables[history[0]] = _tables.history_table(*history, None if axis is None else axis.names)
+    return list(tables.items()), axis
 
 
-def latest_date(tables: dict[str, list[Column]]) -> str:
-    """The date for tables that have none: that of another, or the last of the returns."""
-    for name in ("assets", "covariance", "exposures", "factor_covariance", "returns"):
-        for column in tables.get(name, ()):
-            if column.name == "date":
-                return _native.latest_date((name, [column])) or _tables.NO_DATE
-    return _tables.NO_DATE
-
-
-def book_of(holdings: Any, axis: Axis | None) -> dict[str, float] | None:
-    """Weights by label. Without labels they are in the order of `axis`."""
-    if holdings is None:
-        return None
-    book = by_label("holdings", holdings)
-    if book is not None:
-        return book
-    weights = floats("holdings", holdings)
-    if axis is None or weights.shape != (len(axis.names),):
-        raise DataError(f"holdings has no labels and the shape {weights.shape}; give a Series or a dict by asset")
-    return dict(zip(axis.names, weights.tolist(), strict=True))
-
-
-def restore(snapshot: dict[str, Any], axis: Axis, library: str) -> Problem:
-    summary = json.loads(snapshot["summary"])
-    data = _native.Data.of_tables(
-        [(name, again(columns)) for name, columns in snapshot["tables"].items()], summary["date"]
+def history_axis(data: _native.Data, what: str, history: Any) -> Axis:
+    """The assets that the importer found: in the order of a wide table's columns, or else sorted."""
+    found = set(data.history()[0])
+    given = _tables.history_labels(what, history)
+    is_long = (
+        not _tables.is_bare(history)
+        and getattr(history, "ndim", 2) == 2
+        and _tables.has_columns(what, history, "asset")
     )
-    handle, _ = data.problem(None, json.dumps(summary["plan"]))
-    return Problem._of(handle, library, Universe(axis, library))
+    in_order = [] if is_long else [name for name in dict.fromkeys(labels(given)) if name in found]
+    return Axis([*filter(None, in_order), *sorted(found.difference(in_order))], None, own_labels(given))
+
+
+def universe_of(handle: _native.Handle, library: str, own: Mapping[str, Any]) -> Universe:
+    """That of a problem of a data set, in the engine's order."""
+    return Universe(Axis(_native.call("get$assets", [handle], None), None, own), library)
+
+
+def restore(snapshot: dict[str, Any], axis: Axis, library: str, absent: frozenset[str]) -> Problem:
+    summary = json.loads(snapshot["summary"])
+    tables = [(name, again(columns)) for name, columns in snapshot["tables"].items()]
+    data = _native.Data.of_one_date(tables, summary["date"], said())
+    handle, book, _ = data.problem(None, json.dumps(summary["plan"]), None)
+    return Problem._of(handle, Universe(axis, library, absent), book)

@@ -2,12 +2,13 @@
 
 import html
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 from . import _native
-from ._bridge import Native, Path
+from ._bridge import Native, Path, remarks
 from ._columns import frame
 from ._universe import Universe
 
@@ -41,7 +42,7 @@ class Solution(Native):
         self._handle = handle
         self.feasible: bool = self._get("feasible")
         self.weights: Any = universe.shown(self._get("weights"), "weight") if self.feasible else None
-        self.assets: list[str] = universe.axis.names
+        self.assets: list[Any] = universe.own_labels
         self.objective: float = self._get("objective")
         self.conflict: list[str] = self._get("conflict")
         for name in PROOF if has_proof else ():
@@ -105,18 +106,19 @@ class Stored:
     Its tables are frames of the library that the data came in, or dicts of arrays without one.
 
     Attributes:
-        notes: What the program would have noted.
+        notes: What the program would have noted. Each is text with a `kind`, as a `Note` has.
     """
 
     _command: ClassVar[str]
 
-    def __init__(self, outcome: dict[str, Any], library: str) -> None:
+    def __init__(self, outcome: dict[str, Any], library: str, labels: Mapping[str, Any] | None = None) -> None:
         self._outcome = outcome
         self._library = library
-        self.notes: list[str] = outcome["notes"]
+        self._labels = labels
+        self.notes = remarks(outcome["notes"])
 
     def _table(self, name: str) -> Any:
-        return frame(self._outcome["tables"][name], self._library)
+        return frame(self._outcome["tables"][name], self._library, self._labels)
 
     @property
     def html(self) -> str:

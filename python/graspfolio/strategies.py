@@ -13,7 +13,8 @@ from ._bridge import MandateLike, Path, plain, plan, ticking, warn
 from ._columns import day
 from .dataset import Dataset
 from .errors import UsageError
-from .problem import Problem, book_of
+from .holdings import given_book
+from .problem import Problem, universe_of
 from .results import Bench, Run, Solution
 
 Strategy = Path | Callable[[Problem], Any]
@@ -26,7 +27,9 @@ def setting(value: object) -> str:
     return "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def contender(strategy: Strategy, settings: Mapping[str, object], library: str, name: str | None = None) -> Contender:
+def contender(
+    strategy: Strategy, settings: Mapping[str, object], dataset: Dataset, name: str | None = None
+) -> Contender:
     pairs = [(key, setting(value)) for key, value in settings.items()]
     if isinstance(strategy, str) and "fn " in strategy and "{" in strategy:
         return name or "script", strategy, None, pairs
@@ -38,7 +41,7 @@ def contender(strategy: Strategy, settings: Mapping[str, object], library: str, 
         )
 
     def decide(handle: _native.Handle) -> Any:
-        problem = Problem._of(handle, library)
+        problem = Problem._of(handle, universe_of(handle, dataset._library, dataset._labels))
         try:
             answer = strategy(problem)
             is_empty = isinstance(answer, Solution) and not answer.feasible and not hasattr(answer, "_handle")
@@ -83,9 +86,9 @@ def backtest(
         data: A data set or its folder. By default it is the synthetic sample.
         mandate: A dict of keys, the name of a bundled mandate, a TOML file, or a list of those of which the later win.
         parameters: Values for the script's parameters.
-        start: The first date, inclusive.
+        start: The first date, inclusive. A year or a month, such as `"2013"`, is all of it.
         end: The last date, inclusive.
-        holdings: The drifted weights just before the first date, by asset.
+        holdings: The book just before the first date, as for `Problem`.
         seed: Keys every random stream.
         threads: By default all cores. Results never depend on it.
         max_seconds: A script's time for one date, 30 by default.
@@ -94,11 +97,15 @@ def backtest(
     """
     dataset = dataset_of(data)
     options = {"seed": seed, "threads": threads, "max_seconds": max_seconds, "bound": bound}
-    flags = plan(mandate, book_of(holdings, None), start=day(start), end=day(end), **options)
+    book = given_book(holdings, None)
+    flags = plan(mandate, book.plan, start=day(start), end=day(end), **options)
     with ticking("dates", progress) as tick:
-        outcome = _native.backtest(dataset._data, contender(strategy, parameters or {}, dataset._library), flags, tick)
-    warn(outcome["notes"])
-    return Run(outcome, dataset._library)
+        outcome = _native.backtest(
+            dataset._data, contender(strategy, parameters or {}, dataset), flags, book.table, tick
+        )
+    run = Run(outcome, dataset._library, dataset._labels)
+    warn(run.notes)
+    return run
 
 
 def bench(
@@ -134,13 +141,15 @@ def bench(
     mixes = [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
     contenders, names = [], []
     for strategy in strategies:
-        name = str(contender(strategy, {}, "")[0])
+        name = str(contender(strategy, {}, dataset)[0])
         names.append(name)
         distinct = name if names.count(name) == 1 else f"{name} {names.count(name)}"
-        contenders += [contender(strategy, mix, dataset._library, distinct) for mix in mixes]
+        contenders += [contender(strategy, mix, dataset, distinct) for mix in mixes]
     options = {"dates": dates, "seeds": seeds, "target": target, "seed": seed, "max_seconds": max_seconds}
-    flags = plan(mandate, book_of(holdings, None), start=day(start), end=day(end), **options)
+    book = given_book(holdings, None)
+    flags = plan(mandate, book.plan, start=day(start), end=day(end), **options)
     with ticking("runs", progress) as tick:
-        outcome = _native.bench(dataset._data, contenders, flags, tick)
-    warn(outcome["notes"])
-    return Bench(outcome, dataset._library)
+        outcome = _native.bench(dataset._data, contenders, flags, book.table, tick)
+    scores = Bench(outcome, dataset._library)
+    warn(scores.notes)
+    return scores

@@ -36,11 +36,11 @@ fn decoded<const N: usize, T>(bytes: &[u8], decode: fn([u8; N]) -> T) -> Vec<T> 
     bytes.as_chunks().0.iter().map(|&chunk| decode(chunk)).collect()
 }
 
-pub fn floats(bytes: &[u8]) -> Vec<f64> {
+fn floats(bytes: &[u8]) -> Vec<f64> {
     decoded(bytes, f64::from_ne_bytes)
 }
 
-pub fn bytes_of<'py>(py: Python<'py>, values: &[f64]) -> Bound<'py, PyAny> {
+fn bytes_of<'py>(py: Python<'py>, values: &[f64]) -> Bound<'py, PyAny> {
     PyByteArray::new(py, &values.iter().flat_map(|value| value.to_ne_bytes()).collect::<Vec<u8>>()).into_any()
 }
 
@@ -75,12 +75,20 @@ fn array(kind: &str, cells: &Bound<'_, PyAny>, more: &Bound<'_, PyAny>) -> PyRes
     })
 }
 
+pub fn table((name, columns): PyTable<'_>) -> PyResult<Table> {
+    let columns = columns.into_iter().map(|(name, kind, cells, more)| Ok((name, array(&kind, &cells, &more)?)));
+    Ok((name, columns.collect::<PyResult<_>>()?))
+}
+
 pub fn tables(given: Vec<PyTable<'_>>) -> PyResult<Vec<Table>> {
-    let table = |(name, columns): PyTable<'_>| {
-        let columns = columns.into_iter().map(|(name, kind, cells, more)| Ok((name, array(&kind, &cells, &more)?)));
-        Ok((name, columns.collect::<PyResult<_>>()?))
-    };
     given.into_iter().map(table).collect()
+}
+
+/// A note's kind and its words.
+pub type PyNote = (&'static str, String);
+
+pub fn notes(notes: &[host::Note]) -> Vec<PyNote> {
+    notes.iter().map(|note| (note.kind.name(), note.text.clone())).collect()
 }
 
 /// Bytes are a vector.
@@ -169,6 +177,6 @@ pub fn outcome(py: Python<'_>, outcome: Outcome) -> PyResult<Bound<'_, PyDict>> 
     all.set_item("files", files.collect::<Vec<_>>())?;
     all.set_item("summary", outcome.summary.to_string())?;
     all.set_item("text", outcome.text)?;
-    all.set_item("notes", outcome.notes)?;
+    all.set_item("notes", notes(&outcome.notes))?;
     Ok(all)
 }

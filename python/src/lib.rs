@@ -9,12 +9,11 @@ use std::sync::Arc;
 
 use graspfolio::desk::TradeOptions;
 use graspfolio::host::{self, Contender, Plan};
-use graspfolio::ndarray::ArrayViewMut2;
 use graspfolio::{Date, Error, cli};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::convert::{Handle, PyTable, bytes_of, floats, from_python, outcome, raised, tables, to_python};
+use crate::convert::{Handle, PyNote, PyTable, from_python, notes, outcome, raised, table, tables, to_python};
 use crate::waiting::{Failure, wait};
 
 /// The limit on a script's memory needs it.
@@ -40,11 +39,26 @@ impl Data {
         py.detach(|| host::Data::open(folder.as_deref())).map(Self).map_err(raised)
     }
 
-    /// Reads tables in memory. One without dates gets `on`.
+    /// Opens the Parquet files that `import_prices` gave.
     #[staticmethod]
-    fn of_tables(py: Python<'_>, given: Vec<PyTable<'_>>, on: Option<&str>) -> PyResult<Self> {
-        let (tables, on) = (tables(given)?, date(on)?);
-        py.detach(|| host::Data::of_tables(tables, on)).map(Self).map_err(raised)
+    fn of_files(py: Python<'_>, files: Vec<(String, Bound<'_, PyBytes>)>) -> PyResult<Self> {
+        let files = files.into_iter().map(|(name, bytes)| (name, bytes.as_bytes().to_vec())).collect();
+        py.detach(|| host::Data::of_files(files)).map(Self).map_err(raised)
+    }
+
+    /// Reads tables in memory.
+    #[staticmethod]
+    fn of_tables(py: Python<'_>, given: Vec<PyTable<'_>>, said: &str) -> PyResult<Self> {
+        let tables = tables(given)?;
+        py.detach(|| host::Data::of_tables(tables, said)).map(Self).map_err(raised)
+    }
+
+    /// Reads the tables of one date.
+    #[staticmethod]
+    fn of_one_date(py: Python<'_>, given: Vec<PyTable<'_>>, on: Option<&str>, said: &str) -> PyResult<Self> {
+        let tables = tables(given)?;
+        let on = date(on)?;
+        py.detach(|| host::Data::of_one_date(tables, on, said)).map(Self).map_err(raised)
     }
 
     /// The rebalance dates.
@@ -52,12 +66,53 @@ impl Data {
         self.0.dates().iter().map(Date::to_string).collect()
     }
 
-    /// One date's problem, and notes on it.
-    fn problem(&self, py: Python<'_>, on: Option<&str>, plan: &str) -> PyResult<(Handle, Vec<String>)> {
-        let on = date(on)?;
-        let (problem, notes) = py.detach(|| self.0.problem(on, &Plan::parse(plan)?)).map_err(raised)?;
-        Ok((Handle(problem), notes))
+    /// What reading the tables found.
+    fn notes(&self) -> Vec<PyNote> {
+        notes(self.0.notes())
     }
+
+    /// The assets of a history that the importer read, and its rows a year.
+    fn history(&self) -> (Vec<String>, Option<f64>) {
+        let (assets, per_year) = self.0.history();
+        (assets.to_vec(), per_year)
+    }
+
+    /// One date's problem, its book, and notes on both.
+    fn problem(
+        &self,
+        py: Python<'_>,
+        on: Option<&str>,
+        plan: &str,
+        holdings: Option<PyTable<'_>>,
+    ) -> PyResult<(Handle, Handle, Vec<PyNote>)> {
+        let on = date(on)?;
+        let holdings = holdings.map(table).transpose()?;
+        let today = py.detach(|| host::problem(&self.0, on, &Plan::parse(plan)?, holdings)).map_err(raised)?;
+        Ok((Handle(today.problem), Handle(today.book), notes(&today.notes)))
+    }
+}
+
+/// The names and bytes of files.
+type PyFiles<'py> = Vec<(String, Bound<'py, PyBytes>)>;
+
+/// What the program's `import` makes of a table of prices, with its warnings.
+#[pyfunction]
+fn import_prices<'py>(py: Python<'py>, prices: PyTable<'py>, said: &str) -> PyResult<(PyFiles<'py>, Vec<PyNote>)> {
+    let prices = table(prices)?;
+    let (files, warnings) = wait(py, None, &Failure::default(), |poll| host::import(prices, said, poll))?;
+    Ok((files.into_iter().map(|(name, bytes)| (name, PyBytes::new(py, &bytes))).collect(), notes(&warnings)))
+}
+
+/// Whether the mandate of a plan has limits or costs on trades.
+#[pyfunction]
+fn depends_on_the_book(plan: &str) -> PyResult<bool> {
+    Plan::parse(plan).and_then(|plan| plan.depends_on_the_book()).map_err(raised)
+}
+
+/// Rejects a table that is too large by its shape.
+#[pyfunction]
+fn require_room(name: &str, rows: usize, columns: usize) -> PyResult<()> {
+    host::require_room(name, rows, columns).map_err(raised)
 }
 
 /// A name or path, the text of a script or function, the function, and the settings.
@@ -97,11 +152,16 @@ fn backtest<'py>(
     data: &Data,
     strategy: PyContender,
     plan: &str,
+    holdings: Option<PyTable<'py>>,
     tick: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let failure = Failure::default();
     let strategy = contender(strategy, &failure)?;
-    outcome(py, wait(py, tick, &failure, |poll| host::backtest(&data.0, &strategy, &Plan::parse(plan)?, poll))?)
+    let holdings = holdings.map(table).transpose()?;
+    outcome(
+        py,
+        wait(py, tick, &failure, |poll| host::backtest(&data.0, &strategy, &Plan::parse(plan)?, holdings, poll))?,
+    )
 }
 
 /// Scores strategies on the same problems.
@@ -111,13 +171,16 @@ fn bench<'py>(
     data: &Data,
     strategies: Vec<PyContender>,
     plan: &str,
+    holdings: Option<PyTable<'py>>,
     tick: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let failure = Failure::default();
     let strategies =
         strategies.into_iter().map(|strategy| contender(strategy, &failure)).collect::<PyResult<Vec<_>>>()?;
-    let work =
-        |poll: host::Poll| host::bench(&data.0, &strategies, &Plan::parse(plan)?, &|| failure.has_happened(), poll);
+    let holdings = holdings.map(table).transpose()?;
+    let work = |poll: host::Poll| {
+        host::bench(&data.0, &strategies, &Plan::parse(plan)?, holdings, &|| failure.has_happened(), poll)
+    };
     outcome(py, wait(py, tick, &failure, work)?)
 }
 
@@ -137,6 +200,7 @@ fn frontier<'py>(
 #[pyfunction]
 fn trades<'py>(
     problem: &Handle,
+    book: Option<&Handle>,
     weights: &Bound<'py, PyAny>,
     value: Option<f64>,
     lot: Option<f64>,
@@ -144,20 +208,24 @@ fn trades<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let (py, weights, mut options) = (weights.py(), from_python(weights)?, TradeOptions::default());
     (options.value, options.lot, options.max_cash) = (value, lot, max_cash.unwrap_or(options.max_cash));
-    outcome(py, wait(py, None, &Failure::default(), |poll| host::trades(&problem.0, &weights, options, poll))?)
+    outcome(
+        py,
+        wait(py, None, &Failure::default(), |poll| {
+            host::trades(&problem.0, book.map(|book| &book.0), &weights, options, poll)
+        })?,
+    )
 }
 
-/// The latest date in a table of one column.
+/// How each row of a problem's book was read.
 #[pyfunction]
-fn latest_date(table: PyTable<'_>) -> PyResult<Option<String>> {
-    let latest = tables(vec![table])?.into_iter().map(host::latest_date).next().transpose().map_err(raised)?;
-    Ok(latest.flatten().map(|date| date.to_string()))
+fn reading<'py>(py: Python<'py>, problem: &Handle, book: Option<&Handle>) -> PyResult<Bound<'py, PyDict>> {
+    outcome(py, host::reading(&problem.0, book.map(|book| &book.0)).map_err(raised)?)
 }
 
 /// The tables and the plan that make a problem again.
 #[pyfunction]
-fn snapshot<'py>(py: Python<'py>, problem: &Handle) -> PyResult<Bound<'py, PyDict>> {
-    outcome(py, py.detach(|| host::snapshot(&problem.0)).map_err(raised)?)
+fn snapshot<'py>(py: Python<'py>, problem: &Handle, book: Option<&Handle>) -> PyResult<Bound<'py, PyDict>> {
+    outcome(py, py.detach(|| host::snapshot(&problem.0, book.map(|book| &book.0))).map_err(raised)?)
 }
 
 /// Stores files as the program's command of this name does.
@@ -165,23 +233,6 @@ fn snapshot<'py>(py: Python<'py>, problem: &Handle) -> PyResult<Bound<'py, PyDic
 fn save(py: Python<'_>, command: &str, folder: PathBuf, files: Vec<(String, Bound<'_, PyBytes>)>) -> PyResult<()> {
     let contents = files.into_iter().map(|(name, bytes)| (name, bytes.as_bytes().to_vec())).collect();
     py.detach(|| host::save(command, &folder, contents)).map_err(raised)
-}
-
-/// The returns of prices that have a row per date and a column per asset.
-#[pyfunction]
-fn returns_from_prices<'py>(prices: &Bound<'py, PyBytes>, assets: Vec<String>) -> PyResult<Bound<'py, PyAny>> {
-    let mut values = floats(prices.as_bytes());
-    let shape = (values.len().checked_div(assets.len()).unwrap_or(0), assets.len());
-    let table = ArrayViewMut2::from_shape(shape, &mut values)
-        .map_err(|cause| raised(Error::new(format!("prices: {cause}"))))?;
-    host::returns_from_prices(table).map_err(|(row, column)| {
-        raised(Error::new(format!(
-            "prices: asset {} has a price of 0 or less in row {}; correct it",
-            assets[column],
-            row + 1
-        )))
-    })?;
-    Ok(bytes_of(prices.py(), &values))
 }
 
 /// Runs the program, and gives its exit status. `launcher` starts it again, for its workers.
@@ -195,7 +246,8 @@ fn main(py: Python<'_>, launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Handle, backtest, bench, call, frontier, latest_date, main, returns_from_prices, save, snapshot, trades,
+        Data, Handle, backtest, bench, call, depends_on_the_book, frontier, import_prices, main, reading, require_room,
+        save, snapshot, trades,
     };
 
     #[pymodule_export]

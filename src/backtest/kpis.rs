@@ -16,7 +16,7 @@ pub struct Kpis {
     pub excess_annual_return: f64,
     /// `sd(active)·√P`, ex post.
     pub tracking_error: f64,
-    /// `mean(net)/sd(net)·√P`
+    /// `mean(net − risk_free_rate/P)/sd(net)·√P`
     pub sharpe_ratio: f64,
     /// `mean(active)/sd(active)·√P`
     pub information_ratio: f64,
@@ -69,8 +69,13 @@ pub(crate) fn drawdowns(returns: &[f64]) -> Vec<f64> {
 }
 
 impl Kpis {
-    /// The KPIs of `net` against `benchmark`, which has the same length. `turnover` may be empty.
+    /// The KPIs of `net` against `benchmark`, which has the same length, at a risk-free rate of 0. `turnover` may be empty.
     pub fn new(net: &[f64], benchmark: &[f64], turnover: &[f64], periods_per_year: f64) -> Self {
+        Self::over(0.0, net, benchmark, turnover, periods_per_year)
+    }
+
+    /// The same with the Sharpe ratio over an annual `risk_free_rate`.
+    pub fn over(risk_free_rate: f64, net: &[f64], benchmark: &[f64], turnover: &[f64], periods_per_year: f64) -> Self {
         assert_eq!(net.len(), benchmark.len(), "a return series and its benchmark have the same length");
         let growth = |returns: &[f64]| wealth(returns).last().copied().unwrap_or(f64::NAN);
         let exponent = periods_per_year / net.len() as f64;
@@ -85,7 +90,7 @@ impl Kpis {
             annual_return: annual(net),
             excess_annual_return: annual(net) - annual(benchmark),
             tracking_error: deviation(&active) * root,
-            sharpe_ratio: per_risk(mean(net), net) * root,
+            sharpe_ratio: per_risk(mean(net) - risk_free_rate / periods_per_year, net) * root,
             information_ratio: per_risk(mean(&active), &active) * root,
             paper_sharpe_ratio: per_risk(growth(net) - 1.0, net),
             paper_information_ratio: per_risk(growth(net) - growth(benchmark), &active),

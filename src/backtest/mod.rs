@@ -114,9 +114,19 @@ impl Backtest {
             periods.iter().filter(|p| !p.net_return.is_nan()).map(value).collect()
         };
         let (benchmark, per_year) = (scored(|period| period.benchmark_return), periods_per_year.unwrap_or(f64::NAN));
-        let kpis =
-            Kpis::new(&scored(|period| period.net_return), &benchmark, &scored(|period| period.turnover), per_year);
-        Ok(Run { kpis, benchmark_kpis: Kpis::new(&benchmark, &benchmark, &[], per_year), periods, periods_per_year })
+        let kpis = Kpis::over(
+            mandate.risk_free(),
+            &scored(|period| period.net_return),
+            &benchmark,
+            &scored(|period| period.turnover),
+            per_year,
+        );
+        Ok(Run {
+            kpis,
+            benchmark_kpis: Kpis::over(mandate.risk_free(), &benchmark, &benchmark, &[], per_year),
+            periods,
+            periods_per_year,
+        })
     }
 
     /// Decides and settles one date, and gives the book that the next one starts from.

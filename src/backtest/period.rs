@@ -179,6 +179,7 @@ impl Period {
                     .into(),
             );
         }
+        decision.notes.extend(market.riskless_warning(|asset| weights[asset] != 0.0));
         let realised = |weights: &[f64]| returns.map_or(f64::NAN, |returns| dot(weights, returns));
         let (objective, trading_costs) = (problem.objective(&weights), problem.trading_costs(&weights));
         let gross_return = realised(&weights) + problem.interest(&weights);

@@ -1,6 +1,6 @@
 //! The jobs of a bench: every script meets the same problems in a worker, and what it did is kept for a later resume.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -153,13 +153,15 @@ impl<'a> Contest<'a> {
 
     /// The same for a contestant's attempts.
     fn fingerprint_of(&self, Contestant { job, mandate }: &Contestant) -> Result<String> {
-        let imports: Vec<_> = job.script.imported_paths().iter().map(|path| crate::text::read(path).ok()).collect();
-        Ok(hash(&json!([self.fingerprint(mandate)?, &*job.script.text, imports, job.fixed, job.swept]).to_string()))
+        Ok(hash(&json!([self.fingerprint(mandate)?, &*job.script.text, job.fixed, job.swept]).to_string()))
     }
 
     /// The attempts that `folder` holds of exactly this contestant.
     pub fn kept(&self, folder: &Path, contestant: &Contestant) -> Result<Option<Vec<Attempt>>> {
-        Ok(recall(folder, &contestant.job.name, &self.fingerprint_of(contestant)?))
+        let is_unchanged =
+            |(import, hash): (&String, &String)| contestant.job.script.import_hash(import).as_ref() == Some(hash);
+        let attempts: Option<Vec<Attempt>> = recall(folder, &contestant.job.name, &self.fingerprint_of(contestant)?);
+        Ok(attempts.filter(|attempts| attempts.iter().flat_map(|attempt| &attempt.imports).all(is_unchanged)))
     }
 
     /// Runs a contestant on every date into `folder`, unless that is done and no date failed. Gives whether it ran.
@@ -206,16 +208,17 @@ impl<'a> Contest<'a> {
             }
         }
 
+        let paths: BTreeSet<(&str, &str)> =
+            results.iter().map(|(own, _)| (own.job.script.name(), &*own.job.script.name)).collect();
         let mut entrants: Vec<Entrant> = Vec::new();
+        let mut places = BTreeMap::new();
         for (contestant, attempts) in results {
             let (job, yardsticks) = (&contestant.job, &by_mandate[&contestant.mandate.to_record().to_string()]);
-            let is_twin = |(other, _): &(&Contestant, _)| {
-                other.job.script.name() == job.script.name() && other.job.script.name != job.script.name
-            };
-            let script = if results.iter().any(is_twin) { &job.script.name } else { job.script.name() };
+            let has_namesake = paths.iter().filter(|(name, _)| *name == job.script.name()).count() > 1;
+            let script = if has_namesake { &job.script.name } else { job.script.name() };
             let settings = job.swept.iter().filter(|(key, _)| key != "seed");
             let label = settings.fold(script.to_owned(), |label, (key, value)| format!("{label} {key}={value}"));
-            let place = entrants.iter().position(|entrant| entrant.label == label).unwrap_or(entrants.len());
+            let place = *places.entry(label.clone()).or_insert(entrants.len());
             if place == entrants.len() {
                 let swept = job.typed_sweep().into_iter().filter(|(key, _)| key != "seed").collect();
                 entrants.push(Entrant { label, script: script.into(), swept, runs: Vec::new() });

@@ -10,7 +10,7 @@ use crate::import::mandate_file::loose_value;
 use crate::model::mandate::Mandate;
 use crate::script::strategy::{Script, hash};
 
-const MOST_JOBS: usize = 100_000;
+pub(crate) const MOST_JOBS: usize = 100_000;
 
 pub(crate) type Sweeps = Vec<(String, Vec<String>)>;
 

@@ -55,13 +55,15 @@ impl Tuning<'_> {
         (if behind.is_finite() { behind.min(FURTHEST) } else { 2.0 * FURTHEST }, seconds)
     }
 
-    /// Races about `settings` settings. The dates come in a random order, each once before any comes again.
-    pub fn race(&self, contest: &Contest, settings: usize) -> Result<Race> {
+    /// Races about `settings` settings. The dates come in a random order, each once before any comes again. Also gives
+    /// the error of each run that failed.
+    pub fn race(&self, contest: &Contest, settings: usize) -> Result<(Race, Vec<String>)> {
         let (yardsticks, mut rng) = (contest.yardsticks(&self.subject.mandate)?, Rng::keyed(&self.seeds));
         let order = ascending(&contest.dates.iter().map(|_| rng.uniform()).collect::<Vec<_>>());
         let problems = order.len() * self.seeds.len();
         let bar = terminal::progress(2 * problems, "problems");
-        let (mut has_scored, mut failure) = (false, None);
+        let mut has_scored = false;
+        let mut failures = Vec::new();
         let mut judge = |problem: usize, settings: &[&[String]]| {
             let (place, seed) = (order[problem % order.len()], self.seeds[problem / order.len()]);
             let attempts = self.crew.map(settings, |values, worker| {
@@ -69,30 +71,40 @@ impl Tuning<'_> {
             })?;
             let marks: Vec<Mark> = attempts.iter().map(|attempt| self.mark(&yardsticks[place], attempt)).collect();
             has_scored |= marks.iter().any(|mark| mark.0 <= FURTHEST);
-            failure = failure.take().or_else(|| attempts.iter().find_map(|attempt| attempt.error.clone()));
+            for (values, attempt) in settings.iter().zip(&attempts) {
+                let setting: String =
+                    self.keys.iter().zip(*values).map(|(key, value)| format!("{key}={value} ")).collect();
+                failures.extend(
+                    attempt.error.as_ref().map(|error| format!("{setting}on {}: {error}", contest.dates[place])),
+                );
+            }
             bar.inc(1);
             bar.set_message(format!("({} settings running)", settings.len()));
             Ok(marks)
         };
         let race = Race::run(&self.domains, settings, problems, &mut rng, &mut judge)?;
         if !has_scored {
-            let cause = failure.map(|error| format!("\nThe first error was: {error}")).unwrap_or_default();
+            let cause = failures.first().map(|error| format!("\nThe first error was: {error}")).unwrap_or_default();
             return Err(Error::new(format!(
                 "no setting had a feasible portfolio on any date within {} s; raise --seconds, or have the script \
                  `report` its portfolios{cause}",
                 self.seconds
             )));
         }
-        Ok(race)
+        Ok((race, failures))
     }
 
-    /// The defaults and the winner, each run to its own end.
+    /// The defaults and the winner, stopped as they were in the race.
     pub fn confirm(&self, contest: &Contest, winner: &[String], target: f64) -> Result<Board> {
         let settings = if winner.is_empty() { vec![winner] } else { vec![&[], winner] };
         let contestants: Vec<Contestant> =
             settings.iter().flat_map(|values| self.seeds.iter().map(|&seed| self.contestant(values, seed))).collect();
         let attempts = self.crew.map(&contestants, |contestant, worker| {
-            contest.dates.iter().map(|&date| contestant.attempt(date, None, worker)).collect::<Result<Vec<_>>>()
+            contest
+                .dates
+                .iter()
+                .map(|&date| contestant.attempt(date, Some(GRACE * self.seconds), worker))
+                .collect::<Result<Vec<_>>>()
         })?;
         let results: Vec<_> = contestants.iter().zip(attempts).collect();
         contest.board(&results, target, |mandate| contest.yardsticks(mandate))

@@ -57,6 +57,8 @@ pub(crate) enum Action {
     Start,
     /// Gives what a user should hear about its mandate on the data.
     Notes,
+    /// Gives the mandate that the job runs under.
+    Mandate,
     /// Gives whether the folder of this name holds the job's whole result.
     Verify { name: String },
     /// Runs the job into that folder unless it does, and gives whether it ran.
@@ -111,11 +113,10 @@ impl Process {
         Ok(Self { child, orders, messages: BufReader::new(messages) })
     }
 
-    /// None once the process has ended.
+    /// None once the process has ended. Other lines are passed over: a program around this one may print a banner.
     fn next_message(&mut self) -> Option<Message> {
-        let mut line = String::new();
-        self.messages.read_line(&mut line).ok()?;
-        serde_json::from_str(&line).ok()
+        let mut lines = (&mut self.messages).split(b'\n').map_while(std::io::Result::ok);
+        lines.find_map(|line| serde_json::from_slice(&line).ok())
     }
 }
 
@@ -164,7 +165,8 @@ pub(crate) fn own_threads() -> Option<usize> {
 
 fn send(message: &Message) {
     let line = serde_json::to_string(message).unwrap_or_default();
-    let _ = writeln!(std::io::stdout(), "{line}");
+    // Whatever else was printed may not have ended its line.
+    let _ = writeln!(std::io::stdout(), "\n{line}");
 }
 
 pub(crate) fn send_last_words(text: &str) {

@@ -50,7 +50,8 @@ impl Workshop<'_> {
             let trace = Arc::new(Trace::new(&problem));
             let strategy = script.load(&request.script_options()?, |_| {});
             let mut strategy = strategy.map_err(|error| error.of_kind(ErrorKind::Script))?.traced(&trace);
-            return Ok(json!(Attempt::run(&trace, &mut strategy, cut_off)));
+            let attempt = Attempt::run(&trace, &mut strategy, cut_off);
+            return Ok(json!(Attempt { imports: strategy.import_hashes(), ..attempt }));
         }
         if let Action::ListKeys = order.action {
             let strategy = script.load(&request.script_options()?, |_| {})?;
@@ -63,6 +64,9 @@ impl Workshop<'_> {
         let mut job = job.map_err(|error| if error.is_usage() { error } else { error.of_kind(ErrorKind::Script) })?;
         if let Action::Start = order.action {
             return Ok(Value::Null);
+        }
+        if let Action::Mandate = order.action {
+            return Ok(job.backtest.mandate.to_record());
         }
         let (folder, csv) = (self.folder, self.csv);
         let (data, holdings) = self.inputs()?;

@@ -1,5 +1,7 @@
 //! One run of a strategy on one problem, and the yardstick that all runs on that problem are held against.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::trace::Trace;
@@ -22,11 +24,14 @@ pub(crate) struct Attempt {
     /// `(seconds, objective)` of each new best feasible portfolio, the returned one included.
     pub trace: Vec<(f64, f64)>,
     pub error: Option<String>,
+    /// The hash of each file that the script imported.
+    #[serde(default)]
+    pub imports: BTreeMap<String, String>,
 }
 
 impl Attempt {
     /// The strategy is judged by the trace's problem, whatever model it declares, since all must solve the same.
-    /// One that fails keeps its trace only if it lasted until `cut_off`, when it was meant to be stopped.
+    /// One that lasts until `cut_off` was meant to be stopped: it has not failed, and keeps its trace.
     pub fn run(trace: &Trace, strategy: &mut dyn Strategy, cut_off: Option<f64>) -> Self {
         let problem = trace.problem();
         trace.seconds();
@@ -35,10 +40,17 @@ impl Attempt {
         let executed = decided.and_then(|mut decision| Ok((decision.execute(problem)?, decision.weights.is_some())));
         let (weights, is_returned) = match executed {
             Ok(outcome) => outcome,
-            Err(error) => {
-                let points = if cut_off.is_some_and(|limit| seconds >= limit) { trace.points() } else { Vec::new() };
-                return Self { seconds: Some(seconds), trace: points, ..Self::failed(&error) };
+            Err(error) if cut_off.is_some_and(|limit| seconds >= limit) => {
+                let status = Status::Held.to_string();
+                return Self {
+                    status,
+                    seconds: Some(seconds),
+                    trace: trace.points(),
+                    error: None,
+                    ..Self::failed(&error)
+                };
             }
+            Err(error) => return Self { seconds: Some(seconds), ..Self::failed(&error) },
         };
         let status = match (is_returned, problem.check(&weights).feasible()) {
             (false, _) => Status::Held,
@@ -50,7 +62,14 @@ impl Attempt {
             points.push((seconds, standing.objective));
         }
         let standing = Some(standing).filter(|standing| standing.objective.is_finite() && standing.scale.is_finite());
-        Self { status: status.to_string(), standing, seconds: Some(seconds), trace: points, error: None }
+        Self {
+            status: status.to_string(),
+            standing,
+            seconds: Some(seconds),
+            trace: points,
+            error: None,
+            imports: BTreeMap::new(),
+        }
     }
 
     pub fn failed(error: &Error) -> Self {
@@ -60,6 +79,7 @@ impl Attempt {
             seconds: None,
             trace: Vec::new(),
             error: Some(error.to_string()),
+            imports: BTreeMap::new(),
         }
     }
 

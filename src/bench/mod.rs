@@ -12,3 +12,6 @@ pub(crate) fn spread(dates: &[Date], count: usize) -> Vec<Date> {
     let count = count.min(dates.len());
     (0..count).map(|part| dates[(2 * part + 1) * dates.len() / (2 * count)]).collect()
 }
+
+/// The most dates, seeds or settings of one bench.
+pub(crate) const MOST_REPEATS: u64 = 10_000;

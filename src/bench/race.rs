@@ -41,7 +41,10 @@ impl Domain {
                 let end = high + f64::from(is_whole);
                 let is_wide = low > 0.0 && high >= WIDE * low;
                 let value = if is_wide { low * (end / low).powf(position) } else { low + position * (end - low) };
-                let rounded = if is_whole { value.floor() } else { format!("{value:.2e}").parse().unwrap_or(value) };
+                // Three digits, and as many more as the ends have in common.
+                let decimals = 2 + (low.abs().max(high.abs()) / (high - low)).log10().max(0.0) as usize;
+                let rounded =
+                    if is_whole { value.floor() } else { format!("{value:.decimals$e}").parse().unwrap_or(value) };
                 rounded.clamp(low, high).to_string()
             }
         }

@@ -3,115 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use super::outcome::tell;
+use super::reading::Reconciling;
+use super::values::{date, pair, positive};
 use crate::batch::job::Request;
 use crate::desk::book::Book;
 use crate::error::{Error, Result};
-use crate::import::{BookOptions, DateOrder, PriceSource, read_book};
+use crate::import::read_book;
 use crate::model::Date;
 use crate::model::calendar::Span;
 use crate::model::mandate::Mandate;
 use crate::script::guard::ScriptLimits;
 use crate::store::dataset::Dataset;
-use crate::tabular::Dialect;
-use crate::tabular::numbers::Decimal;
-
-pub(super) fn date(text: &str) -> Result<Date, String> {
-    text.parse().map_err(|_| "write the date as 2020-01-31".into())
-}
-
-pub(super) fn pair(text: &str) -> Result<(String, String), String> {
-    match text.split_once('=').map(|(key, value)| (key.trim(), value.trim())) {
-        Some((key, value)) if !key.is_empty() && !value.is_empty() => Ok((key.into(), value.into())),
-        _ => Err("write it as KEY=VALUE".into()),
-    }
-}
-
-pub(super) fn positive(text: &str) -> Result<f64, String> {
-    text.parse().ok().filter(|number: &f64| number.is_finite() && *number > 0.0).ok_or("give a number above 0".into())
-}
-
-/// A parser of one of these words, each given with its value, its help and perhaps an alias after a `|`.
-pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
-    choices: &'static [(&'static str, T, &'static str)],
-) -> impl TypedValueParser<Value = T> {
-    let possible = |&(names, _, help): &(&'static str, T, &'static str)| {
-        let (name, alias) = names.split_once('|').map_or((names, None), |(name, alias)| (name, Some(alias)));
-        PossibleValue::new(name).aliases(alias).help(help)
-    };
-    PossibleValuesParser::new(choices.iter().map(possible)).try_map(|word: String| {
-        let found = choices.iter().find(|(names, ..)| names.split('|').any(|name| name == word));
-        found.map(|&(_, value, _)| value).ok_or("it is none of the choices")
-    })
-}
-
-const DECIMALS: &[(&str, Decimal, &str)] =
-    &[("point", Decimal::Point, "1,234.5"), ("comma", Decimal::Comma, "1.234,5")];
-const DATE_ORDERS: &[(&str, DateOrder, &str)] =
-    &[("dmy|day-first", DateOrder::Dmy, "31/01/2020"), ("mdy|month-first", DateOrder::Mdy, "01/31/2020")];
-const PRICE_SOURCES: &[(&str, PriceSource, &str)] =
-    &[("book", PriceSource::Book, "The holdings file's"), ("data", PriceSource::Data, "The data set's")];
-
-/// How users' tables are written, where detection cannot tell.
-#[derive(Args, Clone)]
-#[command(next_help_heading = "Reading files")]
-pub(super) struct Spelling {
-    /// The decimal mark of files whose numbers do not show it
-    #[arg(long, value_parser = one_of(DECIMALS))]
-    decimal: Option<Decimal>,
-    /// Whether 01/02/2020 has the day or the month first
-    #[arg(long, value_parser = one_of(DATE_ORDERS))]
-    date_order: Option<DateOrder>,
-    /// The code page of text that is not Unicode [default: cp1252]
-    #[arg(long)]
-    encoding: Option<String>,
-    /// What a column is, as in asset=NEGCODE
-    #[arg(long = "column", value_name = "ROLE=HEADER", value_parser = pair)]
-    columns: Vec<(String, String)>,
-    /// A cell that stands for a missing number, besides the usual ones
-    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
-    missing: Vec<String>,
-}
-
-impl Spelling {
-    pub fn dialect(&self) -> Result<Dialect> {
-        let mut dialect = Dialect {
-            decimal: self.decimal,
-            date_order: self.date_order,
-            missing: self.missing.clone(),
-            ..Dialect::default()
-        };
-        if let Some(label) = &self.encoding {
-            dialect.set_encoding(label).map_err(|error| error.at("--encoding").usage())?;
-        }
-        for (role, header) in &self.columns {
-            dialect.name_column(role, header).map_err(|error| error.at("--column").usage())?;
-        }
-        Ok(dialect)
-    }
-}
-
-fn rate(text: &str) -> Result<(String, f64), String> {
-    let (currency, rate) = pair(text)?;
-    Ok((currency, positive(&rate)?))
-}
-
-/// What to do where a book does not reconcile by itself.
-#[derive(Args, Clone)]
-#[command(next_help_heading = "Reading holdings")]
-struct Reconciling {
-    /// One unit of a foreign currency in that of the data's prices, as in JPY=0.0067
-    #[arg(long = "rate", value_name = "CURRENCY=RATE", value_parser = rate)]
-    rates: Vec<(String, f64)>,
-    /// Whose prices count where the holdings' and the data's are far apart
-    #[arg(long, value_parser = one_of(PRICE_SOURCES))]
-    prices: Option<PriceSource>,
-    /// Sell an asset outside the universe even if it looks like a misspelt one inside
-    #[arg(long)]
-    sell_unknown: bool,
-}
 
 /// The data, the book and the mandate.
 #[derive(Args, Clone)]
@@ -130,8 +34,6 @@ pub(super) struct Inputs {
     pub settings: Vec<(String, String)>,
     #[command(flatten)]
     reconciling: Reconciling,
-    #[command(flatten)]
-    spelling: Spelling,
 }
 
 impl Inputs {
@@ -167,18 +69,12 @@ impl Inputs {
 
     /// The holdings, valued on `date`. Without a file the book is all cash.
     pub fn book(&self, data: &Dataset, date: Date, mandate: &Mandate) -> Result<Book> {
+        self.book_without_notes(data, date, mandate).inspect(|book| tell(book.notes.clone()))
+    }
+
+    fn book_without_notes(&self, data: &Dataset, date: Date, mandate: &Mandate) -> Result<Book> {
         let Some(path) = &self.holdings else { return Ok(Book::default()) };
-        let Reconciling { rates, prices, sell_unknown } = self.reconciling.clone();
-        let options = BookOptions {
-            dialect: self.spelling.dialect()?,
-            rates: rates.into_iter().collect(),
-            prices,
-            sell_unknown,
-            ..BookOptions::for_mandate(mandate)
-        };
-        let book = read_book(path, &*data.market(date)?, &options)?;
-        tell(book.notes.clone());
-        Ok(book)
+        read_book(path, &*data.market(date)?, &self.reconciling.options(mandate)?)
     }
 }
 
@@ -293,18 +189,25 @@ pub(super) struct Backtesting {
 }
 
 impl Backtesting {
-    /// The data set, and the book on its first date. Each of several jobs may have its own mandate, so the book may have
-    /// shorts or cash if the command line gives any mandate those.
-    pub fn load(&self, sweeps: &crate::batch::plan::Sweeps) -> Result<crate::batch::workshop::Inputs> {
-        let (data, request) = (self.inputs.dataset(self.dates.span())?, self.request()?);
-        let mut mandate = request.file_mandate(Mandate::default())?;
-        for key in request.settings.iter().map(|(key, _)| key).chain(sweeps.iter().map(|(key, _)| key)) {
-            if ["max_short", "min_invested", "max_invested"].contains(&key.as_str()) {
-                mandate.set(key, None)?;
+    /// The data set, and the book on its first date. Each job has its own mandate, so the book is read as any fund's.
+    pub fn load(&self) -> Result<crate::batch::workshop::Inputs> {
+        let data = self.inputs.dataset(self.dates.span())?;
+        let holdings = self.inputs.book_without_notes(&data, data.dates()[0], &Mandate::of_any_fund())?.holdings;
+        Ok((data, holdings))
+    }
+
+    /// Rejects a book that none of the jobs' mandates could hold, as `run` would, and tells how it was read.
+    pub fn require_fitting_book<'a>(&self, data: &Dataset, mandates: impl Iterator<Item = &'a Mandate>) -> Result<()> {
+        let mut shapes: Vec<&Mandate> = mandates.collect();
+        shapes.dedup_by_key(|mandate| (mandate.max_short, mandate.min_invested, mandate.max_invested));
+        let mut outcome = Ok(());
+        for mandate in shapes {
+            outcome = self.inputs.book(data, data.dates()[0], mandate).map(drop);
+            if outcome.is_ok() {
+                break;
             }
         }
-        let holdings = self.inputs.book(&data, data.dates()[0], &mandate)?.holdings;
-        Ok((data, holdings))
+        outcome
     }
 
     pub fn request(&self) -> Result<Request> {

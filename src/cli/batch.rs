@@ -5,17 +5,19 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 
-use super::arguments::{Backtesting, Dates, Formats, pair};
-use super::outcome::{Verdict, tell};
+use super::arguments::{Backtesting, Dates, Formats};
+use super::outcome::{Verdict, tell_notes};
+use super::values::pair;
 use crate::batch::experiment_file::ExperimentFile;
 use crate::batch::folder::BatchFolder;
 use crate::batch::gather::{self, Entry};
 use crate::batch::job::Request;
-use crate::batch::plan::{self, Sweeps};
+use crate::batch::plan::{self, PlannedJob, Sweeps};
 use crate::batch::runner::{self, Fate};
 use crate::batch::worker::{self, Action, Worker};
 use crate::batch::workshop::{Inputs, Workshop};
 use crate::error::{Error, Result};
+use crate::model::mandate::Mandate;
 use crate::store::files;
 use crate::store::outputs::Output;
 use crate::terminal::{note, print};
@@ -113,14 +115,24 @@ impl Batch {
         // The comparison shows every strategy's distance from its bound.
         let request = Request { bound: true, ..shared.request()? };
         if let Some(threads) = worker::own_threads() {
-            let load = || shared.load(sweeps).map(|(data, holdings)| (data.shared(), holdings));
+            let load = || shared.load().map(|(data, holdings)| (data.shared(), holdings));
             return serve(&request, threads, &self.out, shared.formats.wants_csv(&self.out.join("results")), &load);
         }
         let mut planner = Worker::new(1);
         let jobs = plan::plan(&plan::open_scripts(scripts)?, &request, sweeps, &mut planner)?;
-        let (dates, label) = shared.load(sweeps).map(|(data, _)| (data.dates().len(), data.label().to_owned()))?;
+        let (data, holdings) = shared.load()?;
+        if holdings.is_some() {
+            let mandate_of = |job: &PlannedJob| {
+                Mandate::from_record(&planner.ask(&job.order(Action::Mandate), &mut || {}).ok()?).ok()
+            };
+            let mandates: Vec<Mandate> = jobs.iter().filter_map(mandate_of).collect();
+            shared.require_fitting_book(&data, mandates.iter())?;
+        }
+        let dates = data.dates().len();
+        let label = data.label().to_owned();
+        drop(data);
         Output::Batch.claim(&self.out)?;
-        tell(planner.ask::<Vec<String>>(&jobs[0].order(Action::Notes), &mut || {}).unwrap_or_default());
+        tell_notes(planner.ask(&jobs[0].order(Action::Notes), &mut || {}).unwrap_or_default());
         drop(planner);
         let batch = runner::Batch { jobs: &jobs, folder: BatchFolder(&self.out), dates };
         let fates = batch.run(*shard, shared.scripting.threads())?;

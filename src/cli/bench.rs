@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::{Value, json};
 
-use super::arguments::{Backtesting, pair, positive};
+use super::arguments::Backtesting;
 use super::batch::Jobs;
-use super::outcome::{Verdict, quoted, tell};
+use super::outcome::{Verdict, quoted, tell, tell_notes};
+use super::values::{pair, positive};
 use crate::batch::contest::{Contest, Contestant, Crew, MANDATES_DIFFER};
 use crate::batch::folder::BatchFolder;
 use crate::batch::job::{Declared, Request};
@@ -17,7 +18,7 @@ use crate::batch::worker::{self, Action, Worker};
 use crate::batch::workshop::Inputs;
 use crate::bench::board::Board;
 use crate::bench::race::{Domain, Race};
-use crate::bench::spread;
+use crate::bench::{MOST_REPEATS, spread};
 use crate::error::{Error, Result, unknown};
 use crate::model::Date;
 use crate::report::bench as report;
@@ -27,13 +28,14 @@ use crate::store::outputs::Output;
 use crate::terminal::{self, note, print};
 
 fn count() -> clap::builder::RangedU64ValueParser<usize> {
-    clap::builder::RangedU64ValueParser::new().range(1..=10_000)
+    clap::builder::RangedU64ValueParser::new().range(1..=MOST_REPEATS)
 }
 
 /// The contestants of these scripts, once the data has been found to suit their mandates.
 fn contestants(
     scripts: &[PathBuf],
     sweeps: &Sweeps,
+    shared: &Backtesting,
     request: &Request,
     crew: &Crew,
     contest: &Contest,
@@ -41,8 +43,9 @@ fn contestants(
     let jobs = plan::plan(&plan::open_scripts(scripts)?, request, sweeps, &mut Worker::new(1))?;
     let (contestants, differ) = Contestant::all(jobs, request, crew, contest.data)?;
     let (data, holdings, mandate) = (contest.data, contest.holdings, &contestants[0].mandate);
+    shared.require_fitting_book(data, contestants.iter().map(|contestant| &contestant.mandate))?;
     contest.problem(mandate, contest.dates[0])?;
-    tell(data.notes(mandate)?);
+    tell_notes(data.notes(mandate)?);
     tell(differ.then(|| MANDATES_DIFFER.into()));
     let needs_a_book = mandate.turnover_penalty > 0.0 || mandate.max_turnover.or(mandate.max_trades).is_some();
     tell(
@@ -92,11 +95,12 @@ impl Bench {
         self.jobs.prepare()?;
         let Jobs { scripts, sweeps, shard: (index, shards), shared } = &self.jobs;
         if let Some(threads) = worker::own_threads() {
-            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load(sweeps));
+            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load());
         }
-        let (request, inputs, crew) = (shared.request()?, shared.load(sweeps)?, Crew::new(shared.scripting.threads()));
+        let (request, inputs, crew) = (shared.request()?, shared.load()?, Crew::new(shared.scripting.threads()));
         let contest = Contest::new(&inputs, spread(inputs.0.dates(), self.count));
-        let contestants = contestants(scripts, &self.with_seeds(sweeps.clone(), &request)?, &request, &crew, &contest)?;
+        let contestants =
+            contestants(scripts, &self.with_seeds(sweeps.clone(), &request)?, shared, &request, &crew, &contest)?;
         Output::Bench.claim(&self.out)?;
         let (folder, locks) = (self.out.join("attempts"), BatchFolder(&self.out));
         files::prepare(&folder)?;
@@ -167,7 +171,7 @@ pub(super) struct Tune {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = count())]
     seeds: usize,
     /// Dates to leave out altogether
-    #[arg(long, value_name = "DATE,...", value_delimiter = ',', value_parser = super::arguments::date)]
+    #[arg(long, value_name = "DATE,...", value_delimiter = ',', value_parser = super::values::date)]
     skip: Vec<Date>,
     /// The folder for tune.json and the report
     #[arg(long, value_name = "DIR", default_value = "tune")]
@@ -195,12 +199,18 @@ impl Tune {
         let shared = &self.shared;
         shared.formats.begin();
         if let Some(threads) = worker::own_threads() {
-            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load(&Vec::new()));
+            return super::batch::serve(&shared.request()?, threads, &self.out, false, &|| shared.load());
         }
-        let (request, inputs, crew) =
-            (shared.request()?, shared.load(&Vec::new())?, Crew::new(shared.scripting.threads()));
+        let (request, inputs, crew) = (shared.request()?, shared.load()?, Crew::new(shared.scripting.threads()));
         let [searched, held_back] = self.contests(&inputs)?;
-        let subject = match &contestants(std::slice::from_ref(&self.script), &Vec::new(), &request, &crew, &searched)?[..]
+        let subject = match &contestants(
+            std::slice::from_ref(&self.script),
+            &Vec::new(),
+            shared,
+            &request,
+            &crew,
+            &searched,
+        )?[..]
         {
             [only] => only.clone(),
             _ => return Err(Error::file(&self.script, "holds several scripts; tune one at a time").usage()),
@@ -214,16 +224,17 @@ impl Tune {
             crew: &crew,
         };
         Output::Tuning.claim(&self.out)?;
-        let (race, whole_runs) = shared.scripting.install(|| {
-            let race = tuning.race(&searched, self.tried)?;
+        let (race, failures, whole_runs) = shared.scripting.install(|| {
+            let (race, failures) = tuning.race(&searched, self.tried)?;
             let board = tuning.confirm(&held_back, &race.runners[race.survivors[0]].values, 0.01)?;
-            Ok((race, board))
+            Ok((race, failures, board))
         })?;
         let mut board = whole_runs.at(self.seconds);
         board.setting +=
             &format!(" The search never saw these dates. Runs are scored as they stood after {} s.", self.seconds);
-        self.publish(&tuning.keys, &race, &board, [&searched.dates, &held_back.dates])?;
-        Ok(verdict(&board, shared.strict))
+        self.publish(&tuning.keys, &race, &failures, &board, [&searched.dates, &held_back.dates])?;
+        let verdict = verdict(&board, shared.strict);
+        Ok(if failures.is_empty() { verdict } else { Verdict::Failed })
     }
 
     /// The dates of the search, and those that are held back.
@@ -267,7 +278,14 @@ impl Tune {
         (0..self.ranges.len()).map(blamed).collect()
     }
 
-    fn publish(&self, keys: &[String], race: &Race, board: &Board, [searched, held_back]: [&[Date]; 2]) -> Result<()> {
+    fn publish(
+        &self,
+        keys: &[String],
+        race: &Race,
+        failures: &[String],
+        board: &Board,
+        [searched, held_back]: [&[Date]; 2],
+    ) -> Result<()> {
         let pairs = |values: &[String]| {
             keys.iter().zip(values).map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>()
         };
@@ -287,6 +305,9 @@ impl Tune {
             searched.len(),
             settings * problems
         );
+        let failed = failures.first().map(|first| {
+            format!("{} runs of the race failed, and count as 200% behind. The first: {first}", failures.len())
+        });
         let winner = &race.runners[race.survivors[0]].values;
         let summary = json!({
             "format_version": 1,
@@ -295,14 +316,21 @@ impl Tune {
             "searched_dates": searched,
             "held_back_dates": held_back,
             "runs": runs,
+            "failed_runs": failures.len(),
+            "first_error": failures.first(),
             "tests": report::tests(board),
         });
-        let page = report::page("Tuning", board, &[("The race", words.clone(), standings)]);
+        let page = report::page(
+            "Tuning",
+            board,
+            &[("The race", format!("{words} {}", failed.as_deref().unwrap_or_default()), standings)],
+        );
         let mut contents = report::files(board, page, self.shared.formats.wants_csv(&self.out.join("bench")))?;
         contents.push(("tune.json".into(), format!("{summary:#}\n").into_bytes()));
         files::write_all(&self.out, &contents)?;
 
         print(&format!("{}\n", words.split(". ").next().unwrap_or_default()));
+        failed.iter().for_each(|failed| print(&format!("{failed}\n")));
         show(board);
         let flags: Vec<String> = pairs(winner)
             .iter()

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, Parser};
 
-use super::arguments::{Spelling, date, one_of, pair, positive};
 use super::outcome::{Verdict, quoted};
-use crate::error::Result;
+use super::reading::Spelling;
+use super::values::{date, one_of, pair, positive};
+use crate::error::{Error, Result};
 use crate::estimate::RiskEstimate;
 use crate::import::{self, Benchmark, Findings, ImportOptions, Rebalance, ReturnTiming, ReturnUnit};
 use crate::model::Date;
@@ -52,13 +53,17 @@ pub(super) struct Import {
     /// Replace a data set that is already there
     #[arg(long)]
     overwrite: bool,
+    #[command(flatten)]
+    flags: ImportFlags,
+}
+
+// What is said about the tables of an import. A doc comment would replace the command's help.
+#[derive(Parser)]
+struct ImportFlags {
     /// In place of the files' index weights or market caps: `equal`, `none`, or the ticker of a series, which is
     /// tracked and never held
     #[arg(long)]
     benchmark: Option<String>,
-    /// A column to leave out
-    #[arg(long, value_name = "HEADER")]
-    drop: Vec<String>,
     /// Scale benchmark weights to 1, whatever they sum to
     #[arg(long)]
     rescale_weights: bool,
@@ -118,7 +123,26 @@ fn periods(text: &str) -> Result<f64, String> {
     found.or(positive(text).ok()).ok_or("give daily, weekly, four-weekly, monthly, annual, or a count a year".into())
 }
 
-impl Import {
+/// The options that these flags of `import` stand for.
+pub(crate) fn import_options(flags: &[String]) -> Result<ImportOptions> {
+    if flags.is_empty() {
+        return Ok(ImportOptions::default());
+    }
+    let refuse = |cause: clap::Error| {
+        let text = cause.to_string();
+        let lines: Vec<&str> = text
+            .lines()
+            .map(str::trim)
+            .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"))
+            .collect();
+        Error::new(lines.join(" ").trim().trim_start_matches("error: ")).usage()
+    };
+    ImportFlags::try_parse_from(["import"].into_iter().chain(flags.iter().map(String::as_str)))
+        .map_err(refuse)?
+        .options()
+}
+
+impl ImportFlags {
     fn options(&self) -> Result<ImportOptions> {
         let estimate =
             |method| RiskEstimate { method, periods: self.window, half_life: self.half_life, factors: self.factors };
@@ -128,7 +152,7 @@ impl Import {
             _ => Benchmark::Series(name.clone()),
         };
         let mut options = ImportOptions {
-            dialect: self.spelling.dialect()?,
+            dialect: self.spelling.dialect(Default::default())?,
             date: self.date,
             return_unit: self.return_unit,
             return_timing: self.return_timing,
@@ -142,16 +166,16 @@ impl Import {
             estimate: self.risk.parse().ok().map(estimate),
             require_risk: self.require_risk,
             repair: self.repair,
-            drop: self.drop.clone(),
-            overwrite: self.overwrite,
-            wide: Vec::new(),
+            ..ImportOptions::default()
         };
         for (role, part) in &self.wide {
             options.name_wide_table(role, part).map_err(|error| error.at("--wide").usage())?;
         }
         Ok(options)
     }
+}
 
+impl Import {
     /// The commands that a new user wants next, with the mandate that fits.
     fn next_steps(&self, findings: &Findings) -> String {
         let data = quoted(&self.out.display().to_string());
@@ -172,7 +196,8 @@ impl Import {
     }
 
     pub fn execute(self) -> Result<Verdict> {
-        let findings = import::import(&self.paths, &self.out, &self.options()?)?;
+        let options = ImportOptions { overwrite: self.overwrite, ..self.flags.options()? };
+        let findings = import::import(&self.paths, &self.out, &options)?;
         let shown = |lines: &[String]| -> Vec<String> {
             let more =
                 (lines.len() > MOST_SHOWN).then(|| format!("and {} more, in import.json", lines.len() - MOST_SHOWN));

@@ -5,16 +5,15 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::arguments::{Inputs, Scripting, date, positive};
-use super::outcome::{Verdict, tell};
+use super::arguments::{Inputs, Scripting};
+use super::outcome::{Verdict, tell, tell_notes};
+use super::values::{date, positive};
 use crate::backtest::Strategy;
 use crate::batch::job::Job;
 use crate::desk::{Explanation, TradeOptions, audit, plan_trades};
 use crate::error::{Error, Result};
 use crate::import::book::FUND_CASH;
 use crate::model::Date;
-use crate::model::mandate::Mandate;
-use crate::model::problem::Problem;
 use crate::report::desk::{self, Section, verdict_line};
 use crate::report::table::percent;
 use crate::script::strategy::Script;
@@ -49,7 +48,7 @@ impl Today {
             terminal::reserve_output();
         }
         let data = self.inputs.dataset(Default::default())?;
-        let date = self.date.unwrap_or(data.dates()[data.dates().len() - 1]);
+        let date = self.date.unwrap_or(data.last_date());
         Ok((data, date))
     }
 
@@ -63,16 +62,6 @@ impl Today {
             terminal::print_data(&format!("{summary:#}"));
         }
     }
-}
-
-/// Today's costs and limits follow the fund's real value, where that is known.
-fn at_value(mandate: Mandate, value: Option<f64>) -> Mandate {
-    let differing = mandate.portfolio_value.zip(value).filter(|(stated, real)| stated != real);
-    tell(
-        differing
-            .map(|(stated, real)| format!("the fund's value of {real:.2} counts, and not portfolio_value = {stated}")),
-    );
-    Mandate { portfolio_value: value.or(mandate.portfolio_value), ..mandate }
 }
 
 #[derive(Args)]
@@ -90,11 +79,12 @@ impl Check {
         let backtest = inputs.request(Default::default(), &Scripting::default())?.backtest(Default::default(), &[])?;
         let (data, date) = today.open()?;
         let mandate = backtest.mandate_on(&data);
-        tell(data.notes(&mandate)?);
+        let market = data.market(date)?;
+        tell_notes(data.notes_on(&market, &mandate)?);
         let book = inputs.book(&data, date, &mandate)?;
-        // `rebalance` judged its own file on the invested part, whatever whole lots left over.
-        let most_cash = if book.cash_is_left_over && mandate.is_fully_invested() { 1.0 } else { today.max_cash };
-        let problem = Problem::new(data.market(date)?, at_value(mandate, book.value), book.holdings.as_ref())?;
+        let most_cash = book.allowed_cash(&mandate, today.max_cash);
+        let (problem, revalued) = book.problem(market, mandate, None)?;
+        tell(revalued);
         let (explanation, cash) = audit(&problem, most_cash)?;
         let mut lines = vec![format!("The holdings on {date} of {}.", data.title()), verdict_line(&explanation)];
         if cash != 0.0 {
@@ -139,10 +129,11 @@ impl Rebalance {
         let (today, inputs) = (&self.today, &self.today.inputs);
         let (data, date) = today.open()?;
         let mut job = Job::new(&Script::open(&self.script)?, &inputs.request(Default::default(), &self.scripting)?)?;
-        tell(data.notes(&job.backtest.mandate)?);
+        let market = data.market(date)?;
+        tell_notes(data.notes_on(&market, &job.backtest.mandate)?);
         let book = inputs.book(&data, date, &job.backtest.mandate)?;
-        let mandate = at_value(job.backtest.mandate_on(&data), self.value.or(book.value));
-        let problem = Problem::new(data.market(date)?, mandate, book.holdings.as_ref())?;
+        let (problem, revalued) = book.problem(market, job.backtest.mandate_on(&data), self.value)?;
+        tell(revalued);
         let decision = job.strategy.rebalance(&problem).map_err(|error| error.at(date))?;
         let options = TradeOptions { value: self.value, lot: self.lot, max_cash: today.max_cash };
         let plan = plan_trades(&problem, decision, &book, &options)?;
@@ -154,7 +145,7 @@ impl Rebalance {
         let mut lines =
             [vec![title, fund.clone()], desk::outcome_lines(&plan), vec![verdict_line(explanation)]].concat();
         let summary = desk::summary(&plan, &book, job.origin(&data)?, problem.mandate());
-        let contents = desk::files(&plan, &held, &lines, &summary)?;
+        let contents = desk::files(&plan, &book, &held, &lines, &summary)?;
         Output::Rebalance.claim(&self.out)?;
         files::write_all(&self.out, &contents)?;
         lines.push(format!("Trade list: {}", self.out.join("trades.csv").display()));

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::arguments::{Formats, Inputs, Scripting, date};
-use super::outcome::{Verdict, tell};
+use super::arguments::{Formats, Inputs, Scripting};
+use super::outcome::{Verdict, tell, tell_notes};
+use super::values::date;
 use crate::error::Result;
 use crate::model::Date;
-use crate::model::problem::Problem;
 use crate::optimize::{OptimizeOptions, frontier};
 use crate::report::frontier as report;
 use crate::store::files;
@@ -42,10 +42,12 @@ impl Frontier {
         let backtest =
             self.inputs.request(Default::default(), &Scripting::default())?.backtest(Default::default(), &[])?;
         let data = self.inputs.dataset(Default::default())?;
-        let (date, mandate) = (self.date.unwrap_or(data.dates()[data.dates().len() - 1]), backtest.mandate_on(&data));
-        tell(data.notes(&mandate)?);
-        let book = self.inputs.book(&data, date, &mandate)?;
-        let problem = Problem::new(data.market(date)?, mandate, book.holdings.as_ref())?;
+        let date = self.date.unwrap_or(data.last_date());
+        let mandate = backtest.mandate_on(&data);
+        let market = data.market(date)?;
+        tell_notes(data.notes_on(&market, &mandate)?);
+        let (problem, revalued) = self.inputs.book(&data, date, &mandate)?.problem(market, mandate, None)?;
+        tell(revalued);
         Output::Frontier.claim(&self.out)?;
         let options = OptimizeOptions { effort: self.effort, ..OptimizeOptions::default() };
         let points = frontier(&problem, self.points.into(), &options).map_err(|error| error.at(date))?;

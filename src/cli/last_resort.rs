@@ -50,7 +50,10 @@ pub(super) fn arm(report: fn(&str)) {
 
 /// A pool whose threads have room for deep scripts.
 pub(super) fn pool(threads: usize) -> Result<rayon::ThreadPool> {
-    let note_the_stack = |_| STACK_TOP.set(std::ptr::from_ref(&std::hint::black_box(0_u8)).addr());
+    let note_the_stack = |_| {
+        STACK_TOP.set(std::ptr::from_ref(&std::hint::black_box(0_u8)).addr());
+        ensure_spare_stack();
+    };
     let builder = || rayon::ThreadPoolBuilder::new().num_threads(threads).start_handler(note_the_stack);
     let built = builder().stack_size(STACK_BYTES).build().or_else(|_| builder().stack_size(STACK_BYTES / 16).build());
     built.map_err(|cause| Error::new(format!("cannot start {threads} threads: {cause}; lower --threads")))
@@ -96,7 +99,7 @@ fn catch_stack_overflow() {
     }
 
     for signal in [libc::SIGSEGV, libc::SIGBUS] {
-        // SAFETY: all zeros is a valid `sigaction`, and the handler runs on the spare stack that Rust gives each thread.
+        // SAFETY: all zeros is a valid `sigaction`, and the handler runs on each thread's spare stack.
         unsafe {
             let mut action: libc::sigaction = std::mem::zeroed();
             action.sa_sigaction = on_fault as *const () as usize;
@@ -108,3 +111,23 @@ fn catch_stack_overflow() {
 
 #[cfg(not(unix))]
 fn catch_stack_overflow() {}
+
+/// A handler of a stack overflow needs a stack of its own. Rust gives each thread one only in a program of its own, and not
+/// inside Python.
+#[cfg(unix)]
+fn ensure_spare_stack() {
+    const SPARE_BYTES: usize = 64 << 10;
+    // SAFETY: all zeros is a valid `stack_t`, and the new stack is never freed.
+    unsafe {
+        let mut stack: libc::stack_t = std::mem::zeroed();
+        if libc::sigaltstack(std::ptr::null(), &mut stack) == 0 && stack.ss_flags & libc::SS_DISABLE != 0 {
+            stack.ss_sp = vec![0_u8; SPARE_BYTES].leak().as_mut_ptr().cast();
+            stack.ss_size = SPARE_BYTES;
+            stack.ss_flags = 0;
+            libc::sigaltstack(&stack, std::ptr::null_mut());
+        }
+    }
+}
+
+#[cfg(not(unix))]
+fn ensure_spare_stack() {}

@@ -8,9 +8,11 @@ mod desk;
 mod frontier;
 mod last_resort;
 mod outcome;
+mod reading;
 mod repl;
 mod run;
 mod scripts;
+mod values;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -18,6 +20,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+pub(crate) use self::data::import_options;
 use self::outcome::Verdict;
 use crate::error::{Error, Result};
 pub use crate::numeric::meter::MeteredAllocator;
@@ -49,6 +52,8 @@ enum Command {
     Rebalance(desk::Rebalance),
     /// Audit a portfolio against the mandate; exits with 1 on a breach
     Check(desk::Check),
+    /// Show how a file of holdings is read: each row's role, and why
+    Holdings(reading::Holdings),
     /// Make a data set from CSV, TSV, xlsx, Parquet or OR-Library files
     Import(data::Import),
     /// Describe a data set, and say what looks suspicious
@@ -84,6 +89,7 @@ fn execute(command: Command) -> Result<Verdict> {
         Command::Frontier(command) => command.execute(),
         Command::Rebalance(command) => command.execute(),
         Command::Check(command) => command.execute(),
+        Command::Holdings(command) => command.execute(),
         Command::Import(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Generate(command) => command.execute(),

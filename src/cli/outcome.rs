@@ -1,5 +1,6 @@
 //! How a command reports.
 
+use crate::note::{Note, NoteKind};
 use crate::terminal;
 
 /// How a command that met no error ended.
@@ -16,10 +17,17 @@ impl Verdict {
     }
 }
 
-pub(super) fn tell(notes: impl IntoIterator<Item = String>) {
+pub(super) fn tell(texts: impl IntoIterator<Item = String>) {
+    tell_notes(NoteKind::Reading.notes(texts));
+}
+
+pub(super) fn tell_notes(notes: Vec<Note>) {
     // A worker reads the same inputs as its batch, which has said all this already.
-    if crate::batch::worker::own_threads().is_none() {
-        notes.into_iter().for_each(|note| terminal::note(&format!("note: {note}")));
+    if crate::batch::worker::own_threads().is_some() {
+        return;
+    }
+    for Note { kind, text } in notes {
+        terminal::note(&format!("{}: {text}", if kind == NoteKind::Suspect { "warning" } else { "note" }));
     }
 }
 

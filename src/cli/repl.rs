@@ -8,8 +8,9 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{Context, Editor};
 
-use super::arguments::{Inputs, Scripting, date};
+use super::arguments::{Inputs, Scripting};
 use super::outcome::Verdict;
+use super::values::date;
 use crate::error::{Error, Result};
 use crate::model::Date;
 use crate::model::problem::Problem;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 
 use super::arguments::Backtesting;
-use super::outcome::{Verdict, tell};
+use super::outcome::{Verdict, tell, tell_notes};
 use crate::backtest::period::{Period, Status};
 use crate::batch::job::Job;
 use crate::error::Result;
@@ -52,7 +52,7 @@ impl Run {
             None => loaded.insert(self.shared.inputs.dataset(request.span)?),
         };
         job.backtest.holdings = self.shared.inputs.book(data, data.dates()[0], &job.backtest.mandate)?.holdings;
-        tell(data.notes(&job.backtest.mandate)?);
+        tell_notes(data.notes(&job.backtest.mandate)?);
         self.out.iter().try_for_each(|out| Output::Run.claim(out))?;
         let bar = terminal::progress(data.dates().len(), "dates");
         let (run, results) = job.run(data, &mut |_| bar.inc(1))?;
@@ -60,7 +60,7 @@ impl Run {
         if let Some(out) = &self.out {
             files::write_all(out, &job.files(&results, data, self.shared.formats.wants_csv(&out.join("periods")))?)?;
         }
-        tell_notes(&run.periods);
+        tell_of_dates(&run.periods);
         let (first, last) = (data.dates()[0], data.dates()[data.dates().len() - 1]);
         print(&format!("{} on {}, {first} to {last}\n", job.strategy.script.name(), data.title()));
         print(&format!("{}\n\n{}", kpi_table(&results.summary), outcome_lines(&results).join("\n")));
@@ -123,7 +123,7 @@ impl Run {
     }
 }
 
-fn tell_notes(periods: &[Period]) {
+fn tell_of_dates(periods: &[Period]) {
     let notes: Vec<String> =
         periods.iter().flat_map(|period| period.notes.iter().map(|note| format!("{}: {note}", period.date))).collect();
     let more = (notes.len() > NOTES_SHOWN).then(|| format!("and {} more such notes", notes.len() - NOTES_SHOWN));

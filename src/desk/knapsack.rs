@@ -10,10 +10,12 @@ const BISECTIONS: usize = 60;
 /// Share counts are kept to this many parts of a share, so that fractional lots add up to round numbers.
 const SHARE_PARTS: f64 = 1e9;
 
-/// One asset, which holds `before + lots·lot` shares for a whole number of lots traded, or none.
+/// One asset, which holds `origin + lots·lot` shares for a whole number of lots traded, or none.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Position {
     pub before: f64,
+    /// The shares before, or 0 for a trade through 0, whose second order has to be in whole lots by itself.
+    pub origin: f64,
     pub lot: f64,
     pub price: f64,
     pub unit_cost: f64,
@@ -27,13 +29,13 @@ pub(super) struct Position {
 
 impl Position {
     pub fn shares(&self, lots: f64) -> f64 {
-        let shares = (self.before + lots * self.lot).clamp(self.side.0, self.side.1);
+        let shares = (self.origin + lots * self.lot).clamp(self.side.0, self.side.1);
         if lots == 0.0 || shares.fract() == 0.0 { shares } else { (shares * SHARE_PARTS).round() / SHARE_PARTS }
     }
 
     /// The lots that lead to this many shares, not yet rounded.
     pub fn lots_to(&self, shares: f64) -> f64 {
-        (shares - self.before) / self.lot
+        (shares - self.origin) / self.lot
     }
 
     fn error(&self, lots: f64) -> f64 {
@@ -52,7 +54,14 @@ impl Position {
     /// The same with long and short exchanged.
     pub fn mirrored(self) -> Self {
         let turned = |(lower, upper): (f64, f64)| (-upper, -lower);
-        Self { before: -self.before, ideal: -self.ideal, range: turned(self.range), side: turned(self.side), ..self }
+        Self {
+            before: -self.before,
+            origin: -self.origin,
+            ideal: -self.ideal,
+            range: turned(self.range),
+            side: turned(self.side),
+            ..self
+        }
     }
 
     fn priced(&self, lots: f64, budget_price: f64) -> f64 {
@@ -63,7 +72,8 @@ impl Position {
     fn best_lots(&self, budget_price: f64) -> f64 {
         let stationary =
             |side: f64| self.lots_to((self.ideal - 0.5 * budget_price * (1.0 + side * self.unit_cost)) / self.price);
-        let exact = 0.0_f64.max(stationary(1.0)).min(stationary(-1.0)).clamp(self.range.0, self.range.1);
+        let exact =
+            self.lots_to(self.before).max(stationary(1.0)).min(stationary(-1.0)).clamp(self.range.0, self.range.1);
         let (down, up) = (exact.floor(), exact.ceil());
         if self.priced(up, budget_price) < self.priced(down, budget_price) { up } else { down }
     }
@@ -181,7 +191,16 @@ mod tests {
                 let ideal = 0.99 * budget * share / shares.iter().sum::<f64>();
                 let range = ((-before / lot).floor(), f64::INFINITY);
                 let price = 90.0 * 10_f64.powf(rng.uniform());
-                Position { before, lot, price, unit_cost: 0.01, ideal, range, side: (0.0, f64::INFINITY) }
+                Position {
+                    before,
+                    origin: before,
+                    lot,
+                    price,
+                    unit_cost: 0.01,
+                    ideal,
+                    range,
+                    side: (0.0, f64::INFINITY),
+                }
             };
             let positions: Vec<Position> = shares.iter().map(position).collect();
             let lots = nearest_affordable(&positions, budget).unwrap();

@@ -183,19 +183,21 @@ impl Orders {
     /// One asset's choice of lots, where these orders are the ideal ones.
     fn position(&self, problem: &Problem, i: usize, target: f64, rounding: Rounding) -> Position {
         let (before, lot, price) = (self.before[i], self.lots[i], self.prices[i]);
-        let (closing, traded) = (-before / lot, (self.after[i] - before).abs() * price);
+        let origin = if before * target < 0.0 { 0.0 } else { before };
+        let closing = -origin / lot;
+        let traded = (self.after[i] - before).abs() * price;
         let (range, side) = match target {
             0.0 => ((closing.floor(), closing.floor()), (0.0, 0.0)),
             _ if target > 0.0 => ((closing.floor(), f64::INFINITY), (0.0, f64::INFINITY)),
             // A short may grow to raise cash, but never to twice its size.
-            _ => ((((2.0 * self.after[i] - before) / lot).floor(), closing.ceil()), (f64::NEG_INFINITY, 0.0)),
+            _ => ((((2.0 * self.after[i] - origin) / lot).floor(), closing.ceil()), (f64::NEG_INFINITY, 0.0)),
         };
         let unit_cost = if traded > 0.0 {
             (self.cost(i) / traded).min(DEAREST_TRADE).max(self.tariff.rate(i))
         } else {
             self.tariff.rate(i)
         };
-        let free = Position { before, lot, price, unit_cost, ideal: self.after[i] * price, range, side };
+        let free = Position { before, origin, lot, price, unit_cost, ideal: self.after[i] * price, range, side };
         match rounding {
             _ if rounding == Rounding::Nearest || target == 0.0 => free,
             _ if target > 0.0 => within_bounds(free, problem.terms()[i].range, problem, i, self.base(), rounding),
@@ -254,10 +256,11 @@ fn within_bounds(
     let least_weight = own.lower.max(problem.least_weight(asset));
     let mut range = (lots_at(least_weight).ceil().max(position.range.0 + 1.0), lots_at(own.upper).floor());
     let least_trade = problem.trade_limits().0.unwrap_or(0.0) * invested / (position.price * position.lot);
-    if least_trade > 0.0 && ideal > 0.0 {
-        range.0 = range.0.max(least_trade.ceil());
+    let no_trade = position.lots_to(position.before);
+    if least_trade > 0.0 && ideal > no_trade {
+        range.0 = range.0.max((no_trade + least_trade).ceil());
     } else if least_trade > 0.0 {
-        range.1 = range.1.min(-least_trade.ceil());
+        range.1 = range.1.min((no_trade - least_trade).floor());
     }
     let is_nearer_to_nothing = 2.0 * position.ideal < position.shares(range.0) * position.price;
     if is_nearer_to_nothing && own.lower <= 0.0 && rounding == Rounding::WithinBounds {

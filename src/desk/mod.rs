@@ -8,7 +8,7 @@ pub(crate) mod plan;
 mod repair;
 pub(crate) mod trades;
 
-pub use self::book::Book;
+pub use self::book::{Book, BookRow, RowRole};
 pub use self::explain::{Bet, Explanation, LimitCost, LimitLine, RiskPart, audit};
 pub use self::plan::{TradeOptions, TradePlan, plan_trades};
 pub use self::trades::Trade;

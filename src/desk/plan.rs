@@ -1,6 +1,6 @@
 //! From a strategy's decision to the trades that a desk sends.
 
-use super::book::Book;
+use super::book::{Book, at_value};
 use super::explain::{Explanation, explain};
 use super::lots::{Orders, Rounding};
 use super::repair::Repair;
@@ -54,7 +54,8 @@ pub struct TradePlan {
     pub(crate) is_fully_invested: bool,
 }
 
-/// The trades that carry out `decision` on `book`, which is the one that `problem` was made with.
+/// The trades that carry out `decision` on `book`, which is the one that `problem` was made with. Tickets, impact and
+/// participation follow the fund's real value, where the options or the book give it.
 pub fn plan_trades(
     problem: &Problem,
     mut decision: Decision,
@@ -68,7 +69,9 @@ pub fn plan_trades(
     }
     let value = fund_value(problem, book, options)?;
     let original = problem.market();
-    let problem = &explaining_problem(problem, &decision)?;
+    let (mandate, revalued) = at_value(problem.mandate().clone(), value.or(book.value));
+    decision.notes.extend(revalued);
+    let problem = &explaining_problem(&problem.with_mandate(mandate)?, &decision)?;
     let target = problem.without_dust(&decision.execute(problem)?);
     let check = problem.check(&target);
     if let Some(key) = check.violations().iter().find(|key| value.is_some() && ["budget", "long_only"].contains(key)) {
@@ -105,7 +108,9 @@ pub fn plan_trades(
 }
 
 fn fund_value(problem: &Problem, book: &Book, options: &TradeOptions) -> Result<Option<f64>> {
-    if let (Some(given), Some(own)) = (options.value, book.value) {
+    /// Amounts of money that differ by less are the same.
+    const CENT: f64 = 0.01;
+    if let Some((given, own)) = options.value.zip(book.value).filter(|(given, own)| (given - own).abs() >= CENT) {
         let fault = format!("--value is {given}, but the holdings give their own value, {own}");
         return Err(Error::new(format!("{fault}; drop it, and put new money in a CASH row")).usage());
     }

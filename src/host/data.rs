@@ -1,25 +1,20 @@
-//! Data sets from arrays in memory, which pass through the same reader as Parquet does.
+//! Data sets from arrays in memory, which pass through the same readers as files do.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use arrow_array::types::Int32Type;
-use arrow_array::{ArrayRef, Date32Array, DictionaryArray, Float64Array, StringArray, TimestampSecondArray};
-use ndarray::ArrayViewMut2;
-use rhai::Dynamic;
+use arrow_array::{ArrayRef, DictionaryArray, Float64Array, StringArray, TimestampSecondArray};
+use serde::Deserialize;
 
-use super::plan::Plan;
-use crate::backtest::source::MarketSource;
-use crate::error::{Error, Result, bail, unknown};
+use super::waiting::{Poll, Steps, on_pool};
+use crate::error::{Error, Result, bail};
+use crate::import::memory::{self, Loaded, Reading};
+use crate::import::{ImportOptions, import_with};
 use crate::model::Date;
-use crate::model::history::price_changes;
-use crate::model::mandate::Mandate;
-use crate::model::problem::Problem;
+use crate::note::{Note, NoteKind};
 use crate::store::dataset::{Dataset, TABLES};
 use crate::store::source::{Batch, Source};
-
-/// The diagonal of a correlation matrix is 1 to within this, also in single precision.
-const UNIT_ROUNDING: f64 = 1e-6;
 
 /// One column.
 #[derive(Debug)]
@@ -58,86 +53,113 @@ impl Array {
     }
 }
 
-/// Prices and gross returns are an easy slip where a table is passed by a keyword, and no reader would stumble on them.
-fn require_net_returns(columns: &[(String, Array)]) -> Result<()> {
-    /// No market gains this much in most periods, and hardly any price is lower.
-    const UNHEARD_OF: f64 = 0.5;
-    let Some((_, Array::Numbers(values))) = columns.iter().find(|(name, _)| name == "return") else { return Ok(()) };
-    let (high, known) = values
-        .iter()
-        .filter(|value| !value.is_nan())
-        .fold((0, 0), |(high, known), &value| (high + usize::from(value > UNHEARD_OF), known + 1));
-    if known > 1 && 2 * high > known {
-        bail!(
-            "returns: most are gains of over 50%, so they look like prices; give fractions, or pass them as `prices`"
-        );
-    }
-    Ok(())
-}
-
-/// A table without dates gets `date` on every row, if that is given.
-fn source((name, columns): Table, date: Option<Date>) -> Result<(&'static str, Source)> {
-    let table = TABLES.into_iter().find(|table| *table == name).ok_or_else(|| unknown("table", &name, TABLES))?;
-    if table == "returns" {
-        require_net_returns(&columns)?;
-    }
-    let mut arrays =
-        columns.into_iter().map(|(name, array)| Ok((name, array.into_arrow()?))).collect::<Result<Batch>>()?;
+/// A table's columns, all of one length.
+pub(super) fn batch((name, columns): Table) -> Result<(String, Batch)> {
+    let arrays = columns.into_iter().map(|(name, array)| Ok((name, array.into_arrow()?))).collect::<Result<Batch>>()?;
     let rows = arrays.first().map_or(0, |(_, array)| array.len());
     if let Some((column, array)) = arrays.iter().find(|(_, array)| array.len() != rows) {
         bail!(
-            "{table}: column `{column}` has {} values, and `{}` has {rows}; give each one per row",
+            "{name}: column `{column}` has {} values, and `{}` has {rows}; give each one per row",
             array.len(),
             arrays[0].0
         );
     }
-    if let Some(date) = date.filter(|_| arrays.iter().all(|(name, _)| name != "date")) {
-        arrays.push(("date".into(), Arc::new(Date32Array::from_value(date.to_epoch_days(), rows))));
-    }
-    Ok((table, Source::in_memory(table, arrays)))
+    Ok((name, arrays))
 }
 
-/// The latest date in a table's first column.
-pub fn latest_date((name, columns): Table) -> Result<Option<Date>> {
-    let Some((_, array)) = columns.into_iter().next() else { return Ok(None) };
-    let dates = crate::store::arrays::dates(&array.into_arrow()?);
-    Ok(dates.map_err(|error| error.at(format_args!("{name}: column `date`")))?.into_iter().flatten().max())
+/// Rejects a table by its shape, before the other language makes anything of that size.
+pub fn require_room(name: &str, rows: usize, columns: usize) -> Result<()> {
+    memory::require_room(name, rows, columns)
+}
+
+/// What the caller says about its tables, as JSON.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Said {
+    /// Flags of `import`.
+    flags: Vec<String>,
+    returns_per_year: Option<f64>,
+    takes_any_numbers: bool,
+}
+
+fn reading(json: &str) -> Result<Reading> {
+    let said: Said =
+        serde_json::from_str(json).map_err(|cause| Error::new(format!("an option cannot be read: {cause}")).usage())?;
+    let options =
+        ImportOptions { takes_any_numbers: said.takes_any_numbers, ..crate::cli::import_options(&said.flags)? };
+    Ok(Reading { options, returns_per_year: said.returns_per_year })
+}
+
+/// The Parquet files of a data set, by the names of their tables.
+pub type Files = Vec<(String, Vec<u8>)>;
+
+/// What `import` makes of a table of prices, with its warnings.
+pub fn import(prices: Table, said: &str, poll: Poll) -> Result<(Files, Vec<Note>)> {
+    let reading = reading(said)?;
+    let (name, columns) = batch(prices)?;
+    let table = memory::history_table(&name, columns, &reading, None)?;
+    let options = memory::options_for(&name, &reading.options)?;
+    let scratch = tempfile::tempdir().map_err(|cause| Error::unwritable(&std::env::temp_dir(), cause))?;
+    let folder = scratch.path().join("data");
+    let findings = on_pool(&Steps::default(), poll, || import_with(&[], vec![table], &folder, &options))?;
+    let mut files = Files::new();
+    for (name, path) in TABLES.map(|name| (name, folder.join(format!("{name}.parquet")))) {
+        if path.is_file() {
+            files.push((name.into(), std::fs::read(&path).map_err(|cause| Error::unreadable(&path, cause))?));
+        }
+    }
+    Ok((files, NoteKind::Suspect.notes(findings.warnings)))
 }
 
 /// A data set that threads can share.
 #[derive(Clone)]
-pub struct Data(pub(super) Arc<Dataset>);
+pub struct Data(pub(super) Arc<Loaded>);
 
 impl Data {
-    /// No folder means the synthetic sample.
-    pub fn open(folder: Option<&Path>) -> Result<Self> {
-        Ok(Self(Arc::new(Dataset::load(folder, Default::default())?)))
+    fn of(data: Dataset) -> Self {
+        Self(Arc::new(Loaded { data, notes: Vec::new(), history_assets: Vec::new(), returns_per_year: None }))
     }
 
-    pub fn of_tables(tables: Vec<Table>, date: Option<Date>) -> Result<Self> {
-        let sources = tables.into_iter().map(|table| source(table, date)).collect::<Result<_>>()?;
-        Ok(Self(Arc::new(Dataset::of_sources("data in memory".into(), false, sources, Default::default())?)))
+    /// No folder means the synthetic sample.
+    pub fn open(folder: Option<&Path>) -> Result<Self> {
+        Dataset::load(folder, Default::default()).map(Self::of)
+    }
+
+    pub fn of_files(files: Files) -> Result<Self> {
+        let source = |(name, bytes): (String, Vec<u8>)| {
+            let table = TABLES.into_iter().find(|table| *table == name)?;
+            Some((table, Source::of_bytes(table, bytes)))
+        };
+        let sources = files.into_iter().filter_map(source).collect();
+        Dataset::of_sources("imported prices".into(), false, sources, Default::default()).map(Self::of)
+    }
+
+    pub fn of_tables(tables: Vec<Table>, said: &str) -> Result<Self> {
+        let tables = tables.into_iter().map(batch).collect::<Result<_>>()?;
+        Ok(Self(Arc::new(memory::dataset(tables, &reading(said)?)?)))
+    }
+
+    /// The tables of one date, which those without dates get.
+    pub fn of_one_date(tables: Vec<Table>, date: Option<Date>, said: &str) -> Result<Self> {
+        let tables = tables.into_iter().map(batch).collect::<Result<_>>()?;
+        Ok(Self(Arc::new(memory::one_date(tables, date, &reading(said)?)?)))
+    }
+
+    pub(super) fn dataset(&self) -> &Dataset {
+        &self.0.data
     }
 
     pub fn dates(&self) -> &[Date] {
-        self.0.dates()
+        self.0.data.dates()
     }
 
-    /// One date's problem, by default the last one's, and what a user should hear about it.
-    pub fn problem(&self, date: Option<Date>, plan: &Plan) -> Result<(Dynamic, Vec<String>)> {
-        let data: &dyn MarketSource = &*self.0;
-        let mandate = plan.request(Vec::new())?.backtest(Mandate::default(), &[])?.mandate_on(data);
-        let market = self.0.market(date.unwrap_or(self.dates()[self.dates().len() - 1]))?;
-        let mut notes = self.0.notes(&mandate)?;
-        if market.risk().asset_variances().iter().all(|variance| (variance - 1.0).abs() < UNIT_ROUNDING) {
-            notes.push("every variance is 1; if these are correlations, multiply them by both volatilities".into());
-        }
-        let holdings = plan.book(&market, &mandate, &mut notes)?;
-        Ok((Dynamic::from(Problem::new(market, mandate, holdings.as_ref())?), notes))
+    /// What reading the tables found.
+    pub fn notes(&self) -> &[Note] {
+        &self.0.notes
     }
-}
 
-/// Turns prices, with a row per date, into returns. An error is the row and column of a price that is not above 0.
-pub fn returns_from_prices(mut prices: ArrayViewMut2<f64>) -> Result<(), (usize, usize)> {
-    (0..prices.ncols()).try_for_each(|column| price_changes(prices.column_mut(column)).map_err(|row| (row, column)))
+    /// The assets of a history that the importer read, and its rows a year.
+    pub fn history(&self) -> (&[String], Option<f64>) {
+        (&self.0.history_assets, self.0.returns_per_year)
+    }
 }

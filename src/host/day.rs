@@ -3,20 +3,56 @@
 use rhai::Dynamic;
 use serde_json::{Value, json};
 
+use super::data::{Data, Table};
 use super::outcome::Outcome;
+use super::plan::{ExactBook, Plan};
 use super::waiting::{Poll, Steps, deadline, on_pool};
 use crate::backtest::period::Decision;
 use crate::desk::{Book, TradeOptions, plan_trades};
 use crate::error::{Error, Result};
 use crate::import::book::FUND_CASH;
+use crate::model::Date;
 use crate::model::holdings::Holdings;
+use crate::model::mandate::Mandate;
 use crate::model::market::Column;
 use crate::model::problem::Problem;
 use crate::model::risk::Form;
+use crate::note::{Note, NoteKind};
 use crate::optimize::OptimizeOptions;
 use crate::report::{desk, frontier as report};
 use crate::script::bridge;
 use crate::store::frame::{Cells, Frame};
+
+/// One date's problem, the book that it was made with, and what a user should hear about both.
+pub struct Today {
+    pub problem: Dynamic,
+    pub book: Dynamic,
+    pub notes: Vec<Note>,
+}
+
+/// The problem of a date, by default the last.
+pub fn problem(data: &Data, date: Option<Date>, plan: &Plan, holdings: Option<Table>) -> Result<Today> {
+    let dataset = data.dataset();
+    let mandate = plan.request(Vec::new())?.backtest(Mandate::default(), &[])?.mandate_on(dataset);
+    let market = dataset.market(date.unwrap_or(dataset.last_date()))?;
+    let mut notes = dataset.notes_on(&market, &mandate)?;
+    let book = plan.book(holdings, &market, &mandate, &mut notes)?;
+    let (problem, revalued) = book.problem(market, mandate, None)?;
+    notes.extend(NoteKind::Mandate.notes(revalued));
+    Ok(Today { problem: Dynamic::from(problem), book: Dynamic::from(book), notes })
+}
+
+/// The book that came with a problem. One in a back-test has only its weights.
+fn book_of(problem: &Problem, book: Option<&Dynamic>) -> Result<Book> {
+    let from_weights = || Ok(Book { holdings: positions(problem).map(Holdings::new).transpose()?, ..Book::default() });
+    book.and_then(|book| book.clone().try_cast()).map_or_else(from_weights, Ok)
+}
+
+/// How each row of a book was read.
+pub fn reading(problem: &Dynamic, book: Option<&Dynamic>) -> Result<Outcome> {
+    let rows = book_of(&problem_in(problem)?, book)?.rows;
+    Ok(Outcome { tables: vec![("reading", crate::report::reading::frame(&rows).0)], ..Outcome::default() })
+}
 
 fn problem_in(value: &Dynamic) -> Result<Problem> {
     value.clone().try_cast().ok_or_else(|| Error::new("this is not a problem").usage())
@@ -42,10 +78,16 @@ pub fn frontier(problem: &Dynamic, points: usize, effort: usize, poll: Poll) -> 
 }
 
 /// The trades from the problem's book to `weights`.
-pub fn trades(problem: &Dynamic, weights: &Dynamic, options: TradeOptions, poll: Poll) -> Result<Outcome> {
+pub fn trades(
+    problem: &Dynamic,
+    book: Option<&Dynamic>,
+    weights: &Dynamic,
+    options: TradeOptions,
+    poll: Poll,
+) -> Result<Outcome> {
     let problem = problem_in(problem)?;
     let decision = Decision::weights(bridge::weights(&problem, weights)?);
-    let book = Book { holdings: positions(&problem).map(Holdings::new).transpose()?, ..Book::default() };
+    let book = book_of(&problem, book)?;
     let plan = on_pool(&Steps::default(), poll, || plan_trades(&problem, decision, &book, &options))?;
     let lines =
         [vec![desk::fund_line(&plan, &book)], desk::outcome_lines(&plan), vec![desk::verdict_line(&plan.explanation)]]
@@ -53,10 +95,10 @@ pub fn trades(problem: &Dynamic, weights: &Dynamic, options: TradeOptions, poll:
     let (list, held) = (desk::trade_table(&plan), desk::position_table(&plan, problem.market(), FUND_CASH));
     let summary = desk::summary(&plan, &book, Value::Null, problem.mandate());
     Ok(Outcome {
-        files: desk::files(&plan, &held, &lines, &summary)?,
+        files: desk::files(&plan, &book, &held, &lines, &summary)?,
         text: format!("{}\n\n{}", desk::trades(&list).1, lines.join("\n")),
         tables: vec![("trades", list.0), ("weights", held.0)],
-        notes: plan.notes,
+        notes: NoteKind::Mandate.notes(plan.notes),
         summary,
     })
 }
@@ -72,7 +114,7 @@ fn triangle(labels: &[String], value: impl Fn(usize, usize) -> f64) -> Frame {
 
 /// The tables of a data set of this one date, with nothing later in them. The summary has the date, and a plan with the
 /// mandate and the book. Together they make the same problem again.
-pub fn snapshot(problem: &Dynamic) -> Result<Outcome> {
+pub fn snapshot(problem: &Dynamic, book: Option<&Dynamic>) -> Result<Outcome> {
     let problem = problem_in(problem)?;
     let (market, assets) = (problem.source(), problem.market().assets());
     let keys = || Frame::default().with("asset", Cells::text(assets));
@@ -106,7 +148,8 @@ pub fn snapshot(problem: &Dynamic) -> Result<Outcome> {
         tables.extend((frame.rows() > 0).then_some(("returns", frame.0)));
     }
     let mandate = json!([problem.mandate().to_json(), { "periods_per_year": problem.mandate().periods_per_year }]);
-    let summary =
-        json!({ "date": market.date(), "plan": { "mandate": mandate, "exact_holdings": positions(&problem) } });
+    let Book { value, shares, prices, .. } = book_of(&problem, book)?;
+    let book = ExactBook { holdings: positions(&problem), value, shares, prices };
+    let summary = json!({ "date": market.date(), "plan": { "mandate": mandate, "exact_book": book } });
     Ok(Outcome { summary, tables, ..Outcome::default() })
 }

@@ -2,6 +2,7 @@
 //!
 //! It is what the Python package is built on, and changes with that. It is no part of the library's promise.
 
+mod book;
 mod data;
 mod day;
 mod outcome;
@@ -11,13 +12,14 @@ mod waiting;
 
 use rhai::Dynamic;
 
-pub use self::data::{Array, Data, Table, latest_date, returns_from_prices};
-pub use self::day::{frontier, snapshot, trades};
+pub use self::data::{Array, Data, Files, Table, import, require_room};
+pub use self::day::{Today, frontier, problem, reading, snapshot, trades};
 pub use self::outcome::{Outcome, save};
 pub use self::plan::Plan;
 pub use self::runs::{Contender, Function, backtest, bench};
 pub use self::waiting::Poll;
 use crate::error::{ErrorKind, Result};
+pub use crate::note::Note;
 use crate::script::bridge::{self, Caller};
 pub use crate::store::arrays::Cells;
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use crate::error::{Result, unknown};
+use crate::note::Note;
 use crate::store::arrays::Cells;
 use crate::store::files;
 use crate::store::outputs::Output;
@@ -17,7 +18,7 @@ pub struct Outcome {
     pub files: Vec<(String, Vec<u8>)>,
     /// The words that the program would print, and those that it would note.
     pub text: String,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// Stores an outcome's files as the command of this name does.

@@ -1,23 +1,25 @@
 //! Back-tests and benches of scripts, and of functions in the other language.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use rhai::{Dynamic, Engine, EvalAltResult};
 
-use super::data::Data;
+use super::data::{Data, Table};
 use super::outcome::Outcome;
 use super::plan::Plan;
 use super::waiting::{Poll, Steps, deadline, interrupted, on_pool, with_threads};
 use crate::batch::contest::{Contest, Contestant, MANDATES_DIFFER};
 use crate::batch::job::{Job, Request, Settings, declared};
-use crate::batch::plan::PlannedJob;
+use crate::batch::plan::{MOST_JOBS, PlannedJob};
 use crate::bench::attempt::Attempt;
-use crate::bench::spread;
 use crate::bench::trace::Trace;
+use crate::bench::{MOST_REPEATS, spread};
 use crate::error::{Error, ErrorKind, Result, unknown};
 use crate::model::problem::Problem;
+use crate::note::NoteKind;
 use crate::report::bench as report;
 use crate::report::run::{kpi_table, outcome_lines};
 use crate::script::guard::ScriptLimits;
@@ -81,19 +83,26 @@ impl Contender {
     }
 }
 
-pub fn backtest(data: &Data, contender: &Contender, plan: &Plan, poll: Poll) -> Result<Outcome> {
+pub fn backtest(
+    data: &Data,
+    contender: &Contender,
+    plan: &Plan,
+    holdings: Option<Table>,
+    poll: Poll,
+) -> Result<Outcome> {
     let (request, dates) = (plan.request(contender.settings.clone())?, plan.dates(data.dates())?);
     let steps = Steps { total: dates.len(), ..Steps::default() };
     let work = |on_date: &mut dyn FnMut()| {
         let mut job = contender.job(&request)?;
-        let mut notes = data.0.notes(&job.backtest.mandate)?;
-        job.backtest.holdings = plan.book(&*data.0.market(dates[0])?, &job.backtest.mandate, &mut notes)?;
-        let (run, results) = job.run(&data.0, &mut |_| on_date())?;
-        notes.extend(
-            run.periods.iter().flat_map(|period| period.notes.iter().map(|note| format!("{}: {note}", period.date))),
-        );
+        let mut notes = data.dataset().notes(&job.backtest.mandate)?;
+        job.backtest.holdings =
+            plan.book(holdings, &*data.dataset().market(dates[0])?, &job.backtest.mandate, &mut notes)?.holdings;
+        let (run, results) = job.run(data.dataset(), &mut |_| on_date())?;
+        let of_dates =
+            run.periods.iter().flat_map(|period| period.notes.iter().map(|note| format!("{}: {note}", period.date)));
+        notes.extend(NoteKind::Run.notes(of_dates));
         Ok(Outcome {
-            files: job.files(&results, &data.0, false)?,
+            files: job.files(&results, data.dataset(), false)?,
             text: format!("{}\n\n{}", kpi_table(&results.summary), outcome_lines(&results).join("\n")),
             tables: vec![
                 ("weights", results.weights.0),
@@ -114,6 +123,7 @@ fn contestants(data: &Data, contenders: &[Contender], plan: &Plan) -> Result<(Ve
     let request = plan.request(Vec::new())?;
     let (mut places, mut jobs, mut declarations, mut taken) =
         (Vec::new(), Vec::<PlannedJob>::new(), Vec::new(), Vec::new());
+    let mut seen = BTreeSet::new();
     for (place, contender) in contenders.iter().enumerate() {
         let job = contender.job(&request)?;
         let own = declared(&job.strategy);
@@ -121,7 +131,7 @@ fn contestants(data: &Data, contenders: &[Contender], plan: &Plan) -> Result<(Ve
         for seed in (0..plan.seeds).map(|k| plan.seed.wrapping_add(k)) {
             let settings = contender.settings.iter().filter(|(key, _)| keys.contains(key)).cloned();
             let swept: Settings = settings.chain([("seed".into(), seed.to_string())]).collect();
-            if jobs.iter().all(|other| other.script.name != contender.script.name || other.swept != swept) {
+            if seen.insert((&contender.script.name, swept.clone())) {
                 jobs.push(PlannedJob {
                     name: String::new(),
                     script: contender.script.clone(),
@@ -139,7 +149,7 @@ fn contestants(data: &Data, contenders: &[Contender], plan: &Plan) -> Result<(Ve
     {
         return Err(unknown("key", key, taken.iter().map(String::as_str)).at("no strategy declares it").usage());
     }
-    let (contestants, differ) = Contestant::of_declared(jobs, &declarations, &request, &data.0)?;
+    let (contestants, differ) = Contestant::of_declared(jobs, &declarations, &request, data.dataset())?;
     Ok((places.into_iter().zip(contestants).collect(), differ))
 }
 
@@ -148,19 +158,25 @@ pub fn bench(
     data: &Data,
     contenders: &[Contender],
     plan: &Plan,
+    holdings: Option<Table>,
     has_failed: &dyn Fn() -> bool,
     poll: Poll,
 ) -> Result<Outcome> {
     if plan.dates == 0 || plan.seeds == 0 || contenders.is_empty() || plan.target.is_nan() || plan.target <= 0.0 {
         return Err(Error::new("a bench needs a strategy, a date, a seed and a target above 0").usage());
     }
+    if plan.seeds > MOST_REPEATS || (contenders.len() as u64).saturating_mul(plan.seeds) > MOST_JOBS as u64 {
+        let fault =
+            format!("a bench has at most {MOST_REPEATS} seeds, and {MOST_JOBS} with all its settings; ask for fewer");
+        return Err(Error::new(fault).usage());
+    }
     let (dates, (contestants, differ)) =
         (spread(&plan.dates(data.dates())?, plan.dates), contestants(data, contenders, plan)?);
     let mandate = &contestants[0].1.mandate;
-    let mut notes = data.0.notes(mandate)?;
-    notes.extend(differ.then(|| MANDATES_DIFFER.into()));
-    let holdings = plan.book(&*data.0.market(dates[0])?, mandate, &mut notes)?;
-    let contest = Contest { data: &data.0, holdings: holdings.as_ref(), dates, deadline: deadline() };
+    let mut notes = data.dataset().notes(mandate)?;
+    notes.extend(differ.then(|| NoteKind::Mandate.note(MANDATES_DIFFER)));
+    let holdings = plan.book(holdings, &*data.dataset().market(dates[0])?, mandate, &mut notes)?.holdings;
+    let contest = Contest { data: data.dataset(), holdings: holdings.as_ref(), dates, deadline: deadline() };
 
     let (steps, mut results) =
         (Steps { total: contestants.len() * contest.dates.len(), ..Steps::default() }, Vec::new());
@@ -183,7 +199,9 @@ pub fn bench(
     }
     let score = || contest.board(&results, plan.target, |mandate| contest.yardsticks(mandate));
     let board = with_threads(plan.threads, || on_pool(&steps, poll, score))?;
-    notes.extend(report::failures(&board).iter().map(|(label, error)| format!("{label} failed: {error}")));
+    notes.extend(
+        report::failures(&board).iter().map(|(label, error)| NoteKind::Run.note(format!("{label} failed: {error}"))),
+    );
     let duels = report::duels(&board).map(|(words, table)| format!("\n\n{table}\n{words}")).unwrap_or_default();
     let (words, league) = report::league(&board);
     Ok(Outcome {

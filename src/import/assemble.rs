@@ -25,7 +25,7 @@ use crate::model::presets;
 use crate::model::risk::NamedFactors;
 use crate::numeric::stats::quantile;
 use crate::store::frame::{Cells, Frame, TableWriter};
-use crate::store::inspect::suspect_volatility;
+use crate::store::suspicions;
 
 /// Risk is prepared for at most this many dates, and matrix entries, at once.
 const DATES_AT_ONCE: usize = 12;
@@ -46,7 +46,7 @@ pub(super) fn write(
     findings: &mut Findings,
 ) -> Result<()> {
     let estimating = risk.dates().is_empty();
-    let series = Series::new(panel, estimating, findings)?;
+    let series = Series::new(panel, estimating.then_some("forward_return"), options, findings)?;
     if estimating && series.is_none() {
         bail!(
             "{0}: there is no risk; add a covariance, a factor model, or prices or returns to estimate it from. It was \
@@ -129,7 +129,7 @@ pub(super) fn write(
             let (section, risk, more) = outcome?;
             findings.absorb(more);
             if !estimating && Some(&section.date) == schedule.dates.last() {
-                findings.warnings.extend(suspect_volatility(quantile(&risk.variances(), 0.5).sqrt()));
+                findings.warnings.extend(suspicions::of_volatility(quantile(&risk.variances(), 0.5).sqrt()));
             }
             ready.push((section, risk));
         }

@@ -171,7 +171,7 @@ impl Covariances {
         names.iter().for_each(|name| _ = labels.number(name));
         let (mut matrix, mut strangers) = (Triangles::new(names), BTreeSet::new());
         if let Some(path) = self.files.get(&key) {
-            for table in Table::open(path, &options.dialect)? {
+            for table in Table::open_chosen(path, &options.dialect)? {
                 let shaped = Shaped::new(table, options)?;
                 let mut reader =
                     Reader::new(&shaped, &Survey::new(&shaped, &options.dialect)?, &options.dialect, None)?;

@@ -92,6 +92,15 @@ impl<'a> Sections<'a> {
         if members.is_empty() && !self.schedule.from_history {
             members = (0..panel.fields.len()).flat_map(|field| self.latest.listed(field).into_keys()).collect();
         }
+        members.retain(|&asset| {
+            let is_member = panel.spells.is_member(&panel.assets.names[asset as usize], date);
+            if !is_member && self.index != Index::Series(asset) {
+                findings.count("asset-date(s) lie outside the spells of membership, and are left out", || {
+                    self.example(asset, date)
+                });
+            }
+            is_member
+        });
         // Whoever holds a halted asset cannot sell it, so it stays until it reopens.
         if let Some(series) = self.halts {
             members.extend(self.previous.iter().filter(|&&asset| series.is_in_a_gap(asset, date)));

@@ -50,16 +50,15 @@ impl Planner<'_> {
         let field = self.panel.add_field(role.name(), role == Role::Sector, &table.label)?;
         let feed = self.feed(field, Some(role), &seen, &table.stem, false).map_err(|error| error.at(&table.label))?;
         let mut feeds: Vec<Feed> = kept.into_iter().map(|column| Feed { column, ..feed }).collect();
-        let is_usable = |(column, _): &&(usize, String)| self.survey.columns[*column].words == 0;
-        let volumes: Vec<usize> = table.volumes.iter().filter(is_usable).map(|(column, _)| *column).collect();
-        if !volumes.is_empty() && !self.options.drop.iter().any(|dropped| is_volume(dropped)) {
-            let field = self.panel.add_field(SHARE_VOLUME, false, &table.label)?;
-            feeds.extend(volumes.into_iter().map(|column| Feed {
-                column,
-                field,
-                role: None,
-                unit: ReturnUnit::Fraction,
-            }));
+        let drops_volume = self.options.dialect.layout.drop.0.iter().any(|dropped| is_volume(dropped));
+        for further in table.further.iter().filter(|further| self.survey.columns[further.column].words == 0) {
+            let (name, role) = match further.is_volume {
+                true if !drops_volume => (SHARE_VOLUME, None),
+                false if role == Role::Adjusted => (Role::Price.name(), Some(Role::Price)),
+                _ => continue,
+            };
+            let field = self.panel.add_field(name, false, &table.label)?;
+            feeds.push(Feed { column: further.column, field, role, unit: ReturnUnit::Fraction });
         }
         Ok(feeds)
     }
@@ -68,11 +67,14 @@ impl Planner<'_> {
     pub fn long(mut self, asset: Option<usize>, factors: &BTreeSet<String>) -> Result<Vec<Feed>> {
         let table = &self.shaped.table;
         let (sample, pivot) = (table.sample(SAMPLE_ROWS)?, pivot_columns(table));
-        let keys = [asset, self.shaped.date_column, pivot.map(|columns| columns.0), pivot.map(|columns| columns.1)];
+        let mut keys =
+            vec![asset, self.shaped.date_column, pivot.map(|columns| columns.0), pivot.map(|columns| columns.1)];
+        keys.extend(self.shaped.spell_columns().into_iter().flatten().map(Some));
         // The competition's template: its WEIGHTS are the entrant's answer, not the benchmark.
         let is_template = table.header.iter().any(|name| normal(name) == "fourweeklyreturn");
         let holds_exposures = !factors.is_empty() && factors.iter().all(|factor| table.header.contains(factor));
         let adjusted = self.adjusted_column();
+        let volume = self.volume_column(adjusted);
         // Beside prices alone a volume is in shares, as vendors give it. Beside a model's inputs it is the data set's own.
         let has = |role: Role| table.column(role).is_some();
         let is_of_quotes = (has(Role::Price) || adjusted.is_some())
@@ -85,7 +87,12 @@ impl Planner<'_> {
                 feeds.push(self.column_feed(column, Role::Adjusted.name(), false, Some(Role::Adjusted))?);
                 told.push(format!("{header} for returns"));
             }
-            if is_of_quotes && is_volume(header) && seen.words == 0 && !self.is_dropped(column) {
+            let is_beside_adjusted = role == Some(Role::Price) && adjusted.is_some_and(|other| other != column);
+            if is_beside_adjusted && asset.is_some() && column_name(header) != Role::Price.name() {
+                // A script may ask for the plain close by its own name too.
+                feeds.push(self.column_feed(column, &column_name(header), false, None)?);
+            }
+            if is_of_quotes && Some(column) == volume && seen.words == 0 {
                 feeds.push(self.column_feed(column, SHARE_VOLUME, false, None)?);
                 told.push(format!("{header} as shares traded"));
                 continue;
@@ -117,8 +124,19 @@ impl Planner<'_> {
     }
 
     fn is_dropped(&self, column: usize) -> bool {
-        let header = &self.shaped.table.header[column];
-        self.options.drop.iter().any(|dropped| column_name(dropped) == column_name(header))
+        self.shaped.table.is_dropped(column)
+    }
+
+    /// The shares traded, on the same footing as the price that they are multiplied by.
+    fn volume_column(&self, adjusted: Option<usize>) -> Option<usize> {
+        let table = &self.shaped.table;
+        let find = |is_wanted: &dyn Fn(&str) -> bool| {
+            (0..table.header.len()).find(|&column| is_wanted(&table.header[column]) && !self.is_dropped(column))
+        };
+        let is_adjusted_volume = |header: &str| ["adjvolume", "adjustedvolume"].contains(&normal(header).as_str());
+        let has_only_adjusted =
+            adjusted.is_some() && table.column(Role::Price).is_none_or(|price| Some(price) == adjusted);
+        find(&is_adjusted_volume).filter(|_| has_only_adjusted).or_else(|| find(&is_volume))
     }
 
     /// The column of adjusted closes, which gives the returns unless the user named the price.
@@ -182,7 +200,7 @@ impl Planner<'_> {
         if let Some(word) = seen.first_word.as_ref().filter(|_| seen.numbers > 10 * seen.words) {
             self.findings.warn(format!("{label}: `{header}` is kept as text, because `{word}` is not a number"));
         }
-        let is_taken = name.parse::<Role>().is_ok_and(|role| role.name() == name && role <= Role::Specific);
+        let is_taken = Role::of_field(&name).is_some_and(|role| role <= Role::Specific);
         (!is_taken).then_some((name, seen.words + seen.codes > 0 || own_role == Some(Role::Asset)))
     }
 

@@ -43,7 +43,9 @@ impl<'a> Latest<'a> {
             for field in fields {
                 let known = &self.panel.fields[field];
                 // An empty cell keeps the last price, cap or sector. In a column of the user's own it may mean "none".
-                let is_slow = known.text || known.name == "lot_size" || known.name.parse::<Role>().is_ok();
+                let is_slow = known.text
+                    || known.name == "lot_size"
+                    || known.name.parse::<Role>().is_ok_and(|role| role <= Role::Shares);
                 let skips_blanks = is_slow && !LISTINGS.contains(&known.name.as_str());
                 let given = slice[field].iter().filter(|(_, value)| !(skips_blanks && value.is_nan()));
                 self.values[field].extend(given.map(|(&asset, &value)| (asset, (value, other))));

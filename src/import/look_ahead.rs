@@ -79,7 +79,7 @@ impl LookAhead {
                 field.source
             );
             // Perfect foresight is a test that researchers run on purpose, and prices are the returns' own source.
-            match name.parse::<crate::tabular::roles::Role>().is_ok_and(|role| role.name() == name) {
+            match crate::tabular::roles::Role::of_field(name).is_some() {
                 true => findings.warn(format!("{fault}, and a back-test on it is no evidence")),
                 false => bail!("{fault}; leave it out with --drop {name}"),
             }

@@ -97,6 +97,10 @@ pub struct ImportOptions {
     pub overwrite: bool,
     /// What wide tables hold, by a part of their names.
     pub(crate) wide: Vec<(Role, String)>,
+    /// The last date of a history that is read. Nothing after it may decide how the rest is taken.
+    pub(crate) until: Option<Date>,
+    /// Numbers that cannot be returns draw a warning, and no error: an estimator of scikit-learn has to take any.
+    pub(crate) takes_any_numbers: bool,
 }
 
 impl Default for ImportOptions {
@@ -119,6 +123,8 @@ impl Default for ImportOptions {
             drop: Vec::new(),
             overwrite: false,
             wide: Vec::new(),
+            until: None,
+            takes_any_numbers: false,
         }
     }
 }

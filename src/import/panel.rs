@@ -6,6 +6,7 @@ use super::findings::Findings;
 use super::formats::Reader;
 use super::options::ReturnUnit;
 use super::shape::{Shape, Shaped};
+use super::spells::Spells;
 use crate::error::{Result, bail};
 use crate::model::Date;
 use crate::store::dated::Buckets;
@@ -54,10 +55,20 @@ pub(super) struct Panel {
     pub assets: Labels,
     pub labels: Labels,
     pub fields: Vec<Field>,
+    pub spells: Spells,
     field_numbers: BTreeMap<String, usize>,
     tables: Vec<String>,
     /// Records of 24 bytes: asset, field, table, line and value.
     cells: Buckets,
+}
+
+/// One value, with the table and the line that it came from.
+pub(super) struct Entry {
+    pub asset: u32,
+    pub field: u32,
+    table: u32,
+    line: u32,
+    pub value: f64,
 }
 
 /// A column of a table and where its cells go.
@@ -141,15 +152,43 @@ impl Panel {
         self.cells.push(date, &record)
     }
 
+    /// Visits one date's values as they were pushed.
+    pub fn visit(&self, date: Date, mut visit: impl FnMut(Entry) -> Result<()>) -> Result<()> {
+        for record in self.cells.get(date)?.as_chunks::<24>().0 {
+            let [asset, field, table, line] = std::array::from_fn(|k| u32::from_le_bytes(record.as_chunks::<4>().0[k]));
+            visit(Entry { asset, field, table, line, value: f64::from_le_bytes(record.as_chunks::<8>().0[2]) })?;
+        }
+        Ok(())
+    }
+
+    /// The flag that tells two rows of one asset apart, by a column of text in which they differ.
+    fn telling_apart(&self, date: Date, rows: [(u32, u32); 2]) -> Result<String> {
+        let mut labels: BTreeMap<u32, [Option<&str>; 2]> = BTreeMap::new();
+        self.visit(date, |entry| {
+            let place = rows.iter().position(|&row| row == (entry.table, entry.line));
+            if let Some(place) = place.filter(|_| self.fields[entry.field as usize].text && !entry.value.is_nan()) {
+                labels.entry(entry.field).or_default()[place] = Some(&self.labels.names[entry.value as usize]);
+            }
+            Ok(())
+        })?;
+        let flag = |(&field, pair): (&u32, &[Option<&str>; 2])| {
+            let (first, second) = pair[0].zip(pair[1]).filter(|(first, second)| first != second)?;
+            let name = &self.fields[field as usize].name;
+            Some(format!("their `{name}` is {first} and {second}, so choose with --keep '{name}={first}'"))
+        };
+        Ok(labels
+            .iter()
+            .find_map(flag)
+            .unwrap_or_else(|| "keep one, as with --keep HEADER=VALUE or --skip line=N".into()))
+    }
+
     /// The values of one date. A value that is given twice is an error, unless two tables agree on it.
     pub fn slice(&self, date: Date) -> Result<Slice> {
         let mut given: Vec<BTreeMap<u32, (f64, u32, u32)>> = vec![BTreeMap::new(); self.fields.len()];
-        for record in self.cells.get(date)?.as_chunks::<24>().0 {
-            let [asset, field, table, line] = std::array::from_fn(|k| u32::from_le_bytes(record.as_chunks::<4>().0[k]));
-            let value = f64::from_le_bytes(record.as_chunks::<8>().0[2]);
+        self.visit(date, |Entry { asset, field, table, line, value }| {
             let Some((earlier, first_table, first_line)) = given[field as usize].insert(asset, (value, table, line))
             else {
-                continue;
+                return Ok(());
             };
             if first_table == table || (earlier - value).abs() > 0.0 {
                 let (asset, field) = (&self.assets.names[asset as usize], &self.fields[field as usize].name);
@@ -157,13 +196,15 @@ impl Panel {
                 let [here, there] = [table, first_table].map(|table| &self.tables[table as usize]);
                 bail!(
                     "{here}, line {line}: asset {asset} has a duplicate `{field}`{on}, also at {there}, line \
-                     {first_line}; keep one"
+                     {first_line}; {}",
+                    self.telling_apart(date, [(first_table, first_line), (table, line)])?
                 );
             }
             if value.is_nan() {
                 given[field as usize].insert(asset, (earlier, first_table, first_line));
             }
-        }
+            Ok(())
+        })?;
         Ok(given
             .into_iter()
             .map(|values| values.into_iter().map(|(asset, (value, ..))| (asset, value)).collect())
@@ -183,12 +224,13 @@ impl Panel {
             _ => Vec::new(),
         };
         let mut names: Vec<&str> = table.header.iter().map(String::as_str).collect();
-        table.volumes.iter().for_each(|(column, ticker)| names[*column] = ticker);
+        table.further.iter().for_each(|further| names[further.column] = &further.ticker);
+        let stem_ticker = ticker_in(&table.stem);
         let passed_over = table.scan(|row| {
             let place = || format!("{}, line {}", table.label, row.line);
             let key = match shaped.shape {
                 Shape::Long { asset: Some(key) } | Shape::Transposed { asset: key, .. } => row.cell(key),
-                _ => Cell::Text(ticker_in(&table.stem)),
+                _ => Cell::Text(stem_ticker),
             };
             if key == Cell::Empty {
                 findings.count("row(s) have no identifier, as cash and totals often do, and are left out", place);

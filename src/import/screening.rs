@@ -1,20 +1,31 @@
-//! Looks over a history of returns for what cannot be returns: another unit, codes for gaps, and splits.
+//! Looks over a history of returns for what cannot be returns: another unit, codes for gaps, and a price filled forward.
 
 use ndarray::{ArrayView1, ArrayViewMut1};
 
 use super::panel::Field;
 use crate::error::{Result, bail};
-use crate::numeric::stats::{known, quantile};
+use crate::model::Date;
+use crate::numeric::stats::quantile;
 
 /// The median size of a normal return, in standard deviations.
-const MEDIAN_SIZE: f64 = 0.6745;
+pub(super) const MEDIAN_SIZE: f64 = 0.6745;
 /// No typical asset has an annual volatility above this, nor a typical return of any period above the second.
 const WILDEST_VOLATILITY: f64 = 1.5;
 const WILDEST_RETURN: f64 = 0.25;
-/// The usual ratios of a split, or of a reverse split.
-const SPLITS: [f64; 16] = [1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 25.0, 30.0, 50.0];
-/// A move of this many of the asset's own standard deviations is a jump.
-const JUMP: f64 = 5.0;
+/// No market gains this much in most periods, and hardly any price is lower.
+const UNHEARD_OF_GAIN: f64 = 0.5;
+/// A price that stands still to the end for so many days, and so many quotes, is no longer a quote.
+const STILL_DAYS: i64 = 30;
+const STILL_QUOTES: usize = 6;
+
+/// Prices in place of returns are an easy slip.
+pub(super) fn require_no_prices(values: &[f64]) -> Result<()> {
+    let known = values.iter().filter(|value| !value.is_nan()).count();
+    if known > 1 && 2 * values.iter().filter(|value| **value > UNHEARD_OF_GAIN).count() > known {
+        bail!("most are gains of over 50%, so they look like prices; give fractions, or pass them as prices");
+    }
+    Ok(())
+}
 
 /// Stops where the returns may be in another unit than fractions and nothing says so. The advice names the unit that
 /// fits the numbers, since any other would be accepted too, and give a wrong result.
@@ -30,6 +41,9 @@ pub(super) fn require_fractions(field: &Field, values: &[f64], periods_per_year:
         bail!(
             "{source}: `{name}` is never negative and typically {typical:.3}, as 1 + return is; pass --return-unit gross"
         );
+    }
+    if lowest > 0.0 {
+        require_no_prices(values).map_err(|error| error.at(source))?;
     }
     if is_wild {
         let [percent, fraction] = if field.holds_logs { ["log-percent", "log"] } else { ["percent", "fraction"] };
@@ -56,18 +70,25 @@ pub(super) fn blank_repeated_loss(mut returns: ArrayViewMut1<f64>) -> Option<f64
     Some(code)
 }
 
-/// The rows on which one asset jumps by about the ratio of a split.
-pub(super) fn likely_splits(returns: ArrayView1<f64>) -> Vec<usize> {
-    let smallest = SPLITS[0].ln() - 0.1;
-    let candidates: Vec<usize> = (0..returns.len()).filter(|&row| returns[row].ln_1p().abs() > smallest).collect();
-    if candidates.is_empty() {
-        return candidates;
+/// How long an asset's price stands still.
+pub(super) enum Stillness {
+    Always,
+    /// From this row to its last quote.
+    From(usize),
+}
+
+pub(super) fn stillness(returns: ArrayView1<f64>, dates: &[Date]) -> Option<Stillness> {
+    let quoted = || (0..returns.len()).rev().filter(|&row| !returns[row].is_nan());
+    let still: Vec<usize> = quoted().take_while(|&row| returns[row] == 0.0).collect();
+    let (&last, &first) = still.first().zip(still.last())?;
+    if still.len() < STILL_QUOTES || (dates[last] - dates[first]).num_days() < STILL_DAYS {
+        return None;
     }
-    let sizes: Vec<f64> = known(&returns.to_vec()).iter().map(|r| r.ln_1p().abs()).collect();
-    let deviation = quantile(&sizes, 0.5) / MEDIAN_SIZE;
-    let is_split = |&row: &usize| {
-        let jump = returns[row].ln_1p().abs();
-        jump > JUMP * deviation && SPLITS.iter().any(|ratio| (jump - ratio.ln()).abs() < 0.01 + 3.0 * deviation)
-    };
-    candidates.into_iter().filter(is_split).collect()
+    // A thinly traded stock has stood still before.
+    let earlier: Vec<f64> = quoted().skip(still.len()).map(|row| returns[row]).collect();
+    let longest_pause = earlier.split(|&r| r != 0.0).map(<[f64]>::len).max().unwrap_or(0);
+    match earlier.is_empty() {
+        true => Some(Stillness::Always),
+        false => (still.len() > 2 * longest_pause).then_some(Stillness::From(first)),
+    }
 }

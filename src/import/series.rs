@@ -3,8 +3,11 @@
 use ndarray::Array2;
 
 use super::findings::Findings;
+use super::misspelling::count_gap_fillers;
+use super::options::ImportOptions;
 use super::panel::Panel;
-use super::screening::{blank_repeated_loss, likely_splits, require_fractions};
+use super::screening::{Stillness, blank_repeated_loss, require_fractions, stillness};
+use super::splits::likely_splits;
 use crate::error::{Result, bail};
 use crate::model::Date;
 use crate::model::calendar::{DAILY, STAMP_DAYS, periods_per_year, sessions};
@@ -39,19 +42,32 @@ pub(super) struct Series {
 }
 
 impl Series {
-    /// From returns if there are any, else from prices, else, if `needed`, from forward returns.
-    pub fn new(panel: &Panel, needed: bool, findings: &mut Findings) -> Result<Option<Self>> {
+    /// From returns if there are any, else from prices, else from the field of forward returns, if one is named.
+    pub fn new(
+        panel: &Panel,
+        forward: Option<&str>,
+        options: &ImportOptions,
+        findings: &mut Findings,
+    ) -> Result<Option<Self>> {
         let dated = |name: &&str| panel.field(name).filter(|&field| panel.fields[field].calendar().nth(1).is_some());
         let choices: [(Basis, &[&str]); 3] = [
             (Basis::Returns, &["return"]),
             (Basis::Prices, &["adjusted_price", "price"]),
-            (Basis::ForwardReturns, if needed { &["forward_return"] } else { &[] }),
+            (Basis::ForwardReturns, forward.as_slice()),
         ];
         let found = choices.map(|(basis, names)| (basis, names.iter().filter_map(dated).collect::<Vec<usize>>()));
         let Some((basis, fields)) = found.into_iter().find(|(_, fields)| !fields.is_empty()) else { return Ok(None) };
         let mut dates: Vec<Date> = fields.iter().flat_map(|&field| panel.fields[field].calendar()).collect();
         dates.sort_unstable();
         dates.dedup();
+        let first = dates[0];
+        dates.retain(|&date| options.until.is_none_or(|until| date <= until));
+        if dates.len() < 2 {
+            bail!(
+                "{}: it begins on {first}, and has no returns up to the date; choose a later one",
+                panel.fields[fields[0]].source
+            );
+        }
 
         let values = gather(panel, &fields, &dates)?;
         let quoted = values.mapv(|value| !value.is_nan());
@@ -62,7 +78,11 @@ impl Series {
             Basis::Returns => {}
             Basis::ForwardReturns => series.move_down(),
         }
-        series.screen(panel, fields[0], findings)?;
+        match series.require_returns(panel, fields[0], findings) {
+            Err(error) if options.takes_any_numbers => findings.warn(error.to_string()),
+            outcome => outcome?,
+        }
+        series.screen(&panel.assets.names.iter().collect::<Vec<_>>(), findings);
         let quotes: Vec<usize> =
             series.quoted.rows().into_iter().map(|row| row.iter().filter(|q| **q).count()).collect();
         series.is_session = sessions(&series.dates, &quotes);
@@ -111,7 +131,8 @@ impl Series {
         });
     }
 
-    fn screen(&mut self, panel: &Panel, field: usize, findings: &mut Findings) -> Result<()> {
+    /// Blanks codes for gaps, and rejects what cannot be returns in fractions.
+    fn require_returns(&mut self, panel: &Panel, field: usize, findings: &mut Findings) -> Result<()> {
         let (field, names) = (&panel.fields[field], &panel.assets.names);
         if self.basis != Basis::Prices {
             for (asset, name) in names.iter().enumerate().take(self.returns.ncols()) {
@@ -137,18 +158,39 @@ impl Series {
                     place(row)
                 );
             }
-            let splits = likely_splits(returns);
-            for &row in &splits {
-                let event = "return(s) look like a split that the prices do not adjust for; use adjusted closes if so";
-                findings.count(event, || place(row));
-            }
-            for row in (0..returns.len()).filter(|row| returns[*row] > 4.0 && !splits.contains(row)) {
-                findings.count("return(s) are above 400%; check for splits that the prices do not adjust for", || {
-                    place(row)
-                });
-            }
         }
         Ok(())
+    }
+
+    /// Warns of splits, misspelt tickers and prices that stand still. Those that stand still for good count as gaps.
+    fn screen(&mut self, names: &[&str], findings: &mut Findings) {
+        count_gap_fillers(names, self.quoted.view(), findings);
+        let splits = likely_splits(self.returns.view());
+        for ((row, asset), &r) in self.returns.indexed_iter().filter(|(_, r)| r.abs() > 0.2) {
+            let place = || format!("{} on {}: {r:.4}", names[asset], self.dates[row]);
+            if splits.contains(&(row, asset)) {
+                findings.count(
+                    "return(s) look like a split that the prices do not adjust for; use adjusted closes if so",
+                    place,
+                );
+            } else if r > 4.0 {
+                findings.count("return(s) are above 400%; check for splits that the prices do not adjust for", place);
+            }
+        }
+        for (asset, name) in names.iter().enumerate() {
+            match stillness(self.returns.column(asset), &self.dates) {
+                Some(Stillness::Always) => {
+                    findings.count("asset(s) have a price that never moves, and so no risk", || name.to_string())
+                }
+                Some(Stillness::From(row)) => {
+                    self.returns.slice_mut(ndarray::s![row.., asset]).fill(f64::NAN);
+                    self.quoted.slice_mut(ndarray::s![row.., asset]).fill(false);
+                    let event = "asset(s) end on a price that never moves again, as if filled forward, and count as unquoted there";
+                    findings.count(event, || format!("{name} from {}", self.dates[row]));
+                }
+                None => {}
+            }
+        }
     }
 
     /// The number of rows up to and including `date`.
@@ -223,17 +265,26 @@ fn gather(panel: &Panel, fields: &[usize], dates: &[Date]) -> Result<Array2<f64>
         );
     }
     let (mut values, mut sources) = (Array2::from_elem(shape, f64::NAN), vec![usize::MAX; shape.1]);
+    let mut last_rows = Array2::from_elem((fields.len(), shape.1), usize::MAX);
     for (row, &date) in dates.iter().enumerate() {
-        let slice = panel.slice(date)?;
-        for (rank, &field) in fields.iter().enumerate() {
-            for (&asset, &value) in slice[field].iter().filter(|(_, value)| !value.is_nan()) {
-                let asset = asset as usize;
-                if rank < sources[asset] && std::mem::replace(&mut sources[asset], rank) != usize::MAX {
-                    values.column_mut(asset).fill(f64::NAN);
-                }
-                if rank == sources[asset] {
-                    values[[row, asset]] = value;
-                }
+        let mut given: Vec<(usize, usize, f64)> = Vec::new();
+        panel.visit(date, |entry| {
+            let rank = fields.iter().position(|&field| field == entry.field as usize);
+            given.extend(rank.map(|rank| (rank, entry.asset as usize, entry.value)));
+            Ok(())
+        })?;
+        // Only a date on which an asset comes twice needs the slow look at whether its values agree.
+        let mut comes_again =
+            |&(rank, asset, _): &(usize, usize, f64)| std::mem::replace(&mut last_rows[[rank, asset]], row) == row;
+        if given.iter().filter(|entry| comes_again(entry)).count() > 0 {
+            panel.slice(date)?;
+        }
+        for (rank, asset, value) in given.into_iter().filter(|(.., value)| !value.is_nan()) {
+            if rank < sources[asset] && std::mem::replace(&mut sources[asset], rank) != usize::MAX {
+                values.column_mut(asset).fill(f64::NAN);
+            }
+            if rank == sources[asset] {
+                values[[row, asset]] = value;
             }
         }
     }

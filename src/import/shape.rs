@@ -45,7 +45,10 @@ impl Shaped {
     pub fn new(mut table: Table, options: &ImportOptions) -> Result<Self> {
         let sample = table.sample(SAMPLE_ROWS)?;
         if sample.is_empty() {
-            bail!("{}: the table has a header but no rows; save it again", table.label);
+            bail!(
+                "{}: the table has a header but no rows, or none that is kept; check --keep, or save it again",
+                table.label
+            );
         }
         let date_column = table.date_column(&options.dialect, &sample);
         let shape = classify(&mut table, &sample, date_column, options)?;
@@ -54,7 +57,9 @@ impl Shaped {
         {
             respell_header(&mut table, labels)?;
         }
-        table.require_distinct_names(!matches!(shape, Shape::Long { .. } | Shape::Triples { .. }))?;
+        // Tickers may differ by their case alone, and the names of fields may not.
+        let names_fields = matches!(shape, Shape::Long { .. } | Shape::Triples { .. });
+        table.require_distinct_names(|name| if names_fields { name.to_lowercase() } else { name.into() })?;
         let labels = match shape {
             Shape::Triples { row, column, .. } => {
                 sample.iter().flat_map(|cells| [cells[row].clone(), cells[column].clone()]).collect()
@@ -63,6 +68,12 @@ impl Shaped {
             _ => BTreeSet::new(),
         };
         Ok(Self { named_date: dates::in_name(&table.stem), table, shape, date_column, labels })
+    }
+
+    /// The columns of the days on which each asset joined and left an index, if the table is a list of such spells.
+    pub fn spell_columns(&self) -> Option<[usize; 2]> {
+        let is_a_list = matches!(self.shape, Shape::Long { asset: Some(_) }) && self.date_column.is_none();
+        is_a_list.then(|| super::spells::columns(&self.table)).flatten()
     }
 
     pub fn is_covariance(&self) -> bool {
@@ -83,7 +94,8 @@ fn classify(table: &mut Table, sample: &[Vec<String>], date: Option<usize>, opti
         let by_date = (0..dated_headers).map(|k| by_asset.iter().map(|row| row[k]).collect()).collect();
         return Ok(Shape::Transposed { asset, role: wide::role(table, &Glimpse(by_date), options)? });
     }
-    if let Some(asset) = table.column(Role::Asset).filter(|&column| date.is_none() || !holds_decimals(sample, column)) {
+    if let Some(asset) = table.column(Role::Asset).filter(|&column| date.is_none() || holds_identifiers(sample, column))
+    {
         return Ok(Shape::Long { asset: Some(asset) });
     }
     if table.quote_field.is_none() && date.is_some_and(|date| is_one_asset(table, date)) {
@@ -98,7 +110,7 @@ fn classify(table: &mut Table, sample: &[Vec<String>], date: Option<usize>, opti
     }
     bail!(
         "{}: no column names the asset among {}; say which with --column asset=HEADER (or row=, column= and value= \
-         for a covariance)",
+         for a covariance), or choose another table of the file with --table",
         table.label,
         table.header[..table.header.len().min(12)].join(", ")
     )
@@ -171,6 +183,10 @@ pub(super) fn is_row_number(sample: &[Vec<String>], column: usize, table: &Table
 /// A ticker such as ID or CODE heads a column of prices, not of identifiers.
 fn holds_decimals(sample: &[Vec<String>], column: usize) -> bool {
     sample.iter().any(|row| number(&row[column]).is_some_and(|value| value.fract() != 0.0))
+}
+
+fn holds_identifiers(sample: &[Vec<String>], column: usize) -> bool {
+    !holds_decimals(sample, column) && sample.iter().any(|row| !row[column].is_empty())
 }
 
 /// A download of one ticker, such as Date, Open, High, Low, Close: a close, and mostly other fields of a quote.

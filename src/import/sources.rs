@@ -9,17 +9,17 @@ use super::covariance::Covariances;
 use super::feeds::Planner;
 use super::findings::Findings;
 use super::formats::{Reader, Survey};
+use super::misspelling::count_twins;
 use super::options::ImportOptions;
 use super::orlib;
 use super::panel::{EXPOSURE, Panel, pivot_columns};
 use super::shape::{Shape, Shaped};
 use crate::error::{Error, Result, bail, unknown};
 use crate::store::files;
-use crate::tabular::is_table_name;
 use crate::tabular::roles::normal;
 use crate::tabular::table::Table;
+use crate::tabular::{MOST_FILES, is_table_name};
 
-const MOST_FILES: usize = 50_000;
 const DEEPEST: usize = 6;
 
 /// The files named, and the tables inside the folders named, each once.
@@ -31,7 +31,7 @@ pub(super) fn list(paths: &[PathBuf], out: &Path, findings: &mut Findings) -> Re
     }
     let mut seen = BTreeSet::new();
     files.retain(|file| seen.insert(file.canonicalize().unwrap_or(file.clone())));
-    if files.is_empty() {
+    if files.is_empty() && !paths.is_empty() {
         return Err(Error::file(&paths[0], "holds no CSV, TSV, xlsx or Parquet file; check the path"));
     }
     Ok(files)
@@ -80,17 +80,23 @@ fn is_partitioned(folder: &Path) -> Result<bool> {
     Ok(false)
 }
 
+/// Reads the files, and the tables that are `open` already.
 pub(super) fn read(
     files: &[PathBuf],
+    open: Vec<Table>,
     options: &ImportOptions,
     findings: &mut Findings,
 ) -> Result<(Panel, Covariances)> {
-    let (mut panel, mut risk, mut tables) = (Panel::default(), Covariances::default(), Vec::new());
-    let (mut headers, mut dated_files) = (BTreeSet::new(), Vec::new());
-    let bar = crate::terminal::progress(files.len(), "files examined");
+    let mut panel = Panel::default();
+    let mut risk = Covariances::default();
+    let mut tables = open.into_iter().map(|table| Shaped::new(table, options)).collect::<Result<Vec<_>>>()?;
+    findings.notes.extend(tables.iter().flat_map(|shaped| shaped.table.notes.clone()));
+    let mut headers: BTreeSet<String> = tables.iter().flat_map(|shaped| shaped.table.header.clone()).collect();
+    let mut dated_files = Vec::new();
+    let bar = (!files.is_empty()).then(|| crate::terminal::progress(files.len(), "files examined"));
     let examine = |path: &PathBuf| -> Result<Vec<Shaped>> {
-        bar.inc(1);
-        Table::open(path, &options.dialect)?.into_iter().map(|table| Shaped::new(table, options)).collect()
+        bar.iter().for_each(|bar| bar.inc(1));
+        Table::open_chosen(path, &options.dialect)?.into_iter().map(|table| Shaped::new(table, options)).collect()
     };
     if let Some(path) = files.iter().find(|path| orlib::recognise(path)) {
         if files.len() > 1 {
@@ -123,6 +129,11 @@ pub(super) fn read(
     {
         return Err(unknown("column", header, headers.iter().map(String::as_str)).at("--column"));
     }
+    let layout = &options.dialect.layout;
+    let is_idle = |name: &&String| tables.iter().all(|shaped| shaped.table.filter.names().all(|own| own != *name));
+    if let Some(name) = layout.keep.keys().chain(layout.skip.keys()).find(is_idle) {
+        return Err(unknown("column", name, headers.iter().map(String::as_str)).at("--keep or --skip"));
+    }
     let surveys = tables.iter().map(|shaped| Survey::new(shaped, &options.dialect)).collect::<Result<Vec<_>>>()?;
     let mut orders = surveys.iter().filter_map(|survey| survey.dates.order);
     let elsewhere = orders.next().filter(|&first| orders.all(|order| order == first));
@@ -147,7 +158,7 @@ pub(super) fn read(
     }
     for (date, path, _) in &dated_files {
         match risk.of_factors {
-            true => per_date.extend(Table::open(path, &options.dialect)?),
+            true => per_date.extend(Table::open_chosen(path, &options.dialect)?),
             false => risk.add_file(*date, path.clone())?,
         }
     }
@@ -169,6 +180,16 @@ pub(super) fn read(
     }
     factors = if risk.of_factors { risk.labels().into_iter().collect() } else { BTreeSet::new() };
     for (shaped, survey) in tables.iter().zip(&surveys).filter(|(shaped, _)| !shaped.is_covariance()) {
+        if let (Shape::Long { asset: Some(asset) }, Some(ends)) = (&shaped.shape, shaped.spell_columns()) {
+            let has_repeats = panel.spells.read(&shaped.table, *asset, ends, &options.dialect, findings)?;
+            if has_repeats {
+                findings.note(format!(
+                    "{}: some assets have several rows, so its other columns are not used",
+                    shaped.table.label
+                ));
+                continue;
+            }
+        }
         let planner = Planner { panel: &mut panel, shaped, survey, options, findings };
         let header = &shaped.table.header;
         let others =
@@ -194,7 +215,7 @@ pub(super) fn read(
     if panel.fields.iter().all(|field| field.dates.is_empty()) {
         bail!(
             "{}: the files hold no values for assets; add a table with prices, returns, alphas or weights",
-            files[0].display()
+            tables.first().map_or_else(|| files[0].display().to_string(), |shaped| shaped.table.label.clone())
         );
     }
     count_twins(panel.assets.names.iter(), findings);
@@ -203,18 +224,4 @@ pub(super) fn read(
         count_twins(sectors, findings);
     }
     Ok((panel, risk))
-}
-
-/// Two spellings of one sector or ticker would silently split it in two.
-fn count_twins<'a>(labels: impl Iterator<Item = &'a str>, findings: &mut Findings) {
-    let mut seen = std::collections::BTreeMap::new();
-    for label in labels {
-        if let Some(twin) = seen.insert(crate::text::skeleton(label), label) {
-            let example = || format!("`{twin}` and `{label}`");
-            findings.count(
-                "identifier(s) or sector(s) differ from another only by case or punctuation, and are kept apart",
-                example,
-            );
-        }
-    }
 }

@@ -136,7 +136,9 @@ pub(super) fn role(table: &mut Table, glimpse: &Glimpse, options: &ImportOptions
         Some(QuoteField::Adjusted) => Role::Adjusted,
         _ => Role::Price,
     });
-    if let Some(role) = given_role(table, options).or(quoted) {
+    // A download's own header says which kind of price it is.
+    let given = given_role(table, options).filter(|&role| role != Role::Price || quoted.is_none());
+    if let Some(role) = given.or(quoted) {
         return Ok(role);
     }
     let (hints, stem) = (hints(&table.stem), &table.stem);

@@ -1,7 +1,7 @@
 //! What trading and borrowing cost. The objective and the accounts use this one definition, each with its own rates.
 
 use super::mandate::Mandate;
-use super::market::{BENCHMARK_ONLY, HALTED, Market};
+use super::market::Market;
 use crate::error::{Error, Result, bail};
 
 /// Impact follows a day's volatility.
@@ -47,17 +47,13 @@ pub(super) fn volumes(key: &str, market: &Market, mandate: &Mandate) -> Result<V
 
 /// `impact·√(Ω_ii/252)/√volume_i`
 fn impacts(market: &Market, mandate: &Mandate) -> Result<Vec<f64>> {
-    let (halted, is_series) = (market.flags(HALTED), market.flags(BENCHMARK_ONLY));
-    let (volumes, variances) = (volumes("impact", market, mandate)?, market.risk().asset_variances());
-    let impact = |i: usize| match volumes[i] > 0.0 {
-        true => Ok(mandate.impact * (variances[i] / TRADING_DAYS / volumes[i]).sqrt()),
-        false if halted[i] || is_series[i] => Ok(0.0),
-        false => bail!(
-            "impact: asset {} has a `volume` of 0, so any trade would cost without end; correct it, or mark it `halted`",
-            market.assets()[i]
-        ),
+    let volumes = volumes("impact", market, mandate)?;
+    let variances = market.risk().asset_variances();
+    // An asset without volume is frozen, and so never pays.
+    let impact = |(volume, variance): (&f64, f64)| {
+        if *volume > 0.0 { mandate.impact * (variance / TRADING_DAYS / volume).sqrt() } else { 0.0 }
     };
-    (0..volumes.len()).map(impact).collect()
+    Ok(volumes.iter().zip(variances).map(impact).collect())
 }
 
 fn borrow_fees(market: &Market, mandate: &Mandate) -> Result<Option<Vec<f64>>> {

@@ -258,6 +258,10 @@ impl Limit {
         Ok(limit)
     }
 
+    pub(crate) fn is_on_trades(&self) -> bool {
+        matches!(self.subject, Subject::DoNotTrade(_) | Subject::DoNotSell(_) | Subject::DoNotBuy(_))
+    }
+
     /// The bounds of one group or asset.
     pub(crate) fn bounds_of(&self, name: &str) -> Bounds {
         let own = self.overrides.get(name).copied().unwrap_or_default();

@@ -55,7 +55,7 @@ impl Problem {
         let refused: Vec<&str> = refused.map(|i| self.market().assets()[i].as_str()).collect();
         let note = refused.first().map(|first| {
             format!(
-                "{} order(s) are for an asset that is halted or only a benchmark, such as {first}; it is not traded, \
+                "{} order(s) are for an asset that is halted, has no volume or is only a benchmark, such as {first}; it is not traded, \
                  and the other weights are scaled to make up for it",
                 refused.len()
             )

@@ -95,7 +95,9 @@ impl ReturnTable {
     pub fn window(&self, until: Date, assets: &[String], periods: usize) -> (&[Date], Array2<f64>) {
         let end = self.dates.partition_point(|&date| date <= until);
         let start = end.saturating_sub(periods);
-        let columns: Vec<_> = assets.iter().map(|asset| self.columns.get(asset)).collect();
+        // The importer trims the labels of a history, and a program's own may be padded.
+        let column = |asset: &String| self.columns.get(asset).or_else(|| self.columns.get(asset.trim()));
+        let columns: Vec<_> = assets.iter().map(column).collect();
         let value = |(row, i): (usize, usize)| columns[i].map_or(f64::NAN, |&j| self.values[[start + row, j]]);
         (&self.dates[start..end], Array2::from_shape_fn((end - start, assets.len()), value))
     }

@@ -101,8 +101,8 @@ impl Limits {
             builder.custom(name, limit, smallest, held).map_err(|error| error.at(format_args!("limit `{name}`")))?;
         }
         builder.limits.frozen = vec![false; is_series.len()];
-        builder.freeze(HALTED, |i| held.map_or(0.0, |held| held[i]));
-        builder.freeze(BENCHMARK_ONLY, |_| 0.0);
+        builder.freeze(HALTED, &untradable(market, mandate)?, |i| held.map_or(0.0, |held| held[i]));
+        builder.freeze(BENCHMARK_ONLY, &is_series, |_| 0.0);
         Ok(builder.finish())
     }
 
@@ -170,6 +170,17 @@ impl Limits {
         let entries = (0..self.frozen.len()).flat_map(of_asset).collect();
         Self { entries, families: self.families + families.len(), ..limits }
     }
+}
+
+/// The assets that are halted, and under `impact` those without volume, in which any trade would cost without end.
+fn untradable(market: &Market, mandate: &Mandate) -> Result<Vec<bool>> {
+    let mut flags = market.flags(HALTED);
+    if mandate.impact > 0.0 {
+        let volumes = super::costs::volumes("impact", market, mandate)?;
+        let is_series = market.flags(BENCHMARK_ONLY);
+        (0..flags.len()).for_each(|i| flags[i] |= volumes[i] == 0.0 && !is_series[i]);
+    }
+    Ok(flags)
 }
 
 /// The most that the shorts can sum to, and the longs, given each asset's own range.
@@ -279,14 +290,14 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Fixes the weight of each asset that `column` flags.
-    fn freeze(&mut self, column: &str, weight: impl Fn(usize) -> f64) {
-        let flagged = self.market.flags(column).into_iter().enumerate().filter(|&(_, flag)| flag);
+    /// Fixes the weight of each flagged asset.
+    fn freeze(&mut self, key: &str, flags: &[bool], weight: impl Fn(usize) -> f64) {
+        let flagged = flags.iter().enumerate().filter(|&(_, &flag)| flag);
         let fixed = |(asset, _)| AssetBound { asset, centre: weight(asset), range: Range::within(0.0) };
         let bounds: Vec<AssetBound> = flagged.map(fixed).collect();
         if !bounds.is_empty() {
             bounds.iter().for_each(|bound| self.limits.frozen[bound.asset] = true);
-            self.limits.asset_limits.push(AssetLimit { key: column.into(), bounds });
+            self.limits.asset_limits.push(AssetLimit { key: key.into(), bounds });
             self.limits.frozen_limits += 1;
         }
     }

@@ -165,6 +165,21 @@ impl Market {
         }
     }
 
+    /// A warning if any asset that `matters` has next to no risk, as one has whose last price was filled forward.
+    pub(crate) fn riskless_warning(&self, matters: impl Fn(usize) -> bool) -> Option<String> {
+        /// A thousandth of the typical volatility. Even a fund of bills has more.
+        const RISKLESS_SHARE: f64 = 1e-6;
+        let variances = self.risk.asset_variances();
+        let least = RISKLESS_SHARE * crate::numeric::stats::quantile(&variances, 0.5);
+        let riskless: Vec<usize> = (0..variances.len()).filter(|&i| variances[i] < least && matters(i)).collect();
+        Some(format!(
+            "{} asset(s) have no risk on {}, such as {}, as when a price never moves; unless it is cash, take it out of the data",
+            riskless.len(),
+            self.date(),
+            self.assets()[*riskless.first()?]
+        ))
+    }
+
     /// Whether the benchmark is a price series, whose members are unknown.
     pub(crate) fn tracks_a_series(&self) -> bool {
         self.columns.contains_key("benchmark_weight") && self.flags(BENCHMARK_ONLY).contains(&true)

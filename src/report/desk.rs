@@ -68,19 +68,27 @@ pub(crate) fn summary(
         "cash_before": plan.value.map(|value| value * book.cash()),
         "cash": plan.cash,
         "broken_by_rounding": plan.value.map(|_| &plan.broken_by_rounding),
+        "notes": book.notes.iter().chain(&plan.notes).collect::<Vec<_>>(),
         "trades": trade_table(plan).to_json(),
         "portfolio": plan.explanation,
     })
 }
 
 /// The files of a trade list's folder. `lines` head its page.
-pub(crate) fn files(plan: &TradePlan, held: &Frame, lines: &[String], summary: &serde_json::Value) -> Result<Contents> {
+pub(crate) fn files(
+    plan: &TradePlan,
+    book: &Book,
+    held: &Frame,
+    lines: &[String],
+    summary: &serde_json::Value,
+) -> Result<Contents> {
     let list = trade_table(plan);
     Ok(vec![
         ("weights.parquet".into(), held.to_parquet()?),
         ("weights.csv".into(), held.to_csv()?),
         ("trades.parquet".into(), list.to_parquet()?),
         ("trades.csv".into(), list.to_csv()?),
+        ("reading.csv".into(), super::reading::frame(&book.rows).to_csv()?),
         ("report.html".into(), page("Rebalance", lines, &plan.explanation, Some(&trades(&list))).into_bytes()),
         ("rebalance.json".into(), format!("{summary:#}\n").into_bytes()),
     ])
@@ -88,15 +96,29 @@ pub(crate) fn files(plan: &TradePlan, held: &Frame, lines: &[String], summary: &
 
 /// What the trades were sized on, which is the first thing to check before sending them.
 pub(crate) fn fund_line(plan: &TradePlan, book: &Book) -> String {
-    let cash = percent(book.cash(), 2);
     match plan.value.or(book.value) {
-        Some(value) => format!(
-            "The fund is worth {}, of which {} ({cash}) is cash.",
-            fixed(value, 2),
-            fixed(book.cash() * value, 2)
+        Some(value) => worth_line(book, value),
+        None => format!(
+            "The fund's value is not given (--value), so trades are in weights; {} of it is cash.",
+            percent(book.cash(), 2)
         ),
-        None => format!("The fund's value is not given (--value), so trades are in weights; {cash} of it is cash."),
     }
+}
+
+/// The same of a book by itself.
+pub(crate) fn book_line(book: &Book) -> String {
+    let in_weights = || format!("The book is in weights, and {} of it is cash.", percent(book.cash(), 2));
+    book.value.map_or_else(in_weights, |value| worth_line(book, value))
+}
+
+fn worth_line(book: &Book, value: f64) -> String {
+    let cash = book.cash();
+    format!(
+        "The fund is worth {}, of which {} ({}) is cash.",
+        fixed(value, 2),
+        fixed(cash * value, 2),
+        percent(cash, 2)
+    )
 }
 
 /// The trades in sum, and what rounding did.

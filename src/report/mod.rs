@@ -8,5 +8,6 @@ pub(crate) mod frontier;
 mod html;
 mod limits;
 mod plots;
+pub(crate) mod reading;
 pub(crate) mod run;
 pub(crate) mod table;

@@ -114,12 +114,13 @@ impl Script {
         Ok(strategy)
     }
 
-    /// The files that the text imports by a plain name, directly or through others. It need not compile.
+    /// The files that the text may import, directly or through others: those that any text in quotes names. It need not
+    /// compile.
     pub(crate) fn imported_paths(&self) -> Vec<PathBuf> {
         let (sources, mut paths) = (self.sources(), Vec::new());
         let mut unread = vec![(self.name.clone(), self.text.clone())];
         while let Some((importer, text)) = unread.pop() {
-            for import in text.split("import \"").skip(1).filter_map(|rest| rest.split('"').next()) {
+            for import in text.split('"').filter(|piece| !piece.is_empty() && !piece.contains('\n')) {
                 let Ok((name, file)) = sources.find(Some(&importer), import) else { continue };
                 if let Some(path) = file.path.clone().filter(|path| !paths.contains(path) && paths.len() < 100) {
                     paths.push(path);

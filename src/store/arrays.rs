@@ -78,7 +78,7 @@ pub(super) fn integers(array: &dyn Array) -> Option<Vec<Option<i128>>> {
 }
 
 /// NaN where null.
-pub(super) fn numbers(array: &dyn Array) -> Result<Vec<f64>> {
+pub(crate) fn numbers(array: &dyn Array) -> Result<Vec<f64>> {
     let scaled = |digits: f64, scale: i8| digits / 10_f64.powi(scale.into());
     let values = match *array.data_type() {
         DataType::Float64 => {
@@ -105,7 +105,7 @@ pub(super) fn numbers(array: &dyn Array) -> Result<Vec<f64>> {
     Ok(values.into_iter().map(|x| x.unwrap_or(f64::NAN)).collect())
 }
 
-pub(super) fn text(array: &dyn Array) -> Result<StringArray> {
+pub(crate) fn text(array: &dyn Array) -> Result<StringArray> {
     fn spelt<T: ToString>(values: impl IntoIterator<Item = Option<T>>) -> StringArray {
         values.into_iter().map(|value| value.map(|value| value.to_string())).collect()
     }

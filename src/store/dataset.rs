@@ -13,14 +13,12 @@ use super::returns::LazyReturns;
 use super::risk_tables::{self, EXPOSURES, TRIPLES};
 use super::source::{Source, hex};
 use crate::backtest::source::{Day, MarketSource};
-use crate::error::{Error, Result, bail, nearest};
+use crate::error::{Error, Result, bail};
 use crate::estimate::RiskEstimate;
 use crate::model::Date;
-use crate::model::calendar::{DAYS_A_YEAR, Span, periods_per_year};
-use crate::model::history::History;
-use crate::model::limits::BAND_COLUMNS;
-use crate::model::mandate::Mandate;
-use crate::model::market::{BENCHMARK_ONLY, Market};
+use crate::model::calendar::{Span, periods_per_year};
+use crate::model::history::{History, ReturnTable};
+use crate::model::market::Market;
 use crate::model::risk::{Form, Risk};
 use crate::model::universe::Universe;
 
@@ -73,7 +71,7 @@ impl Dataset {
         let sources: Vec<(&str, Source)> = match folder {
             Some(folder) => find_tables(folder)?,
             None => sample!("assets", "exposures", "factor_covariance", "returns")
-                .map(|(table, bytes)| (table, Source::built_in(&format!("sample/{table}.parquet"), bytes)))
+                .map(|(table, bytes)| (table, Source::of_bytes(&format!("sample/{table}.parquet"), bytes)))
                 .into(),
         };
         let label = folder.map_or("the built-in synthetic sample".into(), |folder| folder.display().to_string());
@@ -133,6 +131,11 @@ impl Dataset {
         })
     }
 
+    /// The same with its returns read already.
+    pub(crate) fn with_returns(self, table: ReturnTable) -> Self {
+        Self { returns: Some(Arc::new(LazyReturns::ready(table))), ..self }
+    }
+
     /// From now on markets are kept, within a fixed budget, for the next job that walks the same dates.
     pub(crate) fn shared(self) -> Self {
         Self { room: AtomicUsize::new(SHARED_BUDGET), ..self }
@@ -141,6 +144,14 @@ impl Dataset {
     /// The rebalance dates, oldest first.
     pub fn dates(&self) -> &[Date] {
         &self.dates
+    }
+
+    pub(crate) fn last_date(&self) -> Date {
+        self.dates[self.dates.len() - 1]
+    }
+
+    pub(super) fn asset_rows(&self, date: Date) -> Result<AssetRows> {
+        AssetRows::read(&self.assets, date)
     }
 
     /// What is known on one of the dates.
@@ -175,7 +186,7 @@ impl Dataset {
     }
 
     fn read_day(&self, date: Date) -> Result<Day> {
-        let mut rows = AssetRows::read(&self.assets, date)?;
+        let mut rows = self.asset_rows(date)?;
         let universe = Arc::new(Universe::new(date, std::mem::take(&mut rows.assets))?);
         let history = self.returns.clone().map(|returns| History::new(returns, universe.clone()));
         let risk: Risk = match (&self.risk, &history) {
@@ -226,85 +237,25 @@ impl Dataset {
         self.hash.get_or_init(compute).clone()
     }
 
-    /// What a user should hear once before `mandate` is run on this data.
-    pub(crate) fn notes(&self, mandate: &Mandate) -> Result<Vec<String>> {
-        let mut notes = Vec::new();
-        for (key, column) in BAND_COLUMNS {
-            if !self.has_column(column) && mandate.get(key)?.is_some() {
-                notes.push(format!("the data has no `{column}` column, so {key} does not apply"));
-            }
-        }
-        if mandate.use_benchmark
-            && self.has_column(BENCHMARK_ONLY)
-            && (mandate.sector_band.is_some() || mandate.size_band.is_some())
-        {
-            notes.push("the benchmark is only a price series, so sector_band and size_band do not apply".into());
-        }
-        /// A fund that holds less than this is not trying to match an index.
-        const MOSTLY_INVESTED: f64 = 0.5;
-        let is_far_from_the_index = mandate.max_invested.is_some_and(|most| most < MOSTLY_INVESTED);
-        if is_far_from_the_index && mandate.use_benchmark && self.has_column("benchmark_weight") {
-            notes.push(
-                "risk and bands are measured against the benchmark, which is fully invested; for a market-neutral fund \
-                 pass --set use_benchmark=false"
-                    .into(),
-            );
-        }
-        notes.extend(self.irregular_calendar());
-        if !self.has_column("benchmark_weight") {
-            notes.push(
-                "the data has no `benchmark_weight`, so the benchmark is zero and tracking error is total risk".into(),
-            );
-        }
-        if !self.has_column("forward_return") && self.dates.len() > 1 {
-            notes.push(
-                "the data has no `forward_return`, so there are no KPIs and the book is carried without drift".into(),
-            );
-        }
-        if self.estimates_risk() {
-            notes.push(
-                "the data has no risk table, so risk is estimated from past returns by principal components".into(),
-            );
-        }
-        for (name, limit) in &mandate.limits {
-            for (column, label) in limit.mentions() {
-                let known = self.labels(column)?;
-                if !known.contains(&label) && !known.is_empty() {
-                    let near = nearest(&label, &known.iter().map(String::as_str).collect::<Vec<_>>());
-                    let hint = near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default();
-                    notes.push(format!(
-                        "limit `{name}` names {column} `{label}`, which is on none of these dates{hint}"
-                    ));
-                }
-            }
-        }
-        Ok(notes)
-    }
-
-    /// A warning if the dates are so uneven that annual figures, which take periods to be equal, are off.
-    fn irregular_calendar(&self) -> Option<String> {
-        const NOTICEABLE: f64 = 0.05;
-        const FEWEST_DATES: usize = 12;
-        let (assumed, periods) = (self.periods_per_year()?, self.dates.len() - 1);
-        let years = (self.dates[periods] - self.dates[0]).num_days() as f64 / DAYS_A_YEAR;
-        let actual = periods as f64 / years;
-        let is_off = periods >= FEWEST_DATES && years >= 1.0 && (actual / assumed - 1.0).abs() > NOTICEABLE;
-        is_off.then(|| {
-            format!(
-                "annual figures take {assumed:.0} periods a year, but the dates have holes and give {actual:.1}; if \
-                 the returns span the holes, pass --set periods_per_year={actual:.2}"
-            )
-        })
-    }
-
     /// The label, with a word for synthetic data that it does not already call so.
     pub(crate) fn title(&self) -> String {
         let suffix = if self.synthetic && !self.label.contains("synthetic") { " (synthetic)" } else { "" };
         format!("{}{suffix}", self.label)
     }
 
+    /// Whether a numeric column is 0 for some asset on some date.
+    pub(super) fn has_zero(&self, column: &str) -> Result<bool> {
+        let Some(field) = self.assets.field(column).filter(|field| field.numeric) else { return Ok(false) };
+        for &date in &self.dates {
+            if self.assets.rows(date)?.iter().any(|row| row.number(field) == 0.0) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Every value that a column takes on the dates kept.
-    fn labels(&self, column: &str) -> Result<BTreeSet<String>> {
+    pub(super) fn labels(&self, column: &str) -> Result<BTreeSet<String>> {
         let Some(field) = self.assets.field(column) else { return Ok(BTreeSet::new()) };
         let mut seen = BTreeSet::new();
         for &date in &self.dates {

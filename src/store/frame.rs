@@ -57,6 +57,19 @@ impl Cells {
         }
     }
 
+    /// Only these rows.
+    pub(crate) fn rows(&self, rows: &[usize]) -> Self {
+        fn taken<T: Clone>(cells: &[T], rows: &[usize]) -> Vec<T> {
+            rows.iter().map(|&row| cells[row].clone()).collect()
+        }
+        match self {
+            Self::Dates(cells) => Self::Dates(taken(cells, rows)),
+            Self::Text(cells) => Self::Text(taken(cells, rows)),
+            Self::Numbers(cells) => Self::Numbers(taken(cells, rows)),
+            Self::Counts(cells) => Self::Counts(taken(cells, rows)),
+        }
+    }
+
     /// One cell as text; empty where null.
     pub(crate) fn show(&self, row: usize) -> String {
         match self {
@@ -149,6 +162,10 @@ impl Frame {
             Ok(())
         })?;
         Ok(frame)
+    }
+
+    pub fn into_columns(self) -> super::source::Batch {
+        self.0.into_iter().map(|(name, cells)| (name, cells.to_arrow())).collect()
     }
 
     fn to_batch(&self) -> Result<RecordBatch> {

@@ -19,7 +19,7 @@ impl Names {
         self.starts.len() - 1
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &str> {
+    pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {
         (0..self.len()).map(|number| &self[number])
     }
 

@@ -35,7 +35,9 @@ impl Output {
         match self {
             Self::Run => ("a run", "summary.json", &["report.html", "weights.parquet", "periods.parquet"]),
             Self::Experiment => ("an experiment", "experiment.json", &[]),
-            Self::Rebalance => ("a trade list", "rebalance.json", &["report.html", "weights.csv", "trades.csv"]),
+            Self::Rebalance => {
+                ("a trade list", "rebalance.json", &["report.html", "weights.csv", "trades.csv", "reading.csv"])
+            }
             Self::Bench => ("a bench", "attempts", &["report.html", "bench.parquet", "traces.parquet"]),
             Self::Tuning => ("a tuning", "tune.json", &["report.html", "bench.parquet", "traces.parquet"]),
             Self::Frontier => ("a frontier", "frontier.parquet", &["report.html", "weights.parquet"]),

@@ -23,6 +23,13 @@ impl LazyReturns {
         Self { source, span: Span { from: None, ..span }, table: OnceLock::new() }
     }
 
+    pub fn ready(table: ReturnTable) -> Self {
+        Self {
+            table: OnceLock::from(Ok(table)),
+            ..Self::new(Source::in_memory("returns", Vec::new()), Span::default())
+        }
+    }
+
     fn read(&self) -> Result<ReturnTable> {
         let table = DatedTable::read(&self.source, LAYOUT, self.span)?;
         let (dates, assets) = (table.dates(), &table.labels.names);

@@ -1,4 +1,4 @@
-//! Where a table comes from: a Parquet file, a folder of parts, bytes built into the program, or arrays in memory.
+//! Where a table comes from: a Parquet file, a folder of parts, or bytes or arrays in memory.
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -32,21 +32,22 @@ pub(crate) type Batch = Vec<(String, ArrayRef)>;
 #[derive(Debug, Clone)]
 pub(crate) struct Source {
     pub path: PathBuf,
-    built_in: Option<&'static [u8]>,
+    /// The bytes of a Parquet file that is not on disk.
+    content: Option<Bytes>,
     arrays: Option<Batch>,
 }
 
 impl Source {
     pub fn file(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), built_in: None, arrays: None }
+        Self { path: path.into(), content: None, arrays: None }
     }
 
-    pub fn built_in(name: &str, bytes: &'static [u8]) -> Self {
-        Self { path: name.into(), built_in: Some(bytes), arrays: None }
+    pub fn of_bytes(name: &str, bytes: impl Into<Bytes>) -> Self {
+        Self { path: name.into(), content: Some(bytes.into()), arrays: None }
     }
 
     pub fn in_memory(name: &str, arrays: Batch) -> Self {
-        Self { path: name.into(), built_in: None, arrays: Some(arrays) }
+        Self { path: name.into(), content: None, arrays: Some(arrays) }
     }
 
     fn parts(&self) -> Result<Vec<PathBuf>> {
@@ -70,8 +71,8 @@ impl Source {
             };
             return (0..rows).step_by(BATCH_ROWS).try_for_each(|from| visit(&self.path, from, part(from)));
         }
-        if let Some(bytes) = self.built_in {
-            return read_part(&self.path, Bytes::from_static(bytes), &[], &mut visit);
+        if let Some(bytes) = &self.content {
+            return read_part(&self.path, bytes.clone(), &[], &mut visit);
         }
         let mut first: Option<(PathBuf, BTreeSet<String>)> = None;
         let mut visit = |part: &Path, passed: usize, batch: Batch| {
@@ -107,7 +108,7 @@ impl Source {
             }
             return Ok(());
         }
-        if let Some(bytes) = self.built_in {
+        if let Some(bytes) = &self.content {
             hash.update(bytes);
             return Ok(());
         }

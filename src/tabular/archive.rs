@@ -14,6 +14,9 @@ use crate::store::source::guarded;
 /// An archive unpacks to no more than this, so that a damaged one cannot fill the disk.
 const MOST_BYTES: u64 = 16 << 30;
 
+/// The most files of one import, in folders or in an archive.
+pub(crate) const MOST_FILES: usize = 50_000;
+
 /// A file to read, which may lie in an archive.
 #[derive(Debug, Clone)]
 pub(super) struct Located {
@@ -52,8 +55,12 @@ impl Located {
     /// The members of a zip file whose names are `wanted`; none if it is a workbook, which is a zip file too.
     pub fn unzip(&self, wanted: impl Fn(&Path) -> bool) -> Result<Option<Vec<Self>>> {
         let (file, mut room) = (self.open()?, MOST_BYTES);
+        let mut archive = guarded(&self.shown, || ZipArchive::new(io::BufReader::new(file)))?;
+        if archive.len() > MOST_FILES {
+            let fault = format!("holds more than {MOST_FILES} files, which is the limit; join them into long tables");
+            return Err(Error::file(&self.shown, fault));
+        }
         guarded(&self.shown, || {
-            let mut archive = ZipArchive::new(io::BufReader::new(file))?;
             if ["[Content_Types].xml", "xl/workbook.xml"].iter().any(|name| archive.index_for_name(name).is_some()) {
                 return io::Result::Ok(None);
             }

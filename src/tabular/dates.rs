@@ -12,7 +12,8 @@ use crate::model::Date;
 use crate::model::calendar::MidnightWatch;
 
 /// Which of the day and the month comes first.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum DateOrder {
     /// 31/01/2020
     Dmy,

@@ -17,8 +17,10 @@ const LONGEST_LINE: usize = 4 << 20;
 /// The lines from which the delimiter is told.
 const SAMPLE_LINES: usize = 60;
 
-/// A cell with more lines than this is taken for a quote that was never closed.
-const MOST_LINES_IN_A_CELL: u64 = 20;
+/// A cell with more lines than this, in a row with other cells, lies between two stray quotes.
+const MOST_LINES_IN_A_CELL: usize = 20;
+/// A line that is read after the file's last. It ends up inside a cell only if a quote is still open.
+const END_MARK: &str = "\u{3}\n";
 
 #[derive(Debug, Clone)]
 pub(super) struct Delimited {
@@ -111,7 +113,8 @@ impl Delimited {
             // A triangle has no common width, so lines with any delimiter count too.
             lines.values().max().map(|most| most + lines.values().sum::<usize>())
         };
-        let lines = sample.split(|&byte| byte == b'\n').filter(|line| !line.trim_ascii().is_empty()).count();
+        let is_filled = |record: &csv::ByteRecord| !record.as_slice().trim_ascii().is_empty();
+        let lines = reader(&sample[..], b',').into_byte_records().flatten().filter(is_filled).count();
         let best = b",|;\t"
             .iter()
             .filter_map(|delimiter| Some((agreement(delimiter)?, *delimiter)))
@@ -137,15 +140,20 @@ impl Delimited {
     }
 
     pub fn scan(&self, visit: &mut dyn FnMut(Row) -> Result<bool>) -> Result<()> {
-        let (mut reader, mut record) = (reader(self.text()?, self.delimiter), csv::StringRecord::new());
+        let mut reader = reader(self.text()?.chain(END_MARK.as_bytes()), self.delimiter);
+        let mut record = csv::StringRecord::new();
         let mut previous = 0;
         while reader.read_record(&mut record).map_err(|cause| self.unreadable(cause))? {
             let line = reader.position().line() - 1;
+            if record.as_slice() == END_MARK.trim_end() {
+                break;
+            }
             let swallowed = || {
-                record.as_slice().ends_with('\n')
-                    || record.as_slice().matches('\n').count() as u64 > MOST_LINES_IN_A_CELL
+                let is_long = record.as_slice().matches('\n').count() > MOST_LINES_IN_A_CELL;
+                let has_neighbours = record.iter().filter(|cell| !cell.trim().is_empty()).count() > 1;
+                record.as_slice().ends_with(END_MARK) || (is_long && has_neighbours)
             };
-            if (line != previous + 1 || record.as_slice().ends_with('\n')) && swallowed() {
+            if line != previous + 1 && swallowed() {
                 return Err(Error::file(
                     &self.file.shown,
                     format_args!("line {}: a quote opens and is not closed; close or remove it", previous + 1),

@@ -1,5 +1,6 @@
 //! The user's word on how files are written.
 
+use super::layout::Layout;
 use super::rows::Cell;
 use super::{dates, numbers, roles};
 use crate::error::{Error, Result};
@@ -17,6 +18,8 @@ pub struct Dialect {
     pub(crate) encoding: Option<&'static encoding_rs::Encoding>,
     /// Headers with the role that the user gave them.
     pub(crate) columns: Vec<(roles::Role, String)>,
+    /// The tables, rows and columns that the user chose.
+    pub(crate) layout: Layout,
 }
 
 impl Dialect {
@@ -31,6 +34,26 @@ impl Dialect {
     /// Says what the column under `header` is, such as the `asset` or the `price`.
     pub fn name_column(&mut self, role: &str, header: &str) -> Result<()> {
         self.columns.push((role.parse()?, header.into()));
+        Ok(())
+    }
+
+    /// Adds the choices of a layout file, given its text: tables, rows to keep, columns to drop, roles and markers.
+    pub fn apply_layout(&mut self, text: &str) -> Result<()> {
+        self.apply(Layout::parse(text)?)
+    }
+
+    pub(crate) fn apply(&mut self, layout: Layout) -> Result<()> {
+        self.decimal = layout.decimal.or(self.decimal);
+        self.date_order = layout.date_order.or(self.date_order);
+        self.missing.extend_from_slice(&layout.missing.0);
+        if let Some(label) = &layout.encoding {
+            self.set_encoding(label).map_err(|error| error.at("--encoding"))?;
+        }
+        for (role, headers) in &layout.column {
+            let named = headers.0.iter().try_for_each(|header| self.name_column(role, header));
+            named.map_err(|error| error.at("--column"))?;
+        }
+        self.layout = layout.over(&self.layout);
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use super::dates::is_date;
 use super::numbers::is_number;
 use super::roles::Role;
 use super::rows::{Cell, OwnedRow, Row};
-use super::stacked::{self, Flattened};
+use super::stacked::{self, Flattened, Further};
 
 const FOOTER_WORDS: [&str; 12] = [
     "end",
@@ -29,17 +29,29 @@ pub(super) struct Header {
     pub titles: usize,
     /// For a download with a column per field and ticker: the field that was kept. Other columns have no name.
     pub quote_field: Option<String>,
-    pub volumes: Vec<(usize, String)>,
+    pub further: Vec<Further>,
 }
 
 fn texts(row: Row) -> Vec<String> {
     row.cells().map(|cell| cell.text().into_owned()).collect()
 }
 
+/// The header of typed columns, whose names are never data.
+pub(super) fn of_typed(names: &OwnedRow, mapped: &[(Role, String)]) -> Header {
+    let found = find(std::slice::from_ref(names), mapped).filter(|found| found.line == names.line);
+    found.unwrap_or_else(|| of_names(names))
+}
+
+fn of_names(row: &OwnedRow) -> Header {
+    let names = texts(row.row());
+    let Flattened { names, field, further } = stacked::joined(&names).unwrap_or(Flattened::plain(names));
+    Header { names, line: row.line, titles: 0, quote_field: field, further }
+}
+
 /// Finds the header among the first rows, none of which is blank.
 pub(super) fn find(rows: &[OwnedRow], mapped: &[(Role, String)]) -> Option<Header> {
-    if let Some((Flattened { names, field, volumes }, first, last)) = stacked::rows(rows) {
-        return Some(Header { names, line: rows[last].line, titles: first, quote_field: field, volumes });
+    if let Some((Flattened { names, field, further }, first, last)) = stacked::rows(rows) {
+        return Some(Header { names, line: rows[last].line, titles: first, quote_field: field, further });
     }
     let role = |cell: Cell| Role::of(&cell.text(), mapped).map(|(role, _)| role);
     let mut counts: Vec<usize> = rows.iter().map(|row| row.row().filled().count()).collect();
@@ -86,12 +98,10 @@ pub(super) fn find(rows: &[OwnedRow], mapped: &[(Role, String)]) -> Option<Heade
             line: row.line.saturating_sub(1),
             titles: place,
             quote_field: None,
-            volumes: Vec::new(),
+            further: Vec::new(),
         });
     }
-    let names = texts(row);
-    let Flattened { names, field, volumes } = stacked::joined(&names).unwrap_or(Flattened::plain(names));
-    Some(Header { names, line: row.line, titles: place, quote_field: field, volumes })
+    Some(Header { titles: place, ..of_names(&rows[place]) })
 }
 
 fn is_total(text: &str) -> bool {

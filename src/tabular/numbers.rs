@@ -4,7 +4,8 @@ use super::rows::Cell;
 use crate::error::{Result, bail};
 
 /// The mark between the whole part of a number and its fraction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Decimal {
     /// 1,234.5
     Point,

@@ -9,9 +9,11 @@ use super::dates::DayCounts;
 use super::delimited::Delimited;
 use super::dialect::Dialect;
 use super::origin::Origin;
+use super::sections;
 use super::table::Table;
 use super::workbook;
 use crate::error::{Error, Result};
+use crate::store::source::{Batch, Source};
 
 const EXTENSIONS: [&str; 11] = ["csv", "tsv", "txt", "dat", "tab", "xlsx", "xlsm", "xls", "parquet", "gz", "zip"];
 /// A zip file of gzip files is two deep.
@@ -33,13 +35,44 @@ impl Table {
         }
         tables(&Located::plain(path), dialect, 0)
     }
+
+    /// The same with each section as a table of its own.
+    pub fn open_sections(path: &Path, dialect: &Dialect) -> Result<Vec<Self>> {
+        let sections = Self::open(path, dialect)?.into_iter().map(|table| table.sections(dialect));
+        Ok(sections.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// The tables that `--table` chooses, of a file that has several.
+    pub fn open_chosen(path: &Path, dialect: &Dialect) -> Result<Vec<Self>> {
+        let choices = &dialect.layout.table.0;
+        if choices.is_empty() {
+            return Self::open(path, dialect);
+        }
+        let sheets = Self::open(path, dialect)?;
+        let by_sheet = sections::chosen(&sheets, choices).ok().filter(|_| sheets.len() > 1);
+        let tables = if by_sheet.is_some() { sheets } else { Self::open_sections(path, dialect)? };
+        if tables.len() == 1 {
+            return Ok(tables);
+        }
+        let places = by_sheet.map_or_else(|| sections::chosen(&tables, choices), Ok)?;
+        Ok(places.into_iter().map(|place| tables[place].clone()).collect())
+    }
+
+    /// Columns that a program holds, under the name that errors show.
+    pub fn in_memory(name: &str, columns: Batch, dialect: &Dialect) -> Result<Self> {
+        if columns.first().is_none_or(|(_, cells)| cells.is_empty()) {
+            return Err(Error::new("the table has no rows; give it some").at(name));
+        }
+        let origin = Origin::Typed(Source::in_memory(name, columns));
+        Self::new(name.into(), name.into(), origin, DayCounts::Refused, &Located::plain(Path::new(name)), dialect)
+    }
 }
 
 fn tables(file: &Located, dialect: &Dialect, depth: usize) -> Result<Vec<Table>> {
     let single = |origin, counts| {
         Ok(vec![Table::new(file.shown.display().to_string(), file.stem(), origin, counts, file, dialect)?])
     };
-    let parquet = || single(Origin::Parquet(file.path.clone()), DayCounts::Refused);
+    let parquet = || single(Origin::Typed(Source::file(&file.path)), DayCounts::Refused);
     let refuse = |fault: &str| Err(Error::file(&file.shown, fault));
     if file.path.is_dir() {
         return parquet();
@@ -79,14 +112,19 @@ fn sheets(file: &Located, dialect: &Dialect) -> Result<Vec<Table>> {
             false => (format!("{shown} (sheet {name})"), name),
         };
         match Table::new(label, stem, Origin::Sheet(Arc::new(rows)), DayCounts::Since(book.epoch), file, dialect) {
-            Ok(table) => found.push(table),
+            Ok(table) if is_alone => found.push(table),
+            Ok(table) => found.push(Table { name: table.stem.clone(), ..table }),
             Err(error) => failures.push(error),
         }
     }
     let Some(first) = found.first_mut() else {
         return Err(failures.pop().unwrap_or_else(|| Error::file(&file.shown, "has no visible cells; save it again")));
     };
-    first.notes.extend(failures.iter().map(|error| format!("passed over {error}")));
-    first.notes.extend(book.hidden.iter().map(|name| format!("{shown}: passed over the hidden sheet {name}")));
+    let unread = failures.iter().map(|error| format!("passed over {error}"));
+    let hidden = book.hidden.iter().map(|name| format!("{shown}: passed over the hidden sheet {name}"));
+    for note in unread.chain(hidden) {
+        first.notes.push(note.clone());
+        first.file_notes.push(note);
+    }
     Ok(found)
 }

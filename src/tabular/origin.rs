@@ -1,6 +1,5 @@
-//! The three kinds of file that rows come from.
+//! The three kinds of source that rows come from.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::delimited::Delimited;
@@ -14,10 +13,16 @@ use crate::store::source::{PANDAS_INDEX, Source};
 pub(super) enum Origin {
     Delimited(Delimited),
     Sheet(Arc<Vec<OwnedRow>>),
-    Parquet(PathBuf),
+    /// Parquet, or columns in memory.
+    Typed(Source),
 }
 
 impl Origin {
+    /// Whether its columns have names and types of their own, so that it has no titles or footers.
+    pub fn is_typed(&self) -> bool {
+        matches!(self, Self::Typed(_))
+    }
+
     /// Visits rows until `visit` gives false. A Parquet file's column names come first, as row 0.
     pub fn scan(&self, visit: &mut dyn FnMut(Row) -> Result<bool>) -> Result<()> {
         match self {
@@ -25,14 +30,14 @@ impl Origin {
             Self::Sheet(rows) => {
                 rows.iter().map(|row| visit(row.row())).find(|more| *more != Ok(true)).transpose().map(drop)
             }
-            Self::Parquet(path) => scan_parquet(path, visit),
+            Self::Typed(source) => scan_typed(source, visit),
         }
     }
 }
 
-fn scan_parquet(path: &Path, visit: &mut dyn FnMut(Row) -> Result<bool>) -> Result<()> {
+fn scan_typed(source: &Source, visit: &mut dyn FnMut(Row) -> Result<bool>) -> Result<()> {
     let (mut line, mut header, mut stopped) = (0, None, false);
-    let outcome = Source::file(path).read(|part, _, batch| {
+    let outcome = source.read(|part, _, batch| {
         let (mut names, mut columns) = (Vec::new(), Vec::new());
         for (name, array) in &batch {
             if let Some(cells) =

@@ -25,8 +25,8 @@ roles! {
     Forward "forward_return": "forwardreturn forwardreturns fwdreturn fwdret forwardret nextreturn",
     Return "return": "return returns totalreturn ret fourweeklyreturn dailyreturn weeklyreturn monthlyreturn \
         logreturn logreturns logret lnret lnreturn",
-    Price "price": "price adjclose adjustedclose closeadj adjustedprice close closeprice closingprice \
-        pxlast lastprice last prc closelast",
+    Price "price": "price close closeprice closingprice pxlast lastprice last prc closelast \
+        adjclose adjustedclose closeadj adjustedprice",
     Adjusted "adjusted_price": "",
     MarketCap "market_cap": "marketcap mktcap mcap marketcapitalization marketcapitalisation cap",
     Name "name": "name companyname company securityname",
@@ -42,7 +42,63 @@ roles! {
     Factor "factor": "factor factorname",
     Exposure "exposure": "exposure loading",
     Shares "shares": "shares quantity qty units",
+    Joined "joined": "",
+    Left "left": "",
+    Side "side": "",
+    Detail "detail": "",
+    Class "asset_class": "",
+    Currency "currency": "",
+    Rate "fx_rate": "",
+    Account "account": "",
+    Acquired "acquired": "",
 }
+
+/// The headers of a holdings file that mean each role, best first.
+const IN_A_BOOK: [(Role, &str); 14] = [
+    (
+        Role::Asset,
+        "asset assetid ticker symbol sedol isin cusip figi ric permno securityid identifier id code tickersymbol \
+         negcode security stock instrument symbolcusip symbolisin tradingsymbol stockticker holdingticker epic",
+    ),
+    (
+        Role::Benchmark,
+        "benchmarkweight benchweight indexweight bmweight benchmark weight weights wgt portfolioweight holdingweight \
+         weighting weightings allocation ofaccount ofacct percentofaccount ofportfolio percentofportfolio ofnetassets \
+         percentofnetassets ofassets offund offunds percentoffund ofnav percentofnav",
+    ),
+    (
+        Role::Value,
+        "value marketvalue mv currentvalue positionvalue totalvalue mktval mktvalue marketval endingvalue \
+         holdingvalue markvalue curval amount val",
+    ),
+    (Role::Shares, "shares quantity qty units sharesheld numberofshares sharecount position nominal sharesparvalue"),
+    (
+        Role::Price,
+        "price close closeprice closingprice pxlast lastprice last prc closelast shareprice marketprice currentprice \
+         markprice mark ltp unitprice adjclose adjustedclose closeadj adjustedprice",
+    ),
+    (
+        Role::Name,
+        "name companyname company securityname description securitydescription holdingname investmentname holding \
+         holdings",
+    ),
+    (Role::Date, "date rebalancedate asofdate asof reportdate datadate datetime timestamp day month period time dates"),
+    (
+        Role::Acquired,
+        "acquired acquireddate dateacquired acquisitiondate purchasedate datepurchased opendate opendatetime lotdate \
+         tradedate",
+    ),
+    (
+        Role::Side,
+        "side direction longshort ls positiondirection positionside longshortindicator longorshort payoffprofile \
+         shortlong",
+    ),
+    (Role::Detail, "levelofdetail datadiscriminator detail detaillevel rowtype recordtype linetype"),
+    (Role::Class, "assetclass securitytype assettype instrumenttype assetcategory type"),
+    (Role::Currency, "currency ccy currencyprimary currencycode"),
+    (Role::Rate, "fxratetobase ratetobase"),
+    (Role::Account, "account accountnumber accountname accountid clientaccountid portfolio"),
+];
 
 /// Lower case without spaces, punctuation or a unit, so that `GICS Sector` and `Weight (%)` are found.
 pub(crate) fn normal(header: &str) -> String {
@@ -63,12 +119,19 @@ pub(crate) fn says_percent(header: &str) -> bool {
     ["%", "pct", "percent", "per cent"].iter().any(|unit| header.to_lowercase().contains(unit))
 }
 
-static SYNONYMS: LazyLock<HashMap<&str, (Role, usize)>> = LazyLock::new(|| {
-    let ranked = |&(role, _, synonyms): &(Role, &str, &'static str)| {
+/// For each header, its role and its rank among the headers of that role, from 1.
+type Synonyms = HashMap<&'static str, (Role, usize)>;
+
+fn ranked(roles: impl DoubleEndedIterator<Item = (Role, &'static str)>) -> Synonyms {
+    let of_role = |(role, synonyms): (Role, &'static str)| {
         synonyms.split_ascii_whitespace().zip(1..).map(move |(synonym, rank)| (synonym, (role, rank)))
     };
-    ROLES.iter().rev().flat_map(ranked).collect()
-});
+    roles.rev().flat_map(of_role).collect()
+}
+
+static SYNONYMS: LazyLock<Synonyms> =
+    LazyLock::new(|| ranked(ROLES.iter().map(|&(role, _, synonyms)| (role, synonyms))));
+static BOOK_SYNONYMS: LazyLock<Synonyms> = LazyLock::new(|| ranked(IN_A_BOOK.into_iter()));
 
 impl Role {
     pub fn name(self) -> &'static str {
@@ -83,6 +146,19 @@ impl Role {
             .find(|(_, known)| known == header || (!name.is_empty() && normal(known) == name))
             .map(|&(role, _)| (role, 0));
         given.or_else(|| SYNONYMS.get(name.as_str()).copied())
+    }
+
+    /// The same for a holdings file, where a header may carry a date, as `Market value as of 12/21/2016` does.
+    pub fn in_a_book(header: &str, mapped: &[(Self, String)]) -> Option<(Self, usize)> {
+        let given = mapped.iter().find(|(_, known)| known.eq_ignore_ascii_case(header)).map(|&(role, _)| (role, 0));
+        let name = normal(header);
+        let undated = name.split_once("asof").map(|(start, _)| start);
+        given.or(BOOK_SYNONYMS.get(name.as_str()).or_else(|| BOOK_SYNONYMS.get(undated?)).copied())
+    }
+
+    /// The role that a data set's column of exactly this name has.
+    pub fn of_field(name: &str) -> Option<Self> {
+        ROLES.iter().find(|role| role.1 == name && role.0 <= Self::Shares).map(|role| role.0)
     }
 }
 

@@ -69,9 +69,9 @@ pub(super) enum OwnedCell {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct OwnedRow {
+pub(crate) struct OwnedRow {
     pub line: usize,
-    pub cells: Vec<OwnedCell>,
+    pub(super) cells: Vec<OwnedCell>,
 }
 
 #[derive(Clone, Copy)]
@@ -139,7 +139,7 @@ impl<'a> Row<'a> {
         self.cells().filter(|cell| *cell != Cell::Empty)
     }
 
-    pub(super) fn to_owned(self) -> OwnedRow {
+    pub fn to_owned(self) -> OwnedRow {
         let own = |cell| match cell {
             Cell::Number(number) => OwnedCell::Number(number),
             Cell::Date(date) => OwnedCell::Date(date),

@@ -14,13 +14,20 @@ pub(super) struct Flattened {
     pub names: Vec<String>,
     /// The field that was kept, if the header names fields.
     pub field: Option<String>,
-    /// The column of each ticker's volume, where there is one.
-    pub volumes: Vec<(usize, String)>,
+    pub further: Vec<Further>,
+}
+
+/// A column beside the one that was kept for its ticker: the shares traded, or the close beside an adjusted one.
+#[derive(Debug, Clone)]
+pub(crate) struct Further {
+    pub column: usize,
+    pub ticker: String,
+    pub is_volume: bool,
 }
 
 impl Flattened {
     pub fn plain(names: Vec<String>) -> Self {
-        Self { names, field: None, volumes: Vec::new() }
+        Self { names, field: None, further: Vec::new() }
     }
 }
 
@@ -39,13 +46,18 @@ fn flatten(columns: &[Option<(String, String)>]) -> Option<Flattened> {
         Some((ticker, _)) if best.get(ticker.as_str()).is_some_and(|kept| kept.1 == column) => ticker.clone(),
         Some(_) => String::new(),
     };
-    let volume = |(column, pair): (usize, &Option<(String, String)>)| {
-        let (ticker, _) =
-            pair.as_ref().filter(|(ticker, field)| is_volume(field) && best.contains_key(ticker.as_str()))?;
-        Some((column, ticker.clone()))
+    let further = |(column, pair): (usize, &Option<(String, String)>)| {
+        let (ticker, field) = pair.as_ref()?;
+        let (kept, _) = best.get(ticker.as_str())?;
+        let is_plain_close = *kept == QuoteField::Adjusted && QuoteField::of(field) == Some(QuoteField::Close);
+        (is_volume(field) || is_plain_close).then(|| Further {
+            column,
+            ticker: ticker.clone(),
+            is_volume: !is_plain_close,
+        })
     };
-    let volumes = columns.iter().enumerate().filter_map(volume).collect();
-    Some(Flattened { names: columns.iter().enumerate().map(name).collect(), field, volumes })
+    let further = columns.iter().enumerate().filter_map(further).collect();
+    Some(Flattened { names: columns.iter().enumerate().map(name).collect(), field, further })
 }
 
 /// One row of names such as `('Close', 'AAPL')`, `AAPL.Adjusted` or `Close_AAPL`, and one name for the dates.

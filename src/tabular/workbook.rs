@@ -13,6 +13,8 @@ use crate::store::source::guarded;
 
 /// A workbook is held in memory.
 const MOST_CELLS: usize = 20_000_000;
+/// Cells can share one text in the file, and each gets a copy. Text counts as a further cell for every so many bytes.
+const BYTES_A_CELL: usize = 16;
 /// Workbooks from older Macs count their days from here.
 const MAC_EPOCH: Date = Date::from_ymd_opt(1904, 1, 1).expect("a real day");
 
@@ -56,8 +58,13 @@ fn sheet_rows(book: &mut Xlsx<impl Read + Seek>, name: &str, count: &mut usize) 
         }
         let Some(cells) = rows.last_mut().map(|row| &mut row.cells) else { continue };
         *count += (column + 1).saturating_sub(cells.len());
+        if let OwnedCell::Text(text) = &value {
+            *count += text.len() / BYTES_A_CELL;
+        }
         if *count > MOST_CELLS || column >= MOST_COLUMNS {
-            return Err(format!("it is above the limit of {MOST_CELLS} cells; CSV and Parquet have none"));
+            return Err(format!(
+                "it is above the limit of {MOST_CELLS} cells, with long texts counted as several; CSV and Parquet have none"
+            ));
         }
         cells.resize(cells.len().max(column + 1), OwnedCell::Text(String::new()));
         cells[column] = value;

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::lines::Statement;
+use super::statement::{Line, Statement};
 use crate::error::Result;
 use crate::model::market::{Column, Market};
+use crate::tabular::layout::Marker;
 use crate::text::skeleton;
 
 /// After a dot these are classes of shares. Any other ending is an exchange.
@@ -29,11 +30,7 @@ fn without_exchange(identifier: &str) -> Option<String> {
 }
 
 /// The first of the `unknown` identifiers that is another spelling of an asset outside `held`: its place, and that asset.
-pub(super) fn near_miss<'a>(
-    unknown: &[&str],
-    held: &BTreeSet<&str>,
-    market: &'a Market,
-) -> Option<(usize, &'a String)> {
+fn near_miss<'a>(unknown: &[&str], held: &BTreeSet<&str>, market: &'a Market) -> Option<(usize, &'a String)> {
     if unknown.is_empty() {
         return None;
     }
@@ -56,32 +53,62 @@ pub(super) fn near_miss<'a>(
     })
 }
 
-pub(super) fn require_no_near_miss(statement: &Statement, market: &Market) -> Result<()> {
-    let positions =
-        || statement.lines.iter().filter(|line| !line.is_cash && line.own_value() != 0.0 && line.shares != 0.0);
-    let held: BTreeSet<&str> = positions().map(|line| line.asset.as_str()).collect();
-    let strangers = Vec::from_iter(positions().filter(|line| !line.is_known));
-    let unknown = Vec::from_iter(strangers.iter().map(|line| line.asset.as_str()));
-    if let Some((place, near)) = near_miss(&unknown, &held, market) {
-        let fault = format!(
-            "asset {} is not in the universe; did you mean `{near}`? Write it so, or pass --sell-unknown if it is another \
-             asset",
-            unknown[place]
-        );
-        return Err(statement.blame(strangers[place], fault));
-    }
-    match positions().nth(1).filter(|_| positions().all(|line| !line.is_known)) {
-        Some(line) => {
-            let fault = format!(
-                "neither {} nor any other asset here is in the universe, whose identifiers look like {}; use those \
-                 (--column asset=HEADER picks another column), or pass --sell-unknown to sell everything",
-                line.asset,
-                market.assets()[0]
-            );
-            Err(statement.blame(line, fault))
+/// A security without an identifier, such as a fund of a pension plan, goes by its name.
+pub(super) fn name_the_unnamed(statement: &mut Statement) -> Result<()> {
+    for place in 0..statement.lines.len() {
+        let line = &statement.lines[place];
+        if !line.asset.is_empty() || !line.is_holding() {
+            continue;
         }
-        None => Ok(()),
+        let is_security = line.shares != 0.0 && line.price > 0.0 && !line.name.is_empty();
+        if !is_security && line.marker != Some(Marker::Position) {
+            let fault = format!(
+                "the asset is missing; fill it in, or say what the row is with --mark cash={0}, --mark total={0}, --mark \
+                 position={0} or --set-aside {0}",
+                line.handle()
+            );
+            return Err(statement.blame(line, fault));
+        }
+        let name = if line.name.is_empty() { line.handle() } else { line.name.clone() };
+        statement.note(format!("line {} has no identifier, and goes by the name {name}", line.number));
+        statement.lines[place].asset = name;
     }
+    Ok(())
+}
+
+fn positions<'a>(statement: &'a Statement) -> impl Iterator<Item = &'a Line> {
+    statement.lines.iter().filter(|line| {
+        !line.is_cash()
+            && line.own_value() != 0.0
+            && line.shares != 0.0
+            && (line.weight != 0.0 || !line.own_value().is_nan())
+    })
+}
+
+pub(super) fn require_no_near_miss(statement: &Statement, market: &Market) -> Result<()> {
+    let held: BTreeSet<&str> = positions(statement).map(|line| line.asset.as_str()).collect();
+    let strangers = Vec::from_iter(positions(statement).filter(|line| !line.is_known));
+    let unknown = Vec::from_iter(strangers.iter().map(|line| line.asset.as_str()));
+    let Some((place, near)) = near_miss(&unknown, &held, market) else { return Ok(()) };
+    let fault = format!(
+        "asset {0} is not in the universe; did you mean `{near}`? Pass --rename '{0}={near}' if so, or --sell-unknown if \
+         it is another asset",
+        unknown[place]
+    );
+    Err(statement.blame(strangers[place], fault))
+}
+
+/// A book of which the universe knows nothing has other identifiers.
+pub(super) fn require_one_known(statement: &Statement, market: &Market) -> Result<()> {
+    let second = positions(statement).nth(1);
+    let Some(line) = second.filter(|_| positions(statement).all(|line| !line.is_known)) else { return Ok(()) };
+    let fault = format!(
+        "neither {} nor any other asset here is in the universe, whose identifiers look like {}; use those (--column \
+         asset=HEADER picks another column), or pass --sell-unknown to sell everything",
+        line.asset,
+        market.assets()[0]
+    );
+    Err(statement.blame(line, fault))
 }
 
 #[cfg(test)]

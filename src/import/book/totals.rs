@@ -1,9 +1,10 @@
 //! Finds the rows of a book that are totals of other rows, by their amounts first and their words second.
 
-use super::lines::{Line, Statement};
+use super::statement::{Line, Statement, is_whole, looks_like_an_identifier, rounding_of};
+use crate::desk::book::RowRole;
 use crate::error::Result;
 use crate::import::wide::words;
-use crate::model::market::{Market, WEIGHT_ROUNDING};
+use crate::tabular::layout::Marker;
 
 const TOTAL_WORDS: [&str; 14] = [
     "total",
@@ -29,88 +30,120 @@ const BEYOND_CHANCE: usize = 3;
 pub(super) fn says_total(line: &Line) -> bool {
     let has_word = |text: &str| words(text).iter().any(|word| TOTAL_WORDS.contains(&word.as_str()));
     // A fund may be named "Total Bond Market", but then it has a ticker.
-    has_word(&line.asset)
-        || (!looks_like_an_identifier(&line.asset)
-            && (has_word(&line.name) || has_word(&line.account) || has_word(&line.class)))
+    let has_label = || [&line.name, &line.account, &line.class].into_iter().any(|text| has_word(text));
+    match line.marker {
+        Some(Marker::Total) => true,
+        Some(Marker::Position | Marker::Cash) => false,
+        _ => has_word(&line.asset) || (!looks_like_an_identifier(&line.asset) && has_label()),
+    }
 }
 
-fn looks_like_an_identifier(text: &str) -> bool {
-    let is_short = text.len() <= 6 || !text.chars().all(char::is_alphabetic);
-    !text.is_empty() && is_short && !text.contains(|c: char| c.is_lowercase() || c == ' ')
+fn is_priced(line: &Line) -> bool {
+    line.shares != 0.0 && !line.shares.is_nan() && line.price > 0.0
 }
 
 /// Takes the totals and subtotals out. One that says it is a total and is not, or may be a position, is an error.
-pub(super) fn remove(statement: &mut Statement, market: &Market) -> Result<()> {
+pub(super) fn remove(statement: &mut Statement) -> Result<()> {
     let lines = &statement.lines;
-    let weights: f64 = lines.iter().map(|line| line.weight).sum();
-    let is_whole = [1.0, 100.0].iter().any(|whole| (weights / whole - 1.0).abs() <= WEIGHT_ROUNDING);
-    let is_priced = |line: &Line| line.shares > 0.0 && line.price > 0.0;
-    let may_be_total = |line: &Line| {
-        let is_position = line.is_known || is_priced(line) || is_whole || (line.is_cash && !says_total(line));
-        !is_position || (says_total(line) && !line.is_known && !is_priced(line) && !is_whole)
+    let weights_are_whole = is_whole(lines.iter().map(|line| line.weight).sum());
+    let may_be_total = |line: &Line| match line.marker {
+        Some(Marker::Total) => true,
+        Some(Marker::Position | Marker::Cash) => false,
+        _ => !(line.is_known || is_priced(line) || weights_are_whole || (line.is_cash() && !says_total(line))),
     };
-    let mut search = Search { statement, market, is_total: vec![false; lines.len()] };
     let candidates: Vec<usize> = (0..lines.len()).filter(|&place| may_be_total(&lines[place])).collect();
-    let mut runs = vec![0; lines.len()];
-    // Totals under their rows are found from the top, and those over their rows from the bottom.
-    let passes = candidates
-        .iter()
-        .map(|&place| (place, Side::Above))
-        .chain(candidates.iter().rev().map(|&place| (place, Side::Below)));
-    let passes = passes.chain(candidates.iter().map(|&place| (place, Side::Anywhere)));
-    // A section of one row is told from a twin only once the first round has shown that the file has sections.
-    for (place, side) in passes.clone().chain(passes) {
-        if let Some(run) = search.summed_rows(place, side).filter(|_| !search.is_total[place]) {
-            (search.is_total[place], runs[place]) = (true, run);
+    if candidates.is_empty() {
+        return Ok(());
+    }
+    let runs = summed_runs(statement, &candidates);
+    let mut reasons = Vec::new();
+    for &place in &candidates {
+        reasons.extend(reason(statement, place, &runs)?.map(|reason| (place, reason)));
+    }
+    let counted = lines.len() - reasons.len();
+    statement.has_total = candidates.iter().any(|&place| runs[place] == Some(counted) && !lines[place].value.is_nan());
+    for (place, reason) in reasons {
+        let line = &mut statement.lines[place];
+        line.take_as(RowRole::Total, &reason);
+        let is_expected = line.marker == Some(Marker::Total);
+        let note = format!("passed over line {} as a total: {}", line.number, line.label());
+        if !is_expected {
+            statement.note(note);
         }
     }
-    let is_total = search.is_total;
-    for place in candidates {
-        let (line, label) = (&lines[place], lines[place].label());
-        if says_total(line) && !is_total[place] && !line.is_cash {
-            let others = (0..lines.len()).filter(|&other| other != place && !is_total[other]);
-            let (amount, _) = measure(line);
-            let sum: f64 = others.map(|other| amount(&lines[other])).filter(|amount| !amount.is_nan()).sum();
-            if sum == 0.0 && !line.value.is_nan() {
-                continue;
-            }
-            let fault = format!(
-                "`{label}` is {}, but the other rows sum to {}; add what is missing, or delete this row",
-                amount(line),
-                (sum * 1e6).round() / 1e6
-            );
-            return Err(statement.blame(line, fault));
-        }
-        if is_total[place] && looks_like_an_identifier(&line.asset) && !says_total(line) && runs[place] < BEYOND_CHANCE
-        {
-            let fault = format!(
-                "`{label}` equals the sum of {} other rows; delete it if it is a total, or give its shares and price",
-                runs[place]
-            );
-            return Err(statement.blame(line, fault));
-        }
-    }
-    let positions = is_total.iter().filter(|is_total| !**is_total).count();
-    statement.has_total = (0..lines.len()).any(|place| runs[place] == positions && !lines[place].value.is_nan());
-    for (line, is_total) in std::mem::take(&mut statement.lines).into_iter().zip(is_total) {
-        // A total in money over rows that have only shares can be neither checked nor a position.
-        if is_total || (says_total(&line) && !line.is_known && !line.is_cash && line.shares.is_nan() && !is_whole) {
-            statement.note(format!("passed over line {} as a total: {}", line.number, line.label()));
-        } else if line.asset.is_empty() && !line.is_cash {
-            return Err(statement.blame(&line, "the asset is missing; fill it in, or write CASH if it is cash"));
-        } else {
-            statement.lines.push(line);
-        }
-    }
+    statement.set_apart(|line| line.role == RowRole::Total);
     Ok(())
 }
 
-/// The amount in which a row could be a total, and whether that is its value.
-fn measure(line: &Line) -> (fn(&Line) -> f64, bool) {
+/// For each line, the number of other rows that it is the sum of, if it is one of the `candidates` and is a sum.
+fn summed_runs(statement: &Statement, candidates: &[usize]) -> Vec<Option<usize>> {
+    let mut search = TotalSearch::new(statement);
+    let mut runs = vec![None; statement.lines.len()];
+    // Totals under their rows are found from the top, and those over their rows from the bottom.
+    let under = candidates.iter().map(|&place| (place, Side::Above));
+    let over = candidates.iter().rev().map(|&place| (place, Side::Below));
+    let round = under.chain(over).chain(candidates.iter().map(|&place| (place, Side::Anywhere)));
+    // A section of one row is told from a twin only once the first round has shown that the file has sections.
+    for (place, side) in round.clone().chain(round) {
+        if !search.is_total[place] {
+            runs[place] = search.summed_rows(place, side);
+            search.is_total[place] = runs[place].is_some();
+        }
+    }
+    runs
+}
+
+/// Why a candidate is a total; none if it is no total.
+fn reason(statement: &Statement, place: usize, runs: &[Option<usize>]) -> Result<Option<String>> {
+    let lines = &statement.lines;
+    let line = &lines[place];
+    let (label, handle) = (line.label(), line.handle());
+    if let Some(run) = runs[place] {
+        if looks_like_an_identifier(&line.asset) && !says_total(line) && run < BEYOND_CHANCE {
+            let fault = format!(
+                "`{label}` equals the sum of {run} other rows; pass --mark total={handle} if it is a total, or else --mark \
+                 position={handle}"
+            );
+            return Err(statement.blame(line, fault));
+        }
+        return Ok(Some(format!("the sum of {run} row(s)")));
+    }
+    if line.marker == Some(Marker::Total) {
+        return Ok(Some("marked as a total".into()));
+    }
+    if !says_total(line) || line.is_cash() {
+        return Ok(None);
+    }
+    if statement.is_excerpt {
+        return Ok(Some("a total that may count rows which were left out".into()));
+    }
+    let (amount, _) = measure(line);
+    let is_beside = |other: &usize| {
+        let is_of_its_section = lines[*other].part == line.part || amount(line) != 0.0;
+        *other != place && runs[*other].is_none() && is_of_its_section
+    };
+    let others = (0..lines.len()).filter(is_beside).map(|other| amount(&lines[other]));
+    let sum: f64 = others.filter(|amount| !amount.is_nan()).sum();
+    // A total in money over rows that have only shares can be neither checked nor a position.
+    if sum == 0.0 && !line.value.is_nan() {
+        return Ok(Some("a total of rows that have no value".into()));
+    }
+    let fault = format!(
+        "`{label}` is {}, but the other rows sum to {}; add what is missing, or pass --mark total=line:{} if the rows are \
+         right",
+        amount(line),
+        (sum * 1e6).round() / 1e6,
+        line.number
+    );
+    Err(statement.blame(line, fault))
+}
+
+/// The amount in which a row could be a total, and its place among value, weight and shares.
+fn measure(line: &Line) -> (fn(&Line) -> f64, usize) {
     match () {
-        () if !line.value.is_nan() => (Line::own_value, true),
-        () if !line.weight.is_nan() => (|line| line.weight, false),
-        () => (|line| line.shares, false),
+        () if !line.value.is_nan() => (Line::own_value, 0),
+        () if !line.weight.is_nan() => (|line| line.weight, 1),
+        () => (|line| line.shares, 2),
     }
 }
 
@@ -121,39 +154,56 @@ enum Side {
     Anywhere,
 }
 
-struct Search<'a> {
-    statement: &'a Statement,
-    market: &'a Market,
+struct TotalSearch<'a> {
+    lines: &'a [Line],
     is_total: Vec<bool>,
+    /// The rows that say they are totals and may be, which no sum counts.
+    is_called_total: Vec<bool>,
+    /// How far values, weights and shares may have been rounded.
+    roundings: [f64; 3],
 }
 
-impl Search<'_> {
+impl<'a> TotalSearch<'a> {
+    fn new(statement: &'a Statement) -> Self {
+        let is_stranger = |line: &Line| !line.is_known && !line.is_cash() && !is_priced(line);
+        let is_called_total =
+            |line: &Line| line.marker == Some(Marker::Total) || (says_total(line) && is_stranger(line));
+        let amounts: [fn(&Line) -> f64; 3] = [|line| line.value, |line| line.weight, |line| line.shares];
+        Self {
+            lines: &statement.lines,
+            is_total: vec![false; statement.lines.len()],
+            is_called_total: statement.lines.iter().map(is_called_total).collect(),
+            roundings: amounts.map(|amount| statement.rounding(amount)),
+        }
+    }
+
     /// The number of rows on one side that the row at `place` is the sum of, if it is.
     fn summed_rows(&self, place: usize, side: Side) -> Option<usize> {
-        let (lines, line) = (&self.statement.lines, &self.statement.lines[place]);
-        let (amount, is_value) = measure(line);
-        let rounding = self.statement.rounding(|line| if is_value { line.value } else { amount(line) });
+        let lines = self.lines;
+        let line = &lines[place];
+        let (amount, kind) = measure(line);
+        let rounding = self.roundings[kind];
+        // A total may be printed with fewer digits than its rows.
+        let own_rounding = if says_total(line) { rounding_of(amount(line)) } else { rounding };
         let is_caption = says_total(line) || !looks_like_an_identifier(&line.asset);
         let matches = |rows: &[usize]| {
             let sum =
                 |part: fn(&Line) -> f64| rows.iter().map(|&row| part(&lines[row])).filter(|x| !x.is_nan()).sum::<f64>();
-            let tolerance =
-                (rounding * (rows.len() + 1) as f64).min(LOOSEST * amount(line).abs()) + 1e-12 * amount(line).abs();
+            let tolerance = (rounding * rows.len() as f64 + own_rounding).min(LOOSEST * amount(line).abs())
+                + 1e-12 * amount(line).abs();
             // A position has shares of its own, where a total has none or the others' sum.
             let shares_agree =
                 says_total(line) || line.shares.is_nan() || (sum(|line| line.shares) - line.shares).abs() < 1e-6;
             amount(line) != 0.0 && (sum(amount) - amount(line)).abs() <= tolerance && shares_agree
         };
-        let is_row = |other: &usize| {
-            *other != place && !self.is_total[*other] && !(says_total(&lines[*other]) && self.is_stranger(*other))
-        };
+        let is_row = |other: &usize| *other != place && !self.is_total[*other] && !self.is_called_total[*other];
         let rows: Vec<usize> = match side {
             Side::Above => (0..place).rev().filter(is_row).collect(),
             Side::Below => (place + 1..lines.len()).filter(is_row).collect(),
             Side::Anywhere => (0..lines.len()).filter(is_row).collect(),
         };
-        let invested: Vec<usize> = rows.iter().copied().filter(|&row| !lines[row].is_cash).collect();
-        let cash: Vec<usize> = rows.iter().copied().filter(|&row| lines[row].is_cash).collect();
+        let invested: Vec<usize> = rows.iter().copied().filter(|&row| !lines[row].is_cash()).collect();
+        let cash: Vec<usize> = rows.iter().copied().filter(|&row| lines[row].is_cash()).collect();
         // One row may be a section of its own, but two equal positions are no total.
         let has_sections = || {
             is_caption
@@ -178,13 +228,8 @@ impl Search<'_> {
         groups.into_iter().find(|group| group.len() >= fewest && matches(group)).map(<[usize]>::len)
     }
 
-    fn is_stranger(&self, place: usize) -> bool {
-        let line = &self.statement.lines[place];
-        self.market.universe.place(&line.asset).is_none() && !line.is_cash && !(line.shares > 0.0 && line.price > 0.0)
-    }
-
     /// Whether a total, or a row that is no asset of the universe, comes between a run's `last` row and the `next`.
     fn ends_a_section(&self, next: usize, last: usize) -> bool {
-        next.abs_diff(last) > 1 || !self.statement.lines[next].is_known
+        next.abs_diff(last) > 1 || !self.lines[next].is_known
     }
 }

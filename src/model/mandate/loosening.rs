@@ -43,7 +43,10 @@ impl Mandate {
 
     /// The keys and names of all limits, on or off.
     pub(crate) fn limit_names(&self) -> impl Iterator<Item = &str> {
-        let keys = Self::KEYS.iter().filter(|(_, kind)| ![Kind::Rate, Kind::Money].contains(kind)).map(|&(key, _)| key);
+        let keys = Self::KEYS
+            .iter()
+            .filter(|(_, kind)| ![Kind::Rate, Kind::Money, Kind::Interest].contains(kind))
+            .map(|&(key, _)| key);
         let keys = keys.chain(["min_weight_column", "max_weight_column"]).filter(|key| !self.limits.contains_key(*key));
         keys.chain(self.limits.keys().map(String::as_str))
     }

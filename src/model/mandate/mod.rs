@@ -34,6 +34,8 @@ enum Kind {
     Net,
     /// An amount of money above 0. It is no limit.
     Money,
+    /// An annual rate of interest, which may be negative. It is no limit.
+    Interest,
 }
 
 /// The settings that name a column of the data.
@@ -41,7 +43,7 @@ pub(crate) const COLUMN_KEYS: [&str; 4] =
     ["cost_column", "min_weight_column", "max_weight_column", "borrow_fee_column"];
 /// Scripts and files from before these keys existed may have given their names to a parameter or a limit, which then
 /// keeps the name.
-pub(crate) const YIELDING_KEYS: [&str; 13] = [
+pub(crate) const YIELDING_KEYS: [&str; 14] = [
     "max_short",
     "min_invested",
     "max_invested",
@@ -55,6 +57,7 @@ pub(crate) const YIELDING_KEYS: [&str; 13] = [
     "max_weight_column",
     "borrow_fee_column",
     "use_benchmark",
+    "risk_free_rate",
 ];
 /// The keys that shape the fund, with their values for one that is long only and fully invested.
 const PLAIN_FUND: [(&str, f64); 3] = [("max_short", 0.0), ("min_invested", 1.0), ("max_invested", 1.0)];
@@ -190,6 +193,8 @@ mandate! {
         max_participation: Size Cap = None,
         /// The fund's value in money. In a back-test it is that of the first date, and then compounds.
         portfolio_value: Money Cap = None,
+        /// The annual return that the Sharpe ratio is measured over; by default `cash_rate`.
+        risk_free_rate: Interest Cap = None,
     }
 }
 
@@ -206,6 +211,34 @@ impl Mandate {
     /// Whether a limit is on a number of names or trades.
     pub(crate) fn is_count(&self, key: &str) -> bool {
         Self::KEYS.contains(&(key, Kind::Count)) || self.limits.get(key).is_some_and(|limit| limit.count)
+    }
+
+    /// The mandate under which any book can be read: with shorts, cash or leverage.
+    pub(crate) fn of_any_fund() -> Self {
+        Self { max_short: None, min_invested: None, max_invested: None, ..Self::default() }
+    }
+
+    /// Whether the best portfolio depends on what is held before trading.
+    pub(crate) fn depends_on_the_book(&self) -> bool {
+        let has_costs = self.turnover_penalty + self.impact + self.ticket_cost > 0.0 || self.cost_column.is_some();
+        let limits = [self.max_turnover, self.min_trade, self.max_trades, self.max_participation];
+        has_costs || limits.iter().any(Option::is_some) || self.limits.values().any(Limit::is_on_trades)
+    }
+
+    pub(crate) fn risk_free(&self) -> f64 {
+        self.risk_free_rate.unwrap_or(self.cash_rate)
+    }
+
+    /// Words for each limit on large positions, where shorts are allowed and it does not count them.
+    pub(crate) fn limits_blind_to_shorts(&self) -> Vec<String> {
+        let blind = self.limits.iter().filter(|(_, limit)| limit.above.is_some() && self.may_short());
+        blind
+            .map(|(name, _)| {
+                format!(
+                    "limit `{name}` sums large long positions only; a short does not count in it, whatever its size"
+                )
+            })
+            .collect()
     }
 
     pub(crate) fn may_short(&self) -> bool {
@@ -310,11 +343,12 @@ pub(crate) fn readable(value: f64) -> String {
 }
 
 fn check_value(key: &str, kind: Kind, value: Option<f64>) -> Result<()> {
+    let is_interest = key == "cash_rate" || kind == Kind::Interest;
     match value {
-        Some(value) if key == "cash_rate" && !(-1.0..1.0).contains(&value) => {
+        Some(value) if is_interest && !(-1.0..1.0).contains(&value) => {
             bail!("{key} is {value}; give an annual fraction between -1 and 1, such as 0.02")
         }
-        Some(value) if (key == "cash_rate" || kind == Kind::Net) && value.abs() <= LARGEST_SETTING => Ok(()),
+        Some(value) if (is_interest || kind == Kind::Net) && value.abs() <= LARGEST_SETTING => Ok(()),
         Some(value) if kind == Kind::Money => match value > 0.0 && value <= super::LARGEST_INPUT {
             true => Ok(()),
             false => bail!("{key} is {value}; give an amount of money above 0, or none"),

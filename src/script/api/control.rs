@@ -204,6 +204,17 @@ pub(super) mod api {
         Ok(())
     }
 
+    /// Tells the user something about this date, among the run's notes.
+    ///
+    /// ```rhai
+    /// if problem.alpha.max() <= 0 { note("no asset has a positive alpha"); }
+    /// ```
+    #[rhai_fn(return_raw, volatile)]
+    pub fn note(text: &str) -> Outcome<()> {
+        place()?.today("note")?.note_once(text);
+        Ok(())
+    }
+
     /// Calls `trial(value, rng)` `repeats` times for each value of a range or array, on all cores, and gives the
     /// results in order. Each trial has its own stream and its own copy of what it captures, so threads never
     /// change a result.

@@ -72,6 +72,12 @@ pub(super) mod api {
         convert::from_json(&problem.mandate().to_json()).cast()
     }
 
+    /// How many periods a year has; `()` where the data has one date and no setting says so.
+    #[rhai_fn(get = "periods_per_year", pure)]
+    pub fn periods_per_year(problem: &mut Problem) -> Dynamic {
+        problem.mandate().periods_per_year.map_or(Dynamic::UNIT, Dynamic::from)
+    }
+
     /// The names of the data's columns.
     #[rhai_fn(get = "columns", pure)]
     pub fn columns(problem: &mut Problem) -> Array {

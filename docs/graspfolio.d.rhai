@@ -658,6 +658,9 @@ fn get feasible(solution: Solution) -> bool;
 /// `(objective − lower_bound)/scale`
 fn get gap(solution: Solution) -> float;
 
+/// The steps of Newton's method.
+fn get iterations(solution: Solution) -> int;
+
 /// Whether `solve_qp` could not move from the portfolio of `around`, and handed it back. The run then says so too.
 fn get kept_start(solution: Solution) -> bool;
 
@@ -666,6 +669,9 @@ fn get lower_bound(relaxation: Relaxation) -> float;
 
 /// The proven bound.
 fn get lower_bound(solution: Solution) -> float;
+
+/// The nodes of branch and bound that were opened.
+fn get nodes(solution: Solution) -> int;
 
 /// The objective with turnover; NaN if there are no weights.
 fn get objective(solution: Solution) -> float;
@@ -679,7 +685,10 @@ fn get relaxed(solution: Solution) -> array;
 /// Without weights: a map (`key`, `current`, `needed`, `distance`) for each limit whose move alone would do.
 fn get remedies(solution: Solution) -> array;
 
-/// A map for each limit and group: `key`, `subject`, and `price`, the fall of the objective per unit of loosening.
+/// The wall time of the search.
+fn get seconds(solution: Solution) -> float;
+
+/// A map for each hard limit and group: `key`, `subject`, and `price`, the fall of the objective per unit of loosening.
 fn get shadow_prices(solution: Solution) -> array;
 
 /// Why it stopped: `"gap_reached"`, `"effort_spent"`, `"out_of_time"`, `"impossible"` (proved) or `"none_found"`.
@@ -690,6 +699,15 @@ fn get weights(relaxation: Relaxation) -> Vector;
 
 /// The weights; an error if there are none.
 fn get weights(solution: Solution) -> Vector;
+
+/// The weights that break the hard limits least, and keep those named in `keep`; `()` if even those cannot be met.
+/// The mandate's key `least_breach` does this on every impossible date.
+///
+/// ```rhai
+/// let best = problem.optimize();
+/// let weights = if best.feasible { best.weights } else { problem.least_breach(["max_turnover"]) };
+/// ```
+fn least_breach(problem: Problem, keep: ?) -> ?;
 
 /// No feasible portfolio has a lower objective; infinity if none exists. Calling it scores any script, because the
 /// bound goes into `periods.parquet`.
@@ -710,6 +728,7 @@ fn optimize(problem: Problem) -> Solution;
 /// | `gap` | 0.00005 | stop once the proven gap is this small |
 /// | `start` | none | a portfolio to beat |
 /// | `relax` | none | limits that may give way if the mandate cannot be met, the most willing first |
+/// | `log` | false | print the bound, the best objective and the gap after each round, as `--log` does for every call |
 /// | `seconds` | none | a wall-clock limit, at which it gives its best portfolio and bound; results then vary between runs |
 ///
 /// ```rhai
@@ -791,17 +810,20 @@ fn check(problem: Problem, weights: ?) -> Check;
 /// ```
 fn drift(weights: Vector, returns: ?) -> Vector;
 
-/// Whether every limit holds within 1e-7.
+/// The keys of the soft limits that are exceeded.
+fn get exceeded(check: Check) -> array;
+
+/// Whether every hard limit holds within 1e-7.
 fn get feasible(check: Check) -> bool;
 
 /// A map for each limit, and each group of a band: `key`, `subject` (the group or asset), `value`, `lower`,
-/// `upper`, `slack` and `holds`.
+/// `upper`, `slack`, `holds` and `excess`, and for a soft limit its `price` and the `cost` of that excess.
 fn get limits(check: Check) -> array;
 
-/// The sum of the distances beyond the limits, with a name counted as 0.01.
+/// The sum of the distances beyond the hard limits, with a name counted as 0.01.
 fn get violation(check: Check) -> float;
 
-/// The keys of the limits that do not hold.
+/// The keys of the hard limits that do not hold.
 fn get violations(check: Check) -> array;
 
 fn kpis(returns: ?, periods_per_year: ?) -> map;
@@ -982,6 +1004,15 @@ fn vector(problem: Problem, values: ?) -> Vector;
 /// let scored = problem.with_alpha(0.004 * problem.alpha.z_scores());
 /// ```
 fn with_alpha(problem: Problem, alpha: ?) -> Problem;
+
+/// A copy with a column of numbers added or replaced, for a curve or a limit to read. The run is still judged by the
+/// data's columns.
+///
+/// ```rhai
+/// let wary = problem.with_column("doubt", problem.variances)
+///     .with_mandate(#{ costs: #{ caution: #{ of: "abs_active_weight", times: "doubt", rate: 0.01 } } });
+/// ```
+fn with_column(problem: Problem, name: string, values: ?) -> Problem;
 
 /// A copy with some keys of the mandate changed. The run's status is still judged by the run's own mandate.
 ///

@@ -76,7 +76,9 @@ pub use grasp::selection::{DesirabilityForm, desirability, ranking, sample_rcl};
 pub use grasp::sweep::sweep_dust;
 pub use grasp::walk::{Acceptance, Steering, Walk, WalkResult};
 pub use model::check::{Check, Reading};
-pub use model::custom::{Basis, Limit, Selection};
+pub use model::curve::cost::Cost;
+pub use model::curve::statement::{Argument, Coordinate, Curve, Unit};
+pub use model::custom::{Basis, Limit};
 pub use model::history::History;
 pub use model::holdings::{Holdings, drift, turnover};
 pub use model::mandate::Mandate;
@@ -84,6 +86,7 @@ pub use model::market::{Column, Market};
 pub use model::problem::Problem;
 pub use model::risk::Risk;
 pub use model::scenarios::{MeanCvar, Scenarios, worst_case_alpha};
+pub use model::selection::Selection;
 pub use model::{Date, TOLERANCE};
 pub use ndarray;
 pub use numeric::deadline::{Cancel, Deadline};
@@ -91,8 +94,8 @@ pub use numeric::random::Rng;
 pub use numeric::stats::{ranks, z_scores};
 pub use optimize::parts;
 pub use optimize::{
-    FrontierPoint, Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop,
-    for_most_return, frontier, optimize, polish, relaxation,
+    FrontierPoint, Log, Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Statistics,
+    Stop, for_most_return, frontier, least_breach, optimize, polish, relaxation,
 };
 pub use qp::{QpAnswer, QpOptions, QpSolution, answer as answer_qp, solve_qp};
 #[cfg(feature = "script")]

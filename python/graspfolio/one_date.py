@@ -15,6 +15,7 @@ def optimize(
     seconds: float | None = None,
     start: Any = None,
     relax: Sequence[str] | None = None,
+    log: bool = False,
     progress: bool | None = None,
     **data: Any,
 ) -> Solution:
@@ -25,7 +26,7 @@ def optimize(
     there is no portfolio, `weights` is None and `conflict` says why.
     """
     problem = Problem(assets, **data)
-    return problem.optimize(effort=effort, gap=gap, seconds=seconds, start=start, relax=relax, progress=progress)
+    return problem.optimize(effort=effort, gap=gap, seconds=seconds, start=start, relax=relax, log=log, progress=progress)
 
 
 def check(weights: Any, assets: Any = None, **data: Any) -> Check:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _native, _tables
-from ._bridge import MandateLike, Native, Remark, plain, plan, remarks, said, ticking, warn
+from ._bridge import MandateLike, Native, Path, Remark, plain, plan, remarks, said, ticking, warn
 from ._columns import Column, again, day, frame, labels, library_of, own_labels
 from ._tables import Axis
 from ._universe import Universe
@@ -104,6 +104,16 @@ class Problem(Native):
         universe = self._universe
         return restore, (_native.snapshot(self._handle, self._book), universe.axis, universe.library, universe.absent)
 
+    def save(self, path: Path) -> None:
+        """Writes the market, the mandate and the book to one file, which `load` and `graspfolio solve` read."""
+        _native.save_problem(self._handle, path)
+
+    @classmethod
+    def load(cls, path: Path) -> "Problem":
+        """A saved problem. Its vectors are arrays in the order of `assets`, and it has no past returns."""
+        handle = _native.load_problem(path)
+        return cls._of(handle, universe_of(handle, "numpy", {}))
+
     def __repr__(self) -> str:
         return str(self._call("to_string"))
 
@@ -192,6 +202,10 @@ class Problem(Native):
         """A copy with other alphas, one for every asset."""
         return self._copy("with_alpha", self._universe.vector("alpha", alpha, complete=True))
 
+    def with_column(self, name: str, values: Any) -> "Problem":
+        """A copy with a column of numbers added or replaced, for a curve or a limit to read."""
+        return self._copy("with_column", name, self._universe.vector(name, values, complete=True))
+
     def with_mandate(self, settings: Mapping[str, Any]) -> "Problem":
         """A copy with some keys changed. A back-test still judges by its own mandate."""
         return self._copy("with_mandate", settings)
@@ -233,6 +247,7 @@ class Problem(Native):
         seconds: float | None = None,
         start: Any = None,
         relax: Sequence[str] | None = None,
+        log: bool = False,
         progress: bool | None = None,
     ) -> Solution:
         """The best portfolio under the whole mandate, with a proven bound.
@@ -243,14 +258,20 @@ class Problem(Native):
             seconds: A wall-clock limit. Results then vary between runs.
             start: A portfolio to beat.
             relax: Limits that may give way if the mandate cannot be met, the most willing first.
+            log: Print the bound, the best objective and the gap after each round, on standard error.
             progress: Whether a long solve shows its time. By default it does in a terminal or a notebook.
         """
-        options = {"effort": effort, "gap": gap, "seconds": seconds, "relax": relax}
+        options = {"effort": effort, "gap": gap, "seconds": seconds, "relax": relax, "log": log}
         return self._solve("optimize", [{**options, "start": self._universe.vector("start", start)}], progress)
 
     def polish(self, weights: Any, **options: Any) -> Solution:
         """Improves a portfolio to the nearest local optimum, or repairs one that is not feasible."""
         return self._solve("polish", [self._universe.vector("the portfolio", weights), options])
+
+    def least_breach(self, keep: Sequence[str] = ()) -> Any:
+        """The weights that break the hard limits least and keep those named; None if even those cannot be met."""
+        weights = self._call("least_breach", [keep] if isinstance(keep, str) else keep)
+        return None if weights is None else self._universe.shown(weights, "weight")
 
     def solve_qp(self, *, names: Any = None, around: Any = None, alpha_box: Any = None, **options: Any) -> Solution:
         """Solves the convex part. Flags: `turnover_limit`, `turnover_penalty`, `tracking_error_cap`, `min_weight`."""
@@ -275,7 +296,8 @@ class Problem(Native):
         """Measures a portfolio against every limit."""
         check = Native()
         check._handle = self._call("check", self._universe.vector("the portfolio", weights))
-        return Check(check._get("feasible"), check._get("violations"), check._get("limits"), check._call("to_string"))
+        parts = [check._get(part) for part in ("feasible", "violations", "limits")]
+        return Check(parts[0], parts[1], parts[2], check._call("to_string"), check._get("exceeded"))
 
     def objective(self, weights: Any) -> float:
         """Variance, less `lambda` times the active alpha, plus the charges."""

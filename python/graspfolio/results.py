@@ -3,7 +3,7 @@
 import html
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,7 +13,7 @@ from ._columns import frame
 from ._universe import Universe
 
 # The properties that only `optimize` and `polish` give.
-PROOF = ("lower_bound", "gap", "stop", "remedies", "relaxed")
+PROOF = ("lower_bound", "gap", "stop", "remedies", "relaxed", "nodes", "iterations", "seconds")
 
 
 class Solution(Native):
@@ -30,6 +30,9 @@ class Solution(Native):
         stop: `gap_reached`, `effort_spent`, `out_of_time`, `impossible` or `none_found`.
         remedies: Without weights, a dict for each limit whose move alone would do: `key`, `current`, `needed`.
         relaxed: The same for the limits that gave way under `relax`.
+        nodes: The nodes of branch and bound that were opened.
+        iterations: The steps of Newton's method.
+        seconds: The wall time of the search.
     """
 
     lower_bound: Any = None
@@ -37,6 +40,9 @@ class Solution(Native):
     stop: Any = None
     remedies: Any = None
     relaxed: Any = None
+    nodes: int | None = None
+    iterations: int | None = None
+    seconds: float | None = None
 
     def __init__(self, handle: _native.Handle, universe: Universe, has_proof: bool) -> None:
         self._handle = handle
@@ -85,16 +91,19 @@ class Check:
     """A portfolio, measured against every limit.
 
     Attributes:
-        feasible: Whether every limit holds within 1e-7.
+        feasible: Whether every hard limit holds within 1e-7.
         violations: The keys of those that do not.
-        limits: A dict for each limit and group: `key`, `subject`, `value`, `lower`, `upper`, `slack` and `holds`.
+        limits: A dict for each limit and group: `key`, `subject`, `value`, `lower`, `upper`, `slack`, `holds` and
+            `excess`, and for a soft limit its `price` and the `cost` of that excess.
         text: The same as a table.
+        exceeded: The keys of the soft limits that are exceeded.
     """
 
     feasible: bool
     violations: list[str]
     limits: list[dict[str, Any]]
     text: str
+    exceeded: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return self.text

@@ -76,6 +76,7 @@ def backtest(
     threads: int | None = None,
     max_seconds: float | None = None,
     bound: bool = False,
+    log: bool = False,
     progress: bool | None = None,
 ) -> Run:
     """Walks the dates with a strategy, as `graspfolio run` does.
@@ -93,10 +94,11 @@ def backtest(
         threads: By default all cores. Results never depend on it.
         max_seconds: A script's time for one date, 30 by default.
         bound: Whether to compute a lower bound on dates where the strategy gives none.
+        log: Whether each `optimize` prints its log on standard error.
         progress: Whether a long run shows how far it is. By default it does in a terminal or a notebook.
     """
     dataset = dataset_of(data)
-    options = {"seed": seed, "threads": threads, "max_seconds": max_seconds, "bound": bound}
+    options = {"seed": seed, "threads": threads, "max_seconds": max_seconds, "bound": bound, "log": log}
     book = given_book(holdings, None)
     flags = plan(mandate, book.plan, start=day(start), end=day(end), **options)
     with ticking("dates", progress) as tick:

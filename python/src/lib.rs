@@ -228,6 +228,18 @@ fn snapshot<'py>(py: Python<'py>, problem: &Handle, book: Option<&Handle>) -> Py
     outcome(py, py.detach(|| host::snapshot(&problem.0, book.map(|book| &book.0))).map_err(raised)?)
 }
 
+/// Writes a problem to one file.
+#[pyfunction]
+fn save_problem(py: Python<'_>, problem: &Handle, path: PathBuf) -> PyResult<()> {
+    py.detach(|| host::save_problem(&problem.0, &path)).map_err(raised)
+}
+
+/// Reads such a file.
+#[pyfunction]
+fn load_problem(py: Python<'_>, path: PathBuf) -> PyResult<Handle> {
+    py.detach(|| host::load_problem(&path)).map(Handle).map_err(raised)
+}
+
 /// Stores files as the program's command of this name does.
 #[pyfunction]
 fn save(py: Python<'_>, command: &str, folder: PathBuf, files: Vec<(String, Bound<'_, PyBytes>)>) -> PyResult<()> {
@@ -246,8 +258,8 @@ fn main(py: Python<'_>, launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8
 mod _native {
     #[pymodule_export]
     use super::{
-        Data, Handle, backtest, bench, call, depends_on_the_book, frontier, import_prices, main, reading, require_room,
-        save, snapshot, trades,
+        Data, Handle, backtest, bench, call, depends_on_the_book, frontier, import_prices, load_problem, main, reading,
+        require_room, save, save_problem, snapshot, trades,
     };
 
     #[pymodule_export]

@@ -139,7 +139,7 @@ impl Backtest {
     ) -> Result<(Period, Holdings)> {
         let problem = Problem::new(day.market.clone(), mandate.clone(), book)?;
         let clock = Instant::now();
-        let mut decision = strategy.rebalance(&problem)?;
+        let mut decision = strategy.rebalance(&problem)?.or_least_breach(&problem)?;
         let seconds = clock.elapsed().as_secs_f64();
         if self.bound && decision.lower_bound.is_none() {
             let relaxed = relaxation(&decision.judge(&problem)?, Default::default());

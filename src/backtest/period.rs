@@ -11,6 +11,7 @@ use crate::model::Date;
 use crate::model::check::Reading;
 use crate::model::problem::{Problem, refutation};
 use crate::numeric::kernels::dot;
+use crate::optimize::{ShadowPrice, if_impossible};
 
 /// The engine's columns in `periods.parquet`, which a script may not record under.
 pub(crate) const PERIOD_COLUMNS: [&str; 15] = [
@@ -43,6 +44,7 @@ pub struct Decision {
     pub(crate) model: Option<Problem>,
     /// The problem that the weights solve, with their proven gap there. It may differ from the one that judges them.
     pub(crate) solved: Option<(Problem, f64)>,
+    pub(crate) shadow_prices: Vec<ShadowPrice>,
 }
 
 // The problems in it never change, so a panic cannot leave them half changed.
@@ -59,6 +61,17 @@ impl Decision {
     /// The run's problem under the model that was declared, if any.
     pub(crate) fn judge(&self, problem: &Problem) -> Result<Problem> {
         self.model.as_ref().map_or_else(|| Ok(problem.clone()), |model| problem.with_model_of(model))
+    }
+
+    /// Where the strategy gave no portfolio and none exists, takes the one that breaks the limits least, if the fund
+    /// has asked for that.
+    pub(crate) fn or_least_breach(mut self, problem: &Problem) -> Result<Self> {
+        if self.weights.is_none() && problem.mandate().least_breach.is_some() {
+            self.weights = if_impossible(&self.judge(problem)?)?;
+            let words = "no portfolio keeps the mandate, so the fund trades to the one that breaks it least";
+            self.notes.extend(self.weights.as_ref().map(|_| words.into()));
+        }
+        Ok(self)
     }
 
     /// The weights that are really held after this decision. Orders that cannot be filled leave a note.
@@ -81,6 +94,11 @@ impl Decision {
     /// Adds a proven lower bound on the objective of any feasible portfolio.
     pub fn with_lower_bound(self, bound: f64) -> Self {
         Self { lower_bound: Some(bound), ..self }
+    }
+
+    /// Adds the shadow prices that came with the weights, for the results.
+    pub fn with_shadow_prices(self, shadow_prices: Vec<ShadowPrice>) -> Self {
+        Self { shadow_prices, ..self }
     }
 }
 
@@ -113,8 +131,12 @@ pub struct Period {
     pub date: Date,
     /// The verdict.
     pub status: Status,
-    /// The keys of the limits that the weights break.
+    /// The keys of the hard limits that the weights break.
     pub violations: Vec<String>,
+    /// The keys of the soft limits that they exceed.
+    pub exceeded: Vec<String>,
+    /// Those of the hard limits, where the strategy gave them.
+    pub shadow_prices: Vec<ShadowPrice>,
     /// The assets held, with their weights.
     pub weights: Vec<(String, f64)>,
     /// The objective with turnover.
@@ -152,6 +174,16 @@ pub struct Period {
 }
 
 impl Period {
+    /// NaN where there is none. A limit on single assets has one price, whichever asset its reading shows.
+    #[cfg(feature = "store")]
+    pub(crate) fn shadow_price_of_each_reading(&self) -> impl Iterator<Item = f64> {
+        self.readings.iter().map(|reading| {
+            let mut of_its_limit = self.shadow_prices.iter().filter(|own| own.key == reading.key);
+            let own = of_its_limit.find(|own| own.subject.is_none() || own.subject == reading.subject);
+            own.map_or(f64::NAN, |own| own.price)
+        })
+    }
+
     /// Judges a decision and accounts for it. Also gives the weights in the market's order.
     pub(crate) fn settle(
         original: &Problem,
@@ -191,6 +223,8 @@ impl Period {
                 (_, false) => Status::Violated,
             },
             violations: check.violations().into_iter().map(String::from).collect(),
+            exceeded: check.exceeded().into_iter().map(String::from).collect(),
+            shadow_prices: decision.shadow_prices,
             weights: market
                 .assets()
                 .iter()

@@ -4,13 +4,15 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use crate::backtest::period::Period;
-use crate::backtest::{Backtest, Run};
+use crate::backtest::period::{Decision, Period};
+use crate::backtest::{Backtest, Run, Strategy};
 use crate::error::{Error, Result, unknown};
 use crate::import::mandate_file::{self, loose_value};
+use crate::model::Date;
 use crate::model::calendar::Span;
 use crate::model::holdings::Holdings;
 use crate::model::mandate::Mandate;
+use crate::model::problem::Problem;
 use crate::script::guard::ScriptLimits;
 use crate::script::session::ScriptOptions;
 use crate::script::strategy::{Script, ScriptStrategy, hash};
@@ -33,6 +35,7 @@ pub(crate) struct Request {
     pub limits: ScriptLimits,
     /// Compute a lower bound on the dates where the script gave none.
     pub bound: bool,
+    pub log: bool,
     /// Stops every script once it has passed.
     pub deadline: crate::numeric::deadline::Deadline,
 }
@@ -83,6 +86,8 @@ impl Request {
                     }
                     None => Err(Error::new(format!("periods_per_year is `{text}`; give a number above 0"))),
                 },
+                // The limit itself may come later.
+                (_, value) if key.starts_with("soft.") => backtest.mandate.apply(key, &value),
                 _ if crate::model::mandate::COLUMN_KEYS.contains(&key.as_str()) => {
                     backtest.mandate.apply(key, &json!(text))
                 }
@@ -110,6 +115,7 @@ impl Request {
             seed,
             parameters: self.settings.iter().cloned().collect(),
             limits: self.limits,
+            log: self.log,
             deadline: self.deadline,
         })
     }
@@ -118,7 +124,31 @@ impl Request {
 pub(crate) struct Job {
     pub strategy: ScriptStrategy,
     pub backtest: Backtest,
+    /// A date whose problem is to be saved, and where.
+    pub saves: Option<(Date, PathBuf)>,
     seed: u64,
+}
+
+/// A strategy that saves one date's problem.
+struct Saving<'a> {
+    strategy: &'a mut ScriptStrategy,
+    saves: Option<&'a (Date, PathBuf)>,
+}
+
+impl Strategy for Saving<'_> {
+    fn rebalance(&mut self, problem: &Problem) -> Result<Decision> {
+        let Some((_, path)) = self.saves.filter(|(date, _)| *date == problem.market().date()) else {
+            return self.strategy.rebalance(problem);
+        };
+        // First as it is given, in case the script fails, and then as the script has solved it.
+        problem.save(path)?;
+        let decision = self.strategy.rebalance(problem)?;
+        match &decision.solved {
+            Some((solved, _)) => solved.save(path)?,
+            None => decision.judge(problem)?.save(path)?,
+        }
+        Ok(decision)
+    }
 }
 
 impl Job {
@@ -132,7 +162,7 @@ impl Job {
         let strategy = script.load(&options, extend)?;
         let parameters: Vec<&str> = strategy.parameters.iter().map(|parameter| parameter.name.as_str()).collect();
         let backtest = request.backtest(strategy.mandate(), &parameters)?;
-        Ok(Self { strategy, backtest, seed: options.seed })
+        Ok(Self { strategy, backtest, saves: None, seed: options.seed })
     }
 
     /// What the results are made from. Equal fingerprints and imports mean equal weights.
@@ -163,7 +193,8 @@ impl Job {
 
     pub fn run(&mut self, data: &Dataset, observe: &mut dyn FnMut(&Period)) -> Result<(Run, Results)> {
         let mut origin = self.origin(data)?;
-        let run = self.backtest.run_observed(data, &mut self.strategy, observe)?;
+        let mut strategy = Saving { strategy: &mut self.strategy, saves: self.saves.as_ref() };
+        let run = self.backtest.run_observed(data, &mut strategy, observe)?;
         origin["imports"] = json!(self.strategy.import_hashes());
         let results = Results::new(&run, &self.backtest.mandate, origin);
         Ok((run, results))

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::outcome::tell;
+use super::outcome::{tell, tell_notes};
 use super::reading::Reconciling;
 use super::values::{date, pair, positive};
 use crate::batch::job::Request;
@@ -14,6 +14,7 @@ use crate::import::read_book;
 use crate::model::Date;
 use crate::model::calendar::Span;
 use crate::model::mandate::Mandate;
+use crate::model::problem::Problem;
 use crate::script::guard::ScriptLimits;
 use crate::store::dataset::Dataset;
 
@@ -46,6 +47,7 @@ impl Inputs {
             settings: self.settings.clone(),
             seed: scripting.seed.unwrap_or(0),
             limits: scripting.limits(),
+            log: scripting.log,
             ..Request::default()
         };
         if let Some(path) = &self.mandate {
@@ -65,6 +67,19 @@ impl Inputs {
 
     pub fn dataset(&self, span: Span) -> Result<Dataset> {
         Dataset::load(self.folder()?, span)
+    }
+
+    /// The problem of a date, by default the last, where no script is involved.
+    pub fn problem(&self, date: Option<Date>) -> Result<(Problem, Dataset)> {
+        let backtest = self.request(Default::default(), &Scripting::default())?.backtest(Default::default(), &[])?;
+        let data = self.dataset(Default::default())?;
+        let date = date.unwrap_or(data.last_date());
+        let mandate = backtest.mandate_on(&data);
+        let market = data.market(date)?;
+        tell_notes(data.notes_on(&market, &mandate)?);
+        let (problem, revalued) = self.book(&data, date, &mandate)?.problem(market, mandate, None)?;
+        tell(revalued);
+        Ok((problem, data))
     }
 
     /// The holdings, valued on `date`. Without a file the book is all cash.
@@ -104,6 +119,9 @@ pub(super) struct Scripting {
     /// Threads to use; results never depend on it [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    /// Have each `optimize` print its bound, best objective and gap, and the methods that it skips
+    #[arg(long)]
+    log: bool,
     /// Rhai operations for one date or trial [default: 50000000]
     #[arg(long, value_name = "N", value_parser = positive)]
     max_operations: Option<f64>,

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::arguments::{Formats, Inputs, Scripting};
-use super::outcome::{Verdict, tell, tell_notes};
+use super::arguments::{Formats, Inputs};
+use super::outcome::{Verdict, tell};
 use super::values::date;
 use crate::error::Result;
 use crate::model::Date;
@@ -39,15 +39,8 @@ pub(super) struct Frontier {
 impl Frontier {
     pub fn execute(self) -> Result<Verdict> {
         self.formats.begin();
-        let backtest =
-            self.inputs.request(Default::default(), &Scripting::default())?.backtest(Default::default(), &[])?;
-        let data = self.inputs.dataset(Default::default())?;
-        let date = self.date.unwrap_or(data.last_date());
-        let mandate = backtest.mandate_on(&data);
-        let market = data.market(date)?;
-        tell_notes(data.notes_on(&market, &mandate)?);
-        let (problem, revalued) = self.inputs.book(&data, date, &mandate)?.problem(market, mandate, None)?;
-        tell(revalued);
+        let (problem, data) = self.inputs.problem(self.date)?;
+        let date = problem.market().date();
         Output::Frontier.claim(&self.out)?;
         let options = OptimizeOptions { effort: self.effort, ..OptimizeOptions::default() };
         let points = frontier(&problem, self.points.into(), &options).map_err(|error| error.at(date))?;

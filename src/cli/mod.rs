@@ -12,6 +12,7 @@ mod reading;
 mod repl;
 mod run;
 mod scripts;
+mod solve;
 mod values;
 
 use std::ffi::OsString;
@@ -48,6 +49,8 @@ enum Command {
     Compare(batch::Compare),
     /// Trace expected return against risk under the whole mandate
     Frontier(frontier::Frontier),
+    /// Optimise one date with a log, and save its problem or solve a saved one
+    Solve(solve::Solve),
     /// Make today's target weights and trade list
     Rebalance(desk::Rebalance),
     /// Audit a portfolio against the mandate; exits with 1 on a breach
@@ -87,6 +90,7 @@ fn execute(command: Command) -> Result<Verdict> {
         Command::Tune(command) => command.execute(),
         Command::Compare(command) => command.execute(),
         Command::Frontier(command) => command.execute(),
+        Command::Solve(command) => command.execute(),
         Command::Rebalance(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Holdings(command) => command.execute(),

@@ -7,9 +7,11 @@ use clap::Args;
 
 use super::arguments::Backtesting;
 use super::outcome::{Verdict, tell, tell_notes};
+use super::values::date;
 use crate::backtest::period::{Period, Status};
 use crate::batch::job::Job;
 use crate::error::Result;
+use crate::model::Date;
 use crate::report::run::{kpi_table, outcome_lines};
 use crate::script::session::Laboratory;
 use crate::script::strategy::Script;
@@ -31,6 +33,9 @@ pub(super) struct Run {
     /// Run again whenever the script, its imports, the mandate or the holdings are saved
     #[arg(long)]
     watch: bool,
+    /// Save this date's problem as problem-DATE.json in the results' folder, for `solve`
+    #[arg(long, value_name = "DATE", value_parser = date, requires = "out")]
+    save_problem: Option<Date>,
     #[command(flatten)]
     shared: Backtesting,
 }
@@ -54,6 +59,10 @@ impl Run {
         job.backtest.holdings = self.shared.inputs.book(data, data.dates()[0], &job.backtest.mandate)?.holdings;
         tell_notes(data.notes(&job.backtest.mandate)?);
         self.out.iter().try_for_each(|out| Output::Run.claim(out))?;
+        if let Some((date, out)) = self.save_problem.zip(self.out.as_ref()) {
+            data.market(date).map_err(|error| error.at("--save-problem"))?;
+            job.saves = Some((date, out.join(format!("problem-{date}.json"))));
+        }
         let bar = terminal::progress(data.dates().len(), "dates");
         let (run, results) = job.run(data, &mut |_| bar.inc(1))?;
         drop(bar);

@@ -35,6 +35,12 @@ pub struct LimitLine {
     pub slack: f64,
     /// Whether the limit is met.
     pub holds: bool,
+    /// How far it is exceeded, summed over its assets.
+    pub excess: f64,
+    /// What the objective charges per unit of that, if the limit is soft.
+    pub price: Option<f64>,
+    /// Their product; 0 for a hard limit.
+    pub cost: f64,
     #[serde(skip)]
     pub(crate) is_count: bool,
 }
@@ -87,7 +93,7 @@ pub struct Bet {
 pub struct Explanation {
     /// The date.
     pub date: String,
-    /// Whether every limit holds.
+    /// Whether every hard limit holds.
     pub feasible: bool,
     /// The portfolio's objective.
     pub objective: f64,
@@ -119,8 +125,7 @@ pub fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
     let cash = if is_set_aside { cash } else { 0.0 };
     let weights: Vec<f64> = held.iter().map(|weight| weight / (1.0 - cash)).collect();
     // An audit has no trades, so the limits on them have nothing to judge.
-    let mut mandate = super::lots::with_room_for_lots(problem, most_cash)?.mandate().clone();
-    (mandate.max_turnover, mandate.min_trade, mandate.max_trades, mandate.max_participation) = (None, None, None, None);
+    let mandate = super::lots::with_room_for_lots(problem, most_cash)?.mandate().without_limits_on_trades();
     let problem = problem.with_mandate(mandate)?.with_book(weights.clone(), 1.0 / (1.0 - cash))?;
     let mut explanation = explain(&problem, &weights, (&problem, &weights))?;
     for (asset, value) in problem.departed().iter().cloned() {
@@ -133,6 +138,9 @@ pub fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
             upper: 0.0,
             slack: -value.abs(),
             holds: false,
+            excess: value.abs(),
+            price: None,
+            cost: 0.0,
             is_count: false,
         });
         explanation.feasible = false;
@@ -192,6 +200,9 @@ pub(crate) fn explain(original: &Problem, target: &[f64], judged: (&Problem, &[f
         upper: r.upper,
         slack: r.slack,
         holds: r.holds(),
+        excess: r.excess,
+        price: r.price,
+        cost: r.cost(),
         is_count: r.is_count(),
     };
     let (optimum, costs) = limit_costs(original, target)?;
@@ -219,7 +230,7 @@ pub(crate) fn explain(original: &Problem, target: &[f64], judged: (&Problem, &[f
 fn limit_costs(problem: &Problem, weights: &[f64]) -> Result<(Option<f64>, Vec<LimitCost>)> {
     let from = |start: &[f64]| OptimizeOptions { effort: 4, start: Some(start.to_vec()), ..OptimizeOptions::default() };
     let (best, check, mut costs) = (best_effort(problem, &from(weights)), problem.check(weights), Vec::new());
-    for key in problem.mandate().limits_in_force() {
+    for key in problem.mandate().hard_limits() {
         let binds_here = check.tightest(&key).is_some_and(|reading| reading.slack < BINDING);
         let shadow_price =
             best.shadow_prices.iter().filter(|price| price.key == key).fold(0.0, |sum, price| sum + price.price);

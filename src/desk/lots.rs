@@ -36,6 +36,8 @@ pub(super) struct Orders {
     /// The shares and price of each departed asset; NaN where unknown.
     pub departed: Vec<(f64, f64)>,
     tariff: Tariff,
+    /// The weights that the tariff's curves measure trades from.
+    held: Vec<f64>,
     /// The value, less the cost of selling the departed assets.
     available: f64,
     /// The most that the positions may sum to, as a share of the fund; none if that is to be all of it.
@@ -87,8 +89,9 @@ impl Orders {
             before,
             departed: problem.departed().iter().map(known).collect(),
             tariff: problem.costs().clone(),
+            held: terms.iter().map(|terms| terms.held).collect(),
             available: value - forced * value,
-            most_invested: (!mandate.is_fully_invested()).then_some(mandate.max_invested.unwrap_or(f64::INFINITY)),
+            most_invested: (!mandate.is_fully_invested()).then_some(mandate.hard_budget().upper),
             most_cash,
         })
     }
@@ -99,7 +102,8 @@ impl Orders {
 
     /// What the trade in one asset costs, in money.
     fn cost(&self, i: usize) -> f64 {
-        self.value * self.tariff.of_trade(i, (self.after[i] - self.before[i]) * self.prices[i] / self.value)
+        self.value
+            * self.tariff.of_trade(i, self.held[i], (self.after[i] - self.before[i]) * self.prices[i] / self.value)
     }
 
     /// The money in one position after trading, and what its trade costs.
@@ -218,7 +222,8 @@ impl Orders {
 
     /// Without costs a target can use the cash to the last cent, and rounding in the sums must not deny it that.
     fn is_free_of_costs(&self) -> bool {
-        (0..self.prices.len()).all(|i| self.tariff.of_trade(i, 1.0) == 0.0)
+        (0..self.prices.len())
+            .all(|i| [-1.0, 1.0].map(|change| self.tariff.of_trade(i, self.held[i], change)) == [0.0; 2])
     }
 }
 
@@ -255,7 +260,8 @@ fn within_bounds(
     let lots_at = |weight: f64| position.lots_to(weight * invested / position.price);
     let least_weight = own.lower.max(problem.least_weight(asset));
     let mut range = (lots_at(least_weight).ceil().max(position.range.0 + 1.0), lots_at(own.upper).floor());
-    let least_trade = problem.trade_limits().0.unwrap_or(0.0) * invested / (position.price * position.lot);
+    let least_trade = problem.mandate().if_hard("min_trade", problem.trade_limits().0).unwrap_or(0.0);
+    let least_trade = least_trade * invested / (position.price * position.lot);
     let no_trade = position.lots_to(position.before);
     if least_trade > 0.0 && ideal > no_trade {
         range.0 = range.0.max((no_trade + least_trade).ceil());

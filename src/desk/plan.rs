@@ -56,13 +56,9 @@ pub struct TradePlan {
 
 /// The trades that carry out `decision` on `book`, which is the one that `problem` was made with. Tickets, impact and
 /// participation follow the fund's real value, where the options or the book give it.
-pub fn plan_trades(
-    problem: &Problem,
-    mut decision: Decision,
-    book: &Book,
-    options: &TradeOptions,
-) -> Result<TradePlan> {
+pub fn plan_trades(problem: &Problem, decision: Decision, book: &Book, options: &TradeOptions) -> Result<TradePlan> {
     let date = problem.market().date();
+    let mut decision = decision.or_least_breach(problem)?;
     if decision.weights.is_none() {
         let reasons: String = decision.notes.iter().map(|note| format!(": {note}")).collect();
         bail!("{date}: the script gave no portfolio, so there are no trades{reasons}");

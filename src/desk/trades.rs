@@ -86,8 +86,15 @@ pub(super) fn trade_list(problem: &Problem, target: &[f64], orders: Option<&Orde
         Some(orders) => {
             let (shares, price) = ([orders.before[i], orders.after[i]], orders.prices[i]);
             let weights = shares.map(|shares| shares * price / orders.value);
-            (shares[0] != shares[1])
-                .then(|| Trade::new(&assets[i], weights, costs.of_trade(i, weights[1] - weights[0]), shares, price))
+            (shares[0] != shares[1]).then(|| {
+                Trade::new(
+                    &assets[i],
+                    weights,
+                    costs.of_trade(i, problem.terms()[i].held, weights[1] - weights[0]),
+                    shares,
+                    price,
+                )
+            })
         }
         None => {
             let terms = &problem.terms()[i];
@@ -95,7 +102,7 @@ pub(super) fn trade_list(problem: &Problem, target: &[f64], orders: Option<&Orde
                 Trade::new(
                     &assets[i],
                     [terms.held, target[i]],
-                    costs.of_trade(i, target[i] - terms.held),
+                    costs.of_trade(i, terms.held, target[i] - terms.held),
                     [unknown; 2],
                     unknown,
                 )

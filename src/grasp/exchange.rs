@@ -5,7 +5,7 @@
 use super::sweep::{dust_threshold, sweep_dust};
 use crate::error::{Result, bail};
 use crate::model::TOLERANCE;
-use crate::model::check::NAME_VIOLATION;
+use crate::model::mandate::NAME_VIOLATION;
 use crate::model::problem::{Problem, Terms};
 use crate::model::range::Range;
 use crate::model::risk::Form;
@@ -139,9 +139,10 @@ impl Exchange {
         let limits = problem.limits();
         let has_other_limits =
             !limits.large_sums.is_empty() || !limits.group_counts.is_empty() || limits.least_weights.is_some();
-        (has_other_limits || !problem.penalties().is_linear()).then_some(
-            "the paper's exchange does not steer by impact, tickets, `above`, `count` or `min_weight_column`; they still \
-             count in the check, the objective and the accounts",
+        let has_curves = !limits.curve_sums.is_empty() || !limits.ruled_out.is_empty();
+        (has_other_limits || has_curves || problem.mandate().has_soft_limits() || !problem.penalties().is_linear()).then_some(
+            "the paper's exchange does not steer by impact, tickets, curves, `above`, `count` or `min_weight_column`, and \
+             takes soft limits for hard; they still count in the check, the objective and the accounts",
         )
     }
 

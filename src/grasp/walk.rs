@@ -234,7 +234,7 @@ impl Walk {
     #[inline(always)]
     fn shortfall(&self, measures: &super::exchange::Measures) -> f64 {
         let miscount = self.steering.names.map_or(0, |names| names.abs_diff(measures.names));
-        self.state.violation(measures) + crate::model::check::NAME_VIOLATION * miscount as f64
+        self.state.violation(measures) + crate::model::mandate::NAME_VIOLATION * miscount as f64
     }
 }
 

@@ -1,5 +1,7 @@
 //! What can be done with one date's problem besides calling a script's functions on it.
 
+use std::path::Path;
+
 use rhai::Dynamic;
 use serde_json::{Value, json};
 
@@ -52,6 +54,14 @@ fn book_of(problem: &Problem, book: Option<&Dynamic>) -> Result<Book> {
 pub fn reading(problem: &Dynamic, book: Option<&Dynamic>) -> Result<Outcome> {
     let rows = book_of(&problem_in(problem)?, book)?.rows;
     Ok(Outcome { tables: vec![("reading", crate::report::reading::frame(&rows).0)], ..Outcome::default() })
+}
+
+pub fn save_problem(problem: &Dynamic, path: &Path) -> Result<()> {
+    problem_in(problem)?.save(path)
+}
+
+pub fn load_problem(path: &Path) -> Result<Dynamic> {
+    Problem::load(path).map(Dynamic::from)
 }
 
 fn problem_in(value: &Dynamic) -> Result<Problem> {

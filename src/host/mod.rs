@@ -13,7 +13,7 @@ mod waiting;
 use rhai::Dynamic;
 
 pub use self::data::{Array, Data, Files, Table, import, require_room};
-pub use self::day::{Today, frontier, problem, reading, snapshot, trades};
+pub use self::day::{Today, frontier, load_problem, problem, reading, save_problem, snapshot, trades};
 pub use self::outcome::{Outcome, save};
 pub use self::plan::Plan;
 pub use self::runs::{Contender, Function, backtest, bench};
@@ -24,8 +24,17 @@ use crate::script::bridge::{self, Caller};
 pub use crate::store::arrays::Cells;
 
 /// The script functions that may take long, and so must be open to an interruption.
-const SLOW: [&str; 8] =
-    ["optimize", "polish", "relaxation", "lower_bound", "solve_qp", "dual_exchange", "with_risk", "search"];
+const SLOW: [&str; 9] = [
+    "optimize",
+    "polish",
+    "least_breach",
+    "relaxation",
+    "lower_bound",
+    "solve_qp",
+    "dual_exchange",
+    "with_risk",
+    "search",
+];
 
 /// Calls a function of scripts by its name, or reads the property `get$NAME`.
 pub fn call(name: &str, arguments: Vec<Dynamic>, poll: Poll) -> Result<Dynamic> {

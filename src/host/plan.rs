@@ -68,6 +68,7 @@ pub struct Plan {
     pub(super) threads: usize,
     max_seconds: Option<f64>,
     bound: bool,
+    log: bool,
     /// For a bench.
     pub(super) dates: usize,
     pub(super) seeds: u64,
@@ -98,6 +99,7 @@ impl Plan {
             seed: self.seed,
             limits: ScriptLimits { seconds: self.max_seconds.unwrap_or(usual.seconds), ..usual },
             bound: self.bound,
+            log: self.log,
             deadline: deadline(),
             settings,
         })

@@ -3,11 +3,11 @@
 use std::fmt;
 
 use super::TOLERANCE;
+use super::curve::placing::ON_A_JUMP;
+use super::limits::Band;
+use super::mandate::NAME_VIOLATION;
 use super::problem::{Problem, Terms};
 use super::range::Range;
-
-/// In a total violation, one name too many or too few counts as this much weight or tracking error.
-pub(crate) const NAME_VIOLATION: f64 = 0.01;
 
 /// One limit, measured on one portfolio.
 #[derive(Debug, Clone, PartialEq)]
@@ -25,6 +25,10 @@ pub struct Reading {
     pub upper: f64,
     /// The distance to the nearer bound; negative when beyond it.
     pub slack: f64,
+    /// How far the limit is exceeded, summed over its assets. For tracking error it is `|risk² − limit²|/(2·limit)`.
+    pub excess: f64,
+    /// What the objective charges per unit of excess, if the limit is soft.
+    pub price: Option<f64>,
     is_count: bool,
 }
 
@@ -32,6 +36,16 @@ impl Reading {
     /// Whether the limit is met within [`TOLERANCE`].
     pub fn holds(&self) -> bool {
         self.slack >= -TOLERANCE
+    }
+
+    /// What the objective charges for exceeding it; 0 for a hard limit.
+    pub fn cost(&self) -> f64 {
+        self.price.map_or(0.0, |price| price * self.excess)
+    }
+
+    /// Whether it is a hard limit that does not hold.
+    pub(crate) fn is_breached(&self) -> bool {
+        self.price.is_none() && !self.holds()
     }
 
     /// Whether the value is a number of names or trades rather than a fraction.
@@ -52,9 +66,19 @@ pub struct Check {
 }
 
 impl Check {
-    /// Whether every limit holds.
+    /// Whether every hard limit holds.
     pub fn feasible(&self) -> bool {
-        self.readings.iter().all(Reading::holds)
+        self.broken().next().is_none()
+    }
+
+    /// The keys of the soft limits that are exceeded.
+    pub fn exceeded(&self) -> Vec<&str> {
+        keys_of(self.readings.iter().filter(|reading| reading.price.is_some() && !reading.holds()))
+    }
+
+    /// What the objective charges for that.
+    pub fn cost(&self) -> f64 {
+        self.readings.iter().fold(0.0, |sum, reading| sum + reading.cost())
     }
 
     /// A reading per limit, and per group for the bands.
@@ -62,14 +86,12 @@ impl Check {
         &self.readings
     }
 
-    /// The keys of the limits that do not hold.
+    /// The keys of the hard limits that do not hold.
     pub fn violations(&self) -> Vec<&str> {
-        let mut keys: Vec<&str> = self.broken().map(|reading| reading.key.as_str()).collect();
-        keys.dedup();
-        keys
+        keys_of(self.broken())
     }
 
-    /// The sum of the distances beyond the limits, with a name counted as 0.01; 0 if feasible.
+    /// The sum of the distances beyond the hard limits, with a name counted as 0.01; 0 if feasible.
     pub fn violation(&self) -> f64 {
         self.broken().fold(0.0, |sum, r| sum - r.slack * if r.is_count() { NAME_VIOLATION } else { 1.0 })
     }
@@ -80,8 +102,18 @@ impl Check {
     }
 
     fn broken(&self) -> impl Iterator<Item = &Reading> {
-        self.readings.iter().filter(|reading| !reading.holds())
+        self.readings.iter().filter(|reading| reading.is_breached())
     }
+}
+
+fn keys_of<'a>(readings: impl Iterator<Item = &'a Reading>) -> Vec<&'a str> {
+    let mut keys = Vec::new();
+    for reading in readings {
+        if !keys.contains(&reading.key.as_str()) {
+            keys.push(&reading.key);
+        }
+    }
+    keys
 }
 
 impl fmt::Display for Reading {
@@ -91,7 +123,11 @@ impl fmt::Display for Reading {
             if x.is_infinite() { "-".into() } else { format!("{:.digits$}", if x.abs() < 1e-9 { 0.0 } else { x }) }
         };
         let [value, lower, upper, slack] = [self.value, self.lower, self.upper, self.slack].map(number);
-        let verdict = if self.holds() { "" } else { "  BREACH" };
+        let verdict = match self.price {
+            _ if self.holds() => String::new(),
+            Some(_) => format!("  soft, exceeded by {} at a cost of {:.3e}", number(self.excess), self.cost()),
+            None => "  BREACH".into(),
+        };
         write!(f, "{:<44} {value:>11} {lower:>11} {upper:>11} {slack:>11}{verdict}", self.label())
     }
 }
@@ -110,26 +146,52 @@ struct Readings<'a> {
 }
 
 impl Readings<'_> {
-    fn add(&mut self, key: &str, subject: Option<&String>, value: f64, range: Range) {
-        let slack = if value.is_nan() { f64::NEG_INFINITY } else { range.slack(value) };
-        let Range { lower, upper } = range;
-        let is_count = self.problem.mandate().is_count(key);
-        self.all.push(Reading { key: key.into(), subject: subject.cloned(), value, lower, upper, slack, is_count });
+    fn add(&mut self, key: &str, subject: Option<&String>, value: f64, range: Range) -> &mut Reading {
+        let mandate = self.problem.mandate();
+        self.all.push(Reading {
+            key: key.into(),
+            subject: subject.cloned(),
+            value,
+            lower: range.lower,
+            upper: range.upper,
+            slack: if value.is_nan() { f64::NEG_INFINITY } else { range.slack(value) },
+            excess: range.excess(value),
+            // Weights that are no numbers have no price.
+            price: mandate.soft_price(key).filter(|_| !value.is_nan()),
+            is_count: mandate.is_count(key),
+        });
+        self.all.last_mut().expect("a reading was just added")
     }
 
     /// Of a limit on each asset, keeps the `(asset, value, range)` with the least slack.
     fn add_tightest(&mut self, key: &str, assets: impl Iterator<Item = (usize, f64, Range)>) {
+        let mut excess = 0.0;
+        let assets = assets.inspect(|(_, value, range)| excess += range.excess(*value));
         if let Some((i, value, range)) = assets.min_by(|a, b| a.2.slack(a.1).total_cmp(&b.2.slack(b.1))) {
-            self.add(key, Some(&self.problem.market().assets()[i]), value, range);
+            self.add(key, Some(&self.problem.market().assets()[i]), value, range).excess = excess;
+        }
+    }
+
+    fn add_band(&mut self, band: &Band, level: f64) {
+        let reading = self.add(&band.key, band.group.as_ref(), level, band.range);
+        reading.price = reading.price.filter(|_| !band.is_a_verdict);
+    }
+
+    /// Its excess is linear in the variance, as the objective is.
+    fn add_risk(&mut self, key: &str, risk: f64, range: Range) {
+        let Some(limit) = [range.lower, range.upper].into_iter().find(|limit| limit.is_finite()) else { return };
+        let reading = self.add(key, None, risk, range);
+        if limit > 0.0 {
+            reading.excess *= (risk + limit) / (2.0 * limit);
         }
     }
 
     fn add_floor(&mut self, key: &str, value: f64, floor: Option<f64>) {
-        floor.iter().for_each(|_| self.add(key, None, value, Range::new(floor, None)));
+        floor.iter().for_each(|_| _ = self.add(key, None, value, Range::new(floor, None)));
     }
 
     fn add_cap(&mut self, key: &str, value: f64, cap: Option<f64>) {
-        cap.iter().for_each(|_| self.add(key, None, value, Range::new(None, cap)));
+        cap.iter().for_each(|_| _ = self.add(key, None, value, Range::new(None, cap)));
     }
 }
 
@@ -155,7 +217,8 @@ impl Problem {
         let (mandate, limits) = (self.mandate(), self.limits());
         let tracking_error = self.tracking_error(weights);
         let held = || weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0);
-        let (mut readings, invested) = (Readings { problem: self, all: Vec::new() }, weights.iter().sum());
+        let mut readings = Readings { problem: self, all: Vec::new() };
+        let invested = weights.iter().sum();
         if mandate.is_fully_invested() {
             readings.add("budget", None, invested, Range { lower: 1.0, upper: 1.0 });
         } else {
@@ -176,7 +239,16 @@ impl Problem {
             readings.add_tightest(&limit.key, bounds.map(|b| (b.asset, weights[b.asset] - b.centre, b.range)));
         }
         for (band, level) in limits.bands.iter().zip(limits.band_levels(weights)) {
-            readings.add(&band.key, band.group.as_ref(), level, band.range);
+            readings.add_band(band, level);
+        }
+        for limit in &limits.curve_sums {
+            for (band, sum) in limit.bands.iter().zip(limit.placed.sums(weights, self.departed())) {
+                readings.add_band(band, sum - band.centre);
+            }
+        }
+        for ranges in &limits.ruled_out {
+            let side = |i: usize| Some((i, weights[i], ranges.nearest_side(i, weights[i])?));
+            readings.add_tightest(&ranges.key, (0..weights.len()).filter(|&i| judged(i)).filter_map(side));
         }
         for limit in &limits.group_counts {
             for ((group, range), count) in limit.groups.iter().zip(limit.counts(weights)) {
@@ -200,17 +272,25 @@ impl Problem {
             );
         }
         readings.add_floor("min_active_share", self.active_share(weights), mandate.min_active_share);
-        readings.add_floor("min_tracking_error", tracking_error, mandate.min_tracking_error);
-        readings.add_cap("max_tracking_error", tracking_error, mandate.max_tracking_error);
+        readings.add_risk("min_tracking_error", tracking_error, Range::new(mandate.min_tracking_error, None));
+        readings.add_risk("max_tracking_error", tracking_error, Range::new(None, mandate.max_tracking_error));
         readings.add_cap("max_turnover", self.turnover(weights), self.max_turnover());
         let (min_trade, max_trades) = self.trade_limits();
+        // A price is paid for any trade that pays a ticket, while a hard limit has its tolerance.
+        let is_traded = |key: &str, i: usize| match mandate.is_soft(key) {
+            true => (weights[i] - self.terms()[i].held).abs() > ON_A_JUMP,
+            false => self.terms()[i].trades(weights[i]),
+        };
         if min_trade.is_some() {
-            let partial = held().filter(|&(i, weight)| self.terms()[i].trades(weight));
+            let partial = held().filter(|&(i, _)| is_traded("min_trade", i));
             let sizes =
                 partial.map(|(i, weight)| (i, (weight - self.terms()[i].held).abs(), Range::new(min_trade, None)));
             readings.add_tightest("min_trade", sizes);
         }
-        readings.add_cap("max_trades", self.trades(weights) as f64, max_trades);
+        if max_trades.is_some() {
+            let trades = self.departed().len() + (0..weights.len()).filter(|&i| is_traded("max_trades", i)).count();
+            readings.add_cap("max_trades", trades as f64, max_trades);
+        }
         Check { readings: readings.all }
     }
 }

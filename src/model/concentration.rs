@@ -1,32 +1,11 @@
 //! Limits that look at which positions there are: the sum of the large ones, and the names of each group.
 
-use std::collections::BTreeSet;
-
 use super::TOLERANCE;
 use super::custom::{Limit, Subject};
-use super::market::{BENCHMARK_ONLY, Market};
+use super::market::Market;
 use super::range::Range;
-use crate::error::{Result, bail};
-
-/// The groups of a column, and the group of each asset; none for a benchmark that is only a series.
-pub(super) fn groups_of(
-    market: &Market,
-    key: &str,
-    column: &str,
-    required: &[&String],
-) -> Result<(Vec<String>, Vec<Option<usize>>)> {
-    let values = market.column(column)?;
-    if let Some(i) = values.first_missing() {
-        bail!("asset {} has no `{column}`, which {key} needs; fill it in", market.assets()[i]);
-    }
-    let ((labels, label_of), is_series) = (values.distinct(), market.flags(BENCHMARK_ONLY));
-    let mut is_investable = vec![false; labels.len()];
-    label_of.iter().zip(is_series).for_each(|(&label, is_series)| is_investable[label] |= !is_series);
-    let investable = labels.iter().zip(is_investable).filter_map(|(label, is_kept)| is_kept.then_some(label));
-    let groups = Vec::from_iter(investable.chain(required.iter().copied()).collect::<BTreeSet<&String>>());
-    let group_of: Vec<Option<usize>> = labels.iter().map(|label| groups.binary_search(&label).ok()).collect();
-    Ok((groups.into_iter().cloned().collect(), label_of.into_iter().map(|label| group_of[label]).collect()))
-}
+use super::selection::groups_of;
+use crate::error::Result;
 
 /// The number of names in each group must lie in its range.
 #[derive(Debug, Clone)]

@@ -1,16 +1,40 @@
 //! What trading and borrowing cost. The objective and the accounts use this one definition, each with its own rates.
 
+use super::curve::cost::Cost;
+use super::curve::placing::{ON_A_JUMP, Placed};
+use super::holdings::Book;
 use super::mandate::Mandate;
 use super::market::Market;
 use crate::error::{Error, Result, bail};
 
 /// Impact follows a day's volatility.
 const TRADING_DAYS: f64 = 252.0;
-/// A smaller change of weight is rounding, and pays no ticket.
-const SMALLEST_TRADE: f64 = 1e-12;
+
+/// A cost of the user's own on one date: `rate·Σ curve`, or with an allowance `rate·Σ_groups max(Σ curve − allowance, 0)`.
+#[derive(Debug, Clone)]
+pub(crate) struct OwnCost {
+    pub name: String,
+    pub placed: Placed,
+    pub rate: f64,
+    pub allowance: Option<f64>,
+}
+
+impl OwnCost {
+    fn new(name: &str, cost: &Cost, market: &Market, mandate: &Mandate, book: Option<&Book>) -> Result<Self> {
+        let (placed, _) = cost.curve.place(market, mandate, book, &[])?;
+        let period = if cost.annual { period("its rate", mandate)? } else { 1.0 };
+        let rate = cost.rate * period * cost.curve.weight_of_money(mandate)?;
+        Ok(Self { name: name.into(), placed, rate, allowance: cost.beyond })
+    }
+
+    fn total(&self, weights: &[f64], departed: &[(String, f64)]) -> f64 {
+        let charged = |sum: f64| self.allowance.map_or(sum, |allowance| (sum - allowance).max(0.0));
+        self.rate * self.placed.sums(weights, departed).into_iter().map(charged).sum::<f64>()
+    }
+}
 
 /// Costs as shares of the portfolio. A trade `x` costs `rate·|x| + impact·|x|^1.5 + ticket`, and a short position costs
-/// its borrow fee for the period.
+/// its borrow fee for the period. The user's own costs come on top.
 #[derive(Debug, Clone)]
 pub(crate) struct Tariff {
     /// The rate of every trade. An asset that has left the universe has no row, and pays only this and the ticket.
@@ -20,6 +44,7 @@ pub(crate) struct Tariff {
     pub ticket: f64,
     impacts: Option<Vec<f64>>,
     borrow_fees: Option<Vec<f64>>,
+    pub own_costs: Vec<OwnCost>,
 }
 
 fn portfolio_value(key: &str, mandate: &Mandate) -> Result<f64> {
@@ -68,13 +93,22 @@ fn borrow_fees(market: &Market, mandate: &Mandate) -> Result<Option<Vec<f64>>> {
 
 impl Tariff {
     /// The objective's and the accounts'.
-    pub fn both(market: &Market, mandate: &Mandate) -> Result<(Self, Self)> {
+    pub fn both(market: &Market, mandate: &Mandate, book: Option<&Book>) -> Result<(Self, Self)> {
         let column = mandate.cost_column.as_ref().map(|column| market.complete_numbers(column)).transpose();
         let column = column.map_err(|error| error.at("cost_column"))?;
         if let Some(i) = column.and_then(|costs| costs.iter().position(|cost| !(0.0..1.0).contains(cost))) {
             let asset = &market.assets()[i];
             bail!("cost_column: asset {asset} needs a cost from 0 to under 1, as a fraction of the amount traded");
         }
+        let mut charged = Vec::new();
+        let mut steering = Vec::new();
+        for (name, cost) in &mandate.costs {
+            let own = OwnCost::new(name, cost, market, mandate, book);
+            let own = own.map_err(|error| error.at(format_args!("cost `{name}`")))?;
+            steering.push(OwnCost { rate: mandate.cost_weight * own.rate, ..own.clone() });
+            charged.extend(cost.charged.then_some(own));
+        }
+        steering.retain(|cost| cost.rate > 0.0);
         let has_tickets = mandate.ticket_cost > 0.0;
         let accounts = Self {
             flat: mandate.trading_cost,
@@ -82,6 +116,7 @@ impl Tariff {
             ticket: if has_tickets { mandate.ticket_cost / portfolio_value("ticket_cost", mandate)? } else { 0.0 },
             impacts: (mandate.impact > 0.0).then(|| impacts(market, mandate)).transpose()?,
             borrow_fees: borrow_fees(market, mandate)?,
+            own_costs: charged,
         };
         let weighed = |costs: &Option<Vec<f64>>, base: f64| {
             costs.as_ref().map(|costs| costs.iter().map(|cost| base + mandate.cost_weight * cost).collect())
@@ -92,6 +127,7 @@ impl Tariff {
             ticket: mandate.cost_weight * accounts.ticket,
             impacts: weighed(&accounts.impacts, 0.0),
             borrow_fees: weighed(&accounts.borrow_fees, 0.0),
+            own_costs: steering,
         };
         Ok((objective, accounts))
     }
@@ -113,32 +149,49 @@ impl Tariff {
 
     /// Whether a rate per unit traded is all that there is.
     pub fn is_linear(&self) -> bool {
-        self.ticket == 0.0 && self.impacts.is_none() && self.borrow_fees.is_none()
+        self.ticket == 0.0 && self.impacts.is_none() && self.borrow_fees.is_none() && self.own_costs.is_empty()
     }
 
-    /// The cost of changing an asset's weight by this much.
-    pub fn of_trade(&self, asset: usize, change: f64) -> f64 {
+    pub fn has_borrow_fees(&self) -> bool {
+        self.borrow_fees.is_some()
+    }
+
+    /// The user's costs that each asset pays by itself.
+    pub fn of_single_assets(&self) -> impl Iterator<Item = &OwnCost> {
+        self.own_costs.iter().filter(|cost| cost.allowance.is_none())
+    }
+
+    /// The cost of the order that takes an asset from its drifted weight `held` to `held + change`.
+    pub fn of_trade(&self, asset: usize, held: f64, change: f64) -> f64 {
         let size = change.abs();
-        size * (self.rate(asset) + self.impact(asset) * size.sqrt()) + self.ticket * f64::from(size > SMALLEST_TRADE)
+        let of_orders = self.of_single_assets().filter(|cost| cost.placed.is_of_trades);
+        let own: f64 = of_orders.map(|cost| cost.rate * cost.placed.curves.value(asset, held + change)).sum();
+        size * (self.rate(asset) + self.impact(asset) * size.sqrt()) + self.ticket * f64::from(size > ON_A_JUMP) + own
     }
 
     /// The cost of closing a position in an asset that has left the universe.
     pub fn of_departure(&self, weight: f64) -> f64 {
-        self.flat * weight.abs() + self.ticket * f64::from(weight.abs() > SMALLEST_TRADE)
+        let own: f64 = self.of_single_assets().map(|cost| cost.rate * cost.placed.of_departure(weight)).sum();
+        self.flat * weight.abs() + self.ticket * f64::from(weight.abs() > ON_A_JUMP) + own
     }
 
     /// The cost of going from `held` to `weight`, and of holding that for a period.
     pub fn of_asset(&self, asset: usize, held: f64, weight: f64) -> f64 {
-        self.of_trade(asset, weight - held) + self.borrow_fee(asset) * (-weight).max(0.0)
+        let of_positions = self.of_single_assets().filter(|cost| !cost.placed.is_of_trades);
+        let own: f64 = of_positions.map(|cost| cost.rate * cost.placed.curves.value(asset, weight)).sum();
+        self.of_trade(asset, held, weight - held) + self.borrow_fee(asset) * (-weight).max(0.0) + own
     }
 
-    /// The same for each asset's `(held, weight)`, and for closing the `departed` positions.
-    pub fn total(&self, moves: impl Iterator<Item = (f64, f64)>, departed: impl Iterator<Item = f64>) -> f64 {
+    /// The same for all assets, with the costs of sums, and of closing the `departed` positions.
+    pub fn total(&self, held: impl Iterator<Item = f64>, weights: &[f64], departed: &[(String, f64)]) -> f64 {
+        let moves = held.zip(weights);
         if self.is_linear() && self.own.is_none() {
-            let departed = departed.fold(0.0, |sum, weight| sum + weight.abs());
+            let departed = departed.iter().fold(0.0, |sum, (_, weight)| sum + weight.abs());
             return self.flat * (departed + moves.map(|(held, weight)| (weight - held).abs()).sum::<f64>());
         }
-        let inside: f64 = moves.enumerate().map(|(asset, (held, weight))| self.of_asset(asset, held, weight)).sum();
-        departed.fold(inside, |sum, weight| sum + self.of_departure(weight))
+        let inside: f64 = moves.enumerate().map(|(asset, (held, &weight))| self.of_asset(asset, held, weight)).sum();
+        let pooled = self.own_costs.iter().filter(|cost| cost.allowance.is_some());
+        let of_sums: f64 = pooled.map(|cost| cost.total(weights, departed)).sum();
+        departed.iter().fold(inside + of_sums, |sum, &(_, weight)| sum + self.of_departure(weight))
     }
 }

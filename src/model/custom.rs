@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::curve::statement::Curve;
+use super::selection::Selection;
 use crate::error::{Error, Result, bail, unknown};
 
 /// What a limit's `min` and `max` are measured against.
@@ -28,32 +30,6 @@ pub(crate) struct Bounds {
     pub max: Option<f64>,
 }
 
-/// Which assets a limit is about.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
-#[non_exhaustive]
-pub enum Selection {
-    /// Identifiers. One that is outside a date's universe is passed over on that date.
-    Listed(Vec<String>),
-    /// The assets whose `column` has one of `values`.
-    #[non_exhaustive]
-    Matching {
-        /// The column's name.
-        column: String,
-        /// Labels, numbers or flags.
-        values: Vec<Value>,
-    },
-    /// `true` is every asset.
-    All(bool),
-}
-
-impl Selection {
-    /// The assets whose `column` has one of these labels.
-    pub fn matching(column: &str, labels: &[&str]) -> Self {
-        Self::Matching { column: column.into(), values: labels.iter().map(|&label| label.into()).collect() }
-    }
-}
-
 /// What is limited.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -72,6 +48,9 @@ pub(crate) enum Subject {
     DoNotShort(Selection),
     DoNotSell(Selection),
     DoNotBuy(Selection),
+    /// The sum of a curve, over all assets or over each of its groups.
+    #[serde(untagged, skip_deserializing)]
+    Curve(Curve),
 }
 
 const SUBJECTS: [&str; 10] = [
@@ -88,10 +67,23 @@ const SUBJECTS: [&str; 10] = [
 ];
 
 impl Subject {
+    fn parse(table: &serde_json::Map<String, Value>) -> Result<Self> {
+        let subjects: Vec<_> = table.iter().filter(|(key, _)| SUBJECTS.contains(&key.as_str())).collect();
+        let (kind, target) = match subjects[..] {
+            [(kind, target)] => (kind.as_str(), target),
+            [] if table.contains_key("above") => ("assets", &Value::Bool(true)),
+            _ => bail!("a limit needs exactly one of {}, or `of` for a curve", SUBJECTS.join(", ")),
+        };
+        serde_json::from_value(serde_json::json!({ kind: target })).map_err(|_| {
+            let wanted = if SUBJECTS[..3].contains(&kind) { "a name in quotes" } else { Selection::WANTED };
+            Error::new(format!("`{kind}` is {target}; give {wanted}"))
+        })
+    }
+
     /// The assets of a list, which takes no bounds.
     fn list(&self) -> Option<&Selection> {
         match self {
-            Self::Column(_) | Self::Factor(_) | Self::Groups(_) | Self::Assets(_) => None,
+            Self::Column(_) | Self::Factor(_) | Self::Groups(_) | Self::Assets(_) | Self::Curve(_) => None,
             Self::DoNotHold(chosen) | Self::MustHold(chosen) | Self::DoNotTrade(chosen) => Some(chosen),
             Self::DoNotShort(chosen) | Self::DoNotSell(chosen) | Self::DoNotBuy(chosen) => Some(chosen),
         }
@@ -156,6 +148,11 @@ impl Limit {
     /// On the weight of each of these assets.
     pub fn assets(chosen: Selection) -> Self {
         Self::on(Subject::Assets(chosen))
+    }
+
+    /// On the sum of a curve, over all assets or over each of its groups.
+    pub fn curve(curve: Curve) -> Self {
+        Self::on(Subject::Curve(curve))
     }
 
     /// These assets may not be held.
@@ -225,23 +222,16 @@ impl Limit {
         let Some(table) = table.as_object() else {
             bail!("a limit is a table such as {{ column = \"carbon\", max = 100 }}, not {table}");
         };
-        let known = || SUBJECTS.into_iter().chain(["basis", "min", "max", "overrides", "above", "count"]);
+        let is_a_curve = table.contains_key("of");
+        let own_keys: &[&str] = if is_a_curve { &Curve::KEYS } else { &SUBJECTS };
+        let known = || own_keys.iter().copied().chain(["of", "basis", "min", "max", "overrides", "above", "count"]);
         if let Some(key) = table.keys().find(|key| known().all(|other| other != *key)) {
+            if Curve::KEYS.contains(&key.as_str()) {
+                bail!("`{key}` belongs to a curve, which also needs `of`, as in of = \"weight\"");
+            }
             return Err(unknown("key", key, known()));
         }
-        let subjects: Vec<_> = table.iter().filter(|(key, _)| SUBJECTS.contains(&key.as_str())).collect();
-        let (kind, target) = match subjects[..] {
-            [(kind, target)] => (kind.as_str(), target),
-            [] if table.contains_key("above") => ("assets", &Value::Bool(true)),
-            _ => bail!("a limit needs exactly one of {}", SUBJECTS.join(", ")),
-        };
-        let subject = serde_json::from_value(serde_json::json!({ kind: target })).map_err(|_| {
-            let wanted = match SUBJECTS[..3].contains(&kind) {
-                true => "a name in quotes",
-                false => "a list of identifiers in quotes, true for all, or { column = \"…\", values = […] }",
-            };
-            Error::new(format!("`{kind}` is {target}; give {wanted}"))
-        })?;
+        let subject = if is_a_curve { Subject::Curve(Curve::parse(table)?) } else { Subject::parse(table)? };
         fn field<T: serde::de::DeserializeOwned + Default>(key: &str, value: Option<&Value>) -> Result<T> {
             let parsed = value.map(|value| serde_json::from_value(value.clone())).transpose();
             Ok(parsed.map_err(|cause| Error::new(format!("`{key}`: {cause}")))?.unwrap_or_default())
@@ -259,7 +249,19 @@ impl Limit {
     }
 
     pub(crate) fn is_on_trades(&self) -> bool {
-        matches!(self.subject, Subject::DoNotTrade(_) | Subject::DoNotSell(_) | Subject::DoNotBuy(_))
+        match &self.subject {
+            Subject::Curve(curve) => curve.of.is_a_trade(),
+            subject => matches!(subject, Subject::DoNotTrade(_) | Subject::DoNotSell(_) | Subject::DoNotBuy(_)),
+        }
+    }
+
+    /// Whether the portfolios that keep it are surely a convex set.
+    pub(crate) fn is_convex(&self) -> bool {
+        let has_floor = self.overrides.values().chain([&self.bounds]).any(|bounds| bounds.min.is_some());
+        match &self.subject {
+            Subject::Curve(curve) => curve.is_convex() && !has_floor,
+            _ => !self.count && self.above.is_none(),
+        }
     }
 
     /// The bounds of one group or asset.
@@ -277,7 +279,11 @@ impl Limit {
             Subject::Column(_) | Subject::Factor(_) if !self.overrides.is_empty() => {
                 bail!("`overrides` goes with `groups` or `assets` only")
             }
-            Subject::Column(_) | Subject::Factor(_) | Subject::Groups(_) | Subject::Assets(_) if !bounded => {
+            Subject::Curve(curve) if curve.groups.is_none() && !self.overrides.is_empty() => {
+                bail!("`overrides` goes with `groups`; for the points of single assets use `by_asset`")
+            }
+            Subject::Curve(curve) if bounded || curve.rules_out_anything() => curve.validate()?,
+            subject if subject.list().is_none() && !bounded => {
                 bail!("the limit bounds nothing; give `min`, `max` or both")
             }
             _ => {}
@@ -330,26 +336,11 @@ impl Limit {
         let overridden = |column| self.overrides.keys().map(move |name| (column, name.clone()));
         match (&self.subject, self.subject.list()) {
             (Subject::Groups(column), _) => overridden(column.as_str()).collect(),
-            (Subject::Assets(chosen), _) | (_, Some(chosen)) => {
-                let listed = match chosen {
-                    Selection::All(_) => Vec::new(),
-                    Selection::Listed(assets) => assets.iter().map(|asset| ("asset", asset.clone())).collect(),
-                    Selection::Matching { column, values } => {
-                        values.iter().map(|v| (column.as_str(), label(v))).collect()
-                    }
-                };
-                overridden("asset").chain(listed).collect()
+            (Subject::Assets(chosen), _) | (_, Some(chosen)) => overridden("asset").chain(chosen.mentions()).collect(),
+            (Subject::Curve(curve), _) => {
+                curve.groups.iter().flat_map(|column| overridden(column)).chain(curve.mentions()).collect()
             }
             _ => Vec::new(),
         }
-    }
-}
-
-/// A value as the label of a group, in the spelling of [`Column::labels`](super::market::Column::labels).
-pub(super) fn label(value: &Value) -> String {
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Bool(flag) => u8::from(*flag).to_string(),
-        other => other.as_f64().map_or_else(|| other.to_string(), |number| number.to_string()),
     }
 }

@@ -5,6 +5,14 @@ use std::collections::BTreeMap;
 use super::market::Market;
 use crate::error::{Result, bail};
 
+/// The drifted holdings on one date's universe.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Book {
+    pub weights: Vec<f64>,
+    /// The positions that left the universe and are sold whatever is chosen.
+    pub departed: Vec<(String, f64)>,
+}
+
 /// Weights by asset identifier. Unlike a vector of weights, it can name assets that have left the universe.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Holdings(BTreeMap<String, f64>);

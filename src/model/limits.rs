@@ -1,13 +1,18 @@
 //! A mandate spelt out on one market.
 //!
-//! Most limits on positions take one of two shapes: a bound on each asset's weight, or a band on a weighted sum over
-//! groups of assets. The check and every solver read only these shapes, so a new limit of either is added here alone.
+//! Most limits on positions take one of three shapes: a bound on each asset's weight, a band on a weighted sum over
+//! groups of assets, or a band on the sum of a curve. The check and every solver read only these shapes, so a new limit
+//! of any of them is added here alone.
 
-use super::concentration::{Counting, GroupCounts, LargeSum, groups_of};
-use super::custom::{Basis, Bounds, Limit, Selection, Subject};
+use super::concentration::{Counting, GroupCounts, LargeSum};
+use super::curve::placing::{Placed, RuledOut};
+use super::curve::statement::Curve;
+use super::custom::{Basis, Bounds, Limit, Subject};
+use super::holdings::Book;
 use super::mandate::Mandate;
 use super::market::{BENCHMARK_ONLY, HALTED, Market};
 use super::range::Range;
+use super::selection::{Selection, groups_of};
 use crate::error::{Result, bail};
 
 /// `w_asset − centre` must lie in `range`.
@@ -33,6 +38,21 @@ pub(crate) struct Band {
     pub group: Option<String>,
     pub centre: f64,
     pub range: Range,
+    /// It says which part of a problem this is, and so is hard even where its key is soft.
+    pub is_a_verdict: bool,
+}
+
+impl Band {
+    fn new(key: &str, group: Option<String>, range: Range) -> Self {
+        Self { key: key.into(), group, centre: 0.0, range, is_a_verdict: false }
+    }
+}
+
+/// `Σ curve − centre` over each group must lie in that group's band.
+#[derive(Debug, Clone)]
+pub(crate) struct CurveSum {
+    pub placed: Placed,
+    pub bands: Vec<Band>,
 }
 
 /// An asset's part in one band.
@@ -49,6 +69,8 @@ pub(crate) struct Limits {
     pub bands: Vec<Band>,
     pub group_counts: Vec<GroupCounts>,
     pub large_sums: Vec<LargeSum>,
+    pub curve_sums: Vec<CurveSum>,
+    pub ruled_out: Vec<RuledOut>,
     /// Each asset's own least `|w|`, if it is held.
     pub least_weights: Option<Vec<f64>>,
     /// The assets whose weight no order can change: the halted, and a benchmark that is only a series.
@@ -74,10 +96,10 @@ pub(crate) const BAND_COLUMNS: [(&str, &str); 3] =
     [("sector_band", "sector"), ("size_band", "size_quintile"), ("beta_band", "beta")];
 
 impl Limits {
-    /// `held` is the drifted book; none from cash.
-    pub fn new(market: &Market, mandate: &Mandate, held: Option<&[f64]>) -> Result<Self> {
-        let mut builder =
-            Builder { market, may_short: mandate.may_short(), limits: Self::default(), families: Vec::new() };
+    /// There is no `book` from cash.
+    pub fn new(market: &Market, mandate: &Mandate, book: Option<&Book>) -> Result<Self> {
+        let held = book.map(|book| &book.weights[..]);
+        let mut builder = Builder { market, mandate, book, limits: Self::default(), families: Vec::new() };
         let is_series = market.flags(BENCHMARK_ONLY);
         if let Some(width) = mandate.max_active_weight {
             let around = |(asset, &centre)| AssetBound { asset, centre, range: Range::within(width) };
@@ -100,6 +122,9 @@ impl Limits {
         for (name, limit) in &mandate.limits {
             builder.custom(name, limit, smallest, held).map_err(|error| error.at(format_args!("limit `{name}`")))?;
         }
+        for (name, cost) in mandate.costs.iter().filter(|(_, cost)| cost.curve.rules_out_anything()) {
+            builder.place(name, &cost.curve, &[]).map_err(|error| error.at(format_args!("cost `{name}`")))?;
+        }
         builder.limits.frozen = vec![false; is_series.len()];
         builder.freeze(HALTED, &untradable(market, mandate)?, |i| held.map_or(0.0, |held| held[i]));
         builder.freeze(BENCHMARK_ONLY, &is_series, |_| 0.0);
@@ -112,6 +137,13 @@ impl Limits {
         &self.entries[asset * self.families..][..self.families]
     }
 
+    /// Whether the subject of a reading is a group with a range of its own, rather than a limit's tightest asset.
+    pub fn has_group(&self, key: &str, subject: &str) -> bool {
+        let mut bands = self.bands.iter().chain(self.curve_sums.iter().flat_map(|sum| &sum.bands));
+        let is_counted = self.group_counts.iter().any(|limit| limit.key == key);
+        is_counted || bands.any(|band| band.key == key && band.group.as_deref() == Some(subject))
+    }
+
     /// Each band's `Σ coefficient_i·w_i − centre`.
     pub fn band_levels(&self, weights: &[f64]) -> Vec<f64> {
         let mut levels: Vec<f64> = self.bands.iter().map(|band| -band.centre).collect();
@@ -121,12 +153,13 @@ impl Limits {
         levels
     }
 
-    /// The range that all limits on single assets and the fund's shape leave for each weight, and the most that `Σ|w|`
+    /// The range that all hard limits on single assets and the fund's shape leave for each weight, and the most that `Σ|w|`
     /// can be.
     pub fn weight_ranges(&self, mandate: &Mandate) -> Result<(Vec<Range>, f64)> {
         let largest = if mandate.is_loosened { LARGEST_LOOSENED_WEIGHT } else { f64::INFINITY };
         let mut ranges = vec![Range::within(largest); self.frozen.len()];
-        for bound in self.asset_limits.iter().flat_map(|limit| &limit.bounds) {
+        let hard = self.asset_limits.iter().filter(|limit| !mandate.is_soft(&limit.key));
+        for bound in hard.flat_map(|limit| &limit.bounds) {
             let range = &mut ranges[bound.asset];
             range.lower = range.lower.max(bound.centre + bound.range.lower);
             range.upper = range.upper.min(bound.centre + bound.range.upper);
@@ -161,7 +194,7 @@ impl Limits {
                 members.iter().for_each(|&i| sum.counting[i] = how);
                 if let Some(range) = range {
                     members.iter().for_each(|&i| entries[i] = Entry { band: limits.bands.len(), coefficient: 1.0 });
-                    limits.bands.push(Band { key: sum.key.clone(), group: Some(group), centre: 0.0, range });
+                    limits.bands.push(Band { is_a_verdict: true, ..Band::new(&sum.key, Some(group), range) });
                 }
             }
             families.extend((limits.bands.len() > first).then_some(entries));
@@ -188,21 +221,30 @@ fn most_short_and_long(ranges: &[Range], mandate: &Mandate) -> Result<(f64, f64)
     if mandate.is_plain_fund() {
         return Ok((0.0, 1.0));
     }
-    let net = Range::new(mandate.min_invested, mandate.max_invested);
+    let net = mandate.hard_budget();
     let all_short: f64 = ranges.iter().map(|range| (-range.lower).max(0.0)).sum();
     let all_long: f64 = ranges.iter().map(|range| range.upper.max(0.0)).sum();
-    let short = mandate.max_short.unwrap_or(f64::INFINITY).min(all_short).min(all_long - net.lower).max(0.0);
+    let most_short = mandate.if_hard("max_short", mandate.max_short).unwrap_or(f64::INFINITY);
+    let short = most_short.min(all_short).min(all_long - net.lower).max(0.0);
     let long = all_long.min(net.upper + short).max(0.0);
     if !(short + long).is_finite() {
         let key = if short.is_finite() { "max_invested" } else { "max_short" };
-        bail!("the mandate is unbounded: nothing limits the size of the positions; set {key} or max_active_weight");
+        bail!(
+            "the mandate is unbounded: nothing limits the size of the positions; set {key} or max_active_weight, as a hard limit"
+        );
     }
     Ok((short, long))
 }
 
+/// A floor on a group holds, or fails, also on a date when the group has no member.
+fn groups_with_a_floor(limit: &Limit) -> Vec<&String> {
+    limit.overrides.keys().filter(|group| limit.bounds_of(group).min.is_some_and(|min| min > 0.0)).collect()
+}
+
 struct Builder<'a> {
     market: &'a Market,
-    may_short: bool,
+    mandate: &'a Mandate,
+    book: Option<&'a Book>,
     limits: Limits,
     families: Vec<Vec<Entry>>,
 }
@@ -248,9 +290,7 @@ impl Builder<'_> {
             }
             Subject::Factor(factor) => self.sum_band(name, &market.exposure(factor)?, limit.basis, range(limit.bounds)),
             Subject::Groups(column) => {
-                // A floor on a group holds, or fails, also on a date when the group has no member.
-                let has_floor = |group: &&String| limit.bounds_of(group).min.is_some_and(|min| min > 0.0);
-                let required: Vec<&String> = limit.overrides.keys().filter(has_floor).collect();
+                let required = groups_with_a_floor(limit);
                 let range_of = |group: &str| range(limit.bounds_of(group));
                 match limit.count {
                     true => self.group_counts(name, column, &required, range_of)?,
@@ -260,8 +300,11 @@ impl Builder<'_> {
             Subject::Assets(chosen) => self.asset_bounds(name, chosen, |i| {
                 limit.basis.place(market.benchmark()[i], range(limit.bounds_of(&market.assets()[i])))
             })?,
+            // Like the mandate's own limits on trades.
+            Subject::Curve(curve) if curve.of.is_a_trade() && held.is_none() => {}
+            Subject::Curve(curve) => self.curve_sum(name, limit, curve)?,
             Subject::DoNotHold(chosen) => {
-                let nothing = Range::new(self.may_short.then_some(0.0), Some(0.0));
+                let nothing = Range::new(self.mandate.may_short().then_some(0.0), Some(0.0));
                 self.asset_bounds(name, chosen, |_| (0.0, nothing))?
             }
             Subject::DoNotShort(chosen) => self.asset_bounds(name, chosen, |_| (0.0, Range::new(Some(0.0), None)))?,
@@ -275,6 +318,29 @@ impl Builder<'_> {
                 self.asset_bounds(name, chosen, |_| (0.0, Range::new(Some(smallest), None)))?
             }
             Subject::DoNotTrade(chosen) => self.asset_bounds(name, chosen, |i| (drifted(i), Range::within(0.0)))?,
+        }
+        Ok(())
+    }
+
+    /// Also keeps what the curve rules out.
+    fn place(&mut self, key: &str, curve: &Curve, required: &[&String]) -> Result<Placed> {
+        let (placed, gaps) = curve.place(self.market, self.mandate, self.book, required)?;
+        if curve.rules_out_anything() {
+            self.limits.ruled_out.push(RuledOut { key: key.into(), gaps: gaps.into() });
+        }
+        Ok(placed)
+    }
+
+    fn curve_sum(&mut self, key: &str, limit: &Limit, curve: &Curve) -> Result<()> {
+        let placed = self.place(key, curve, &groups_with_a_floor(limit))?;
+        let band = |(group, level): (&Option<String>, f64)| {
+            let Bounds { min, max } = group.as_ref().map_or(limit.bounds, |group| limit.bounds_of(group));
+            let (centre, range) = limit.basis.place(level, Range::new(min, max));
+            Band { centre, ..Band::new(key, group.clone(), range) }
+        };
+        let bands: Vec<Band> = placed.groups.iter().zip(placed.sums(self.market.benchmark(), &[])).map(band).collect();
+        if bands.iter().any(|band| band.range != Range::new(None, None)) {
+            self.limits.curve_sums.push(CurveSum { placed, bands });
         }
         Ok(())
     }
@@ -305,7 +371,7 @@ impl Builder<'_> {
     /// One band on `Σ coefficient_i·w_i`.
     fn sum_band(&mut self, key: &str, coefficients: &[f64], basis: Basis, range: Range) {
         let band = self.limits.bands.len();
-        self.limits.bands.push(Band { key: key.into(), group: None, centre: 0.0, range });
+        self.limits.bands.push(Band::new(key, None, range));
         self.add_family(band, coefficients.iter().map(|&coefficient| Entry { band, coefficient }).collect(), basis);
     }
 
@@ -320,7 +386,7 @@ impl Builder<'_> {
     ) -> Result<()> {
         let (groups, places) = groups_of(self.market, key, column, required)?;
         let first = self.limits.bands.len();
-        let band = |group: String| Band { key: key.into(), range: range(&group), group: Some(group), centre: 0.0 };
+        let band = |group: String| Band::new(key, Some(group.clone()), range(&group));
         self.limits.bands.extend(groups.into_iter().map(band));
         let entry =
             |place: Option<usize>| Entry { band: first + place.unwrap_or(0), coefficient: f64::from(place.is_some()) };
@@ -370,19 +436,5 @@ impl Basis {
             Self::Active => (benchmark, range),
             Self::Ratio => (0.0, Range { lower: a.min(b), upper: a.max(b) }),
         }
-    }
-}
-
-impl Selection {
-    pub(crate) fn assets(&self, market: &Market) -> Result<Vec<usize>> {
-        Ok(match self {
-            Self::All(all) => (0..market.assets().len()).filter(|_| *all).collect(),
-            Self::Listed(assets) => assets.iter().filter_map(|asset| market.universe.place(asset)).collect(),
-            Self::Matching { column, values } => {
-                let wanted: Vec<String> = values.iter().map(super::custom::label).collect();
-                let labels = market.column(column)?.labels();
-                (0..labels.len()).filter(|&i| wanted.contains(&labels[i])).collect()
-            }
-        })
     }
 }

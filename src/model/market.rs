@@ -35,6 +35,16 @@ impl Column {
         }
     }
 
+    /// Equality, in which a gap equals a gap.
+    pub(super) fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Numbers(own), Self::Numbers(others)) => {
+                own.iter().map(|x| x.to_bits()).eq(others.iter().map(|x| x.to_bits()))
+            }
+            _ => self == other,
+        }
+    }
+
     /// The group that each asset falls in; empty where missing.
     pub(crate) fn labels(&self) -> Vec<String> {
         match self {

@@ -4,7 +4,9 @@ pub(crate) mod calendar;
 pub(crate) mod check;
 pub(crate) mod concentration;
 pub(crate) mod costs;
+pub(crate) mod curve;
 pub(crate) mod custom;
+pub(crate) mod cuts;
 pub(crate) mod execution;
 pub(crate) mod future;
 pub(crate) mod history;
@@ -16,7 +18,9 @@ pub(crate) mod presets;
 pub(crate) mod problem;
 pub(crate) mod range;
 pub(crate) mod risk;
+mod saved;
 pub(crate) mod scenarios;
+pub(crate) mod selection;
 pub(crate) mod universe;
 
 /// A calendar day.

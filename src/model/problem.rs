@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::TOLERANCE;
 use super::costs::Tariff;
-use super::holdings::{Holdings, turnover};
+use super::cuts::require_room_for_cuts;
+use super::holdings::{Book, Holdings, turnover};
 use super::limits::Limits;
 use super::mandate::Mandate;
-use super::market::{Column, Market};
+use super::market::{BENCHMARK_ONLY, Column, HALTED, Market};
 use super::range::Range;
 use super::risk::Risk;
 use crate::error::{ErrorKind, Result, bail};
@@ -22,6 +23,9 @@ const ROUNDING: f64 = 1e-9;
 const TINY: f64 = 1e-15;
 /// A gap is a share of at least this much of the objective, where the scale vanishes on the floor.
 const LEAST_SCALE: f64 = 1e-6;
+
+/// Columns that change the limits by merely being there.
+const MODEL_COLUMNS: [&str; 6] = ["benchmark_weight", "sector", "size_quintile", "beta", HALTED, BENCHMARK_ONLY];
 
 /// The words for a bound that a feasible portfolio has refuted.
 pub(crate) fn refutation(bound: f64, objective: f64) -> String {
@@ -74,14 +78,6 @@ impl Standing {
     }
 }
 
-/// The drifted holdings on this date's universe.
-#[derive(Debug, Clone)]
-struct Book {
-    weights: Vec<f64>,
-    /// The positions that left the universe and are sold whatever is chosen.
-    departed: Vec<(String, f64)>,
-}
-
 /// What the fast paths need of one asset, side by side in memory.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Terms {
@@ -119,8 +115,9 @@ impl Problem {
         mandate.validate()?;
         let market = source.with_benchmark_if(mandate.use_benchmark);
         let misfit = |error: crate::error::Error| error.of_kind(ErrorKind::Mandate);
-        let limits = Limits::new(&market, &mandate, book.as_ref().map(|book| &book.weights[..])).map_err(misfit)?;
-        let (penalties, costs) = Tariff::both(&market, &mandate).map_err(misfit)?;
+        let limits = Limits::new(&market, &mandate, book.as_ref()).map_err(misfit)?;
+        let (penalties, costs) = Tariff::both(&market, &mandate, book.as_ref()).map_err(misfit)?;
+        require_room_for_cuts(&market, &mandate, &limits, &penalties).map_err(misfit)?;
         let (ranges, gross) = limits.weight_ranges(&mandate).map_err(misfit)?;
         let period = (mandate.cash_rate != 0.0).then(|| super::costs::period("cash_rate", &mandate)).transpose();
         let cash_return = mandate.cash_rate * period.map_err(misfit)?.unwrap_or(0.0);
@@ -157,7 +154,12 @@ impl Problem {
 
     /// A copy with other alphas.
     pub fn with_alpha(&self, alpha: Vec<f64>) -> Result<Self> {
-        self.with_market(Market::clone(&self.0.source).with_column("alpha", Column::Numbers(alpha))?)
+        self.with_column("alpha", Column::Numbers(alpha))
+    }
+
+    /// A copy with a column added or replaced.
+    pub fn with_column(&self, name: &str, column: Column) -> Result<Self> {
+        self.with_market(Market::clone(&self.0.source).with_column(name, column)?)
     }
 
     /// A copy with another risk model of the same assets.
@@ -179,7 +181,7 @@ impl Problem {
 
     /// The sum of all weights' distances beyond their own bounds. The check shows only the worst asset of each limit.
     pub(crate) fn position_excess(&self, weights: &[f64]) -> f64 {
-        let min_trade = self.trade_limits().0.unwrap_or(0.0);
+        let min_trade = self.mandate().if_hard("min_trade", self.trade_limits().0).unwrap_or(0.0);
         let excess = |(asset, (terms, &weight)): (usize, (&Terms, &f64))| {
             let short_trade = if terms.trades(weight) { min_trade - (weight - terms.held).abs() } else { 0.0 };
             terms.range.excess(weight).max(if weight == 0.0 {
@@ -191,11 +193,12 @@ impl Problem {
         self.terms().iter().zip(weights).enumerate().map(excess).filter(|&excess| excess > super::TOLERANCE).sum()
     }
 
-    /// The least `|w|` of an asset that is held.
+    /// The least `|w|` that an asset may have if it is held.
     #[inline]
     pub(crate) fn least_weight(&self, asset: usize) -> f64 {
-        let own = self.limits().least_weights.as_ref().map_or(0.0, |least| least[asset]);
-        own.max(self.mandate().min_weight.unwrap_or(0.0))
+        let mandate = self.mandate();
+        let own = mandate.if_hard("min_weight_column", self.limits().least_weights.as_ref().map(|least| least[asset]));
+        own.unwrap_or(0.0).max(mandate.if_hard("min_weight", mandate.min_weight).unwrap_or(0.0))
     }
 
     /// How many groups of several assets the sums of large positions have.
@@ -215,6 +218,15 @@ impl Problem {
             return self.clone();
         }
         self.with_verdicts(&Vec::from_iter(self.limits().large_sums.iter().flat_map(|sum| sum.verdicts_near(weights))))
+    }
+
+    /// The problem of a market and a book that is already on its universe.
+    pub(crate) fn of_book(market: Market, mandate: Mandate, book: Option<Book>, keeps_cash: bool) -> Result<Self> {
+        Self::assemble(market.into(), mandate, book, keeps_cash)
+    }
+
+    pub(crate) fn book(&self) -> Option<&Book> {
+        self.0.book.as_ref()
     }
 
     /// The market as it was given, with a benchmark that the mandate may pass over.
@@ -249,10 +261,25 @@ impl Problem {
         if !Arc::ptr_eq(&self.market().universe, &other.market().universe) {
             bail!("the model is of another problem, of {}; derive it from today's", other.market().date());
         }
+        let (own, theirs) = (&self.0.source.columns, &other.0.source.columns);
+        // Otherwise a strategy could choose its own benchmark, volumes or prices of costs.
+        let is_changed = |(name, column): &(&String, &Column)| {
+            *name != "alpha" && theirs.get(*name).is_none_or(|other| !other.is_same(column))
+        };
+        if let Some((name, _)) = own.iter().find(is_changed) {
+            bail!(
+                "the model has another `{name}`, and only its alpha and risk can be declared; give that column a new name"
+            );
+        }
+        if let Some(name) =
+            theirs.keys().find(|name| !own.contains_key(*name) && MODEL_COLUMNS.contains(&name.as_str()))
+        {
+            bail!("the model adds `{name}`, and only its alpha and risk can be declared; give that column a new name");
+        }
         self.with_market(other.0.source.clone())
     }
 
-    pub(super) fn keeps_cash(&self) -> bool {
+    pub(crate) fn keeps_cash(&self) -> bool {
         self.0.keeps_cash
     }
 
@@ -312,19 +339,23 @@ impl Problem {
         self.terms().iter().zip(weights).map(|(terms, w)| terms.reward * (w - terms.benchmark)).sum()
     }
 
-    /// The objective's charge for trading and borrowing.
+    /// The objective's charge for costs, and for exceeding soft limits.
     pub(crate) fn penalty(&self, weights: &[f64]) -> f64 {
-        self.charge(&self.0.penalties, weights)
+        let of_excess = if self.mandate().has_soft_limits() { self.check(weights).cost() } else { 0.0 };
+        self.charge(&self.0.penalties, weights) + of_excess
     }
 
     fn charge(&self, tariff: &Tariff, weights: &[f64]) -> f64 {
-        let moves = self.terms().iter().zip(weights).map(|(terms, &weight)| (terms.held, weight));
-        tariff.total(moves, self.departed().iter().map(|&(_, weight)| weight))
+        tariff.total(self.terms().iter().map(|terms| terms.held), weights, self.departed())
     }
 
     /// The part of `penalty` that no choice of weights changes.
     pub(crate) fn fixed_penalty(&self) -> f64 {
-        self.0.penalties.flat * self.fixed_turnover() + self.0.penalties.ticket * self.departed().len() as f64
+        let penalties = &self.0.penalties;
+        match self.0.book {
+            Some(_) => self.departed().iter().map(|&(_, weight)| penalties.of_departure(weight)).sum(),
+            None => penalties.flat * self.fixed_turnover(),
+        }
     }
 
     /// The part of the turnover that no choice of feasible weights changes.
@@ -359,17 +390,18 @@ impl Problem {
     }
 
     /// What gaps are shares of, since the objective crosses zero and the floor adds a constant:
-    /// `max(d'Ωd − floor², 0) + |lambda·α'd| + the charge for trading`, less the constant charged from cash.
+    /// `max(d'Ωd − floor², 0) + |lambda·α'd| + the charges`, less the constant charged from cash. A soft floor is not
+    /// taken off.
     pub fn scale(&self, weights: &[f64]) -> f64 {
         self.standing(weights).scale
     }
 
     pub(crate) fn standing(&self, weights: &[f64]) -> Standing {
         let (variance, reward, penalty) = (self.variance(weights), self.reward(weights), self.penalty(weights));
-        let floor = self.mandate().min_tracking_error.unwrap_or(0.0);
+        let floor = self.mandate().if_hard("min_tracking_error", self.mandate().min_tracking_error).unwrap_or(0.0);
         let constant =
             if self.0.book.is_some() { 0.0 } else { self.mandate().turnover_penalty * self.turnover(weights) };
-        let scale = (variance - floor * floor).max(0.0) + reward.abs() + penalty - constant;
+        let scale = (variance - floor * floor).max(0.0) + reward.abs() + (penalty - constant).abs();
         Standing { objective: variance - reward + penalty, scale }
     }
 
@@ -414,7 +446,7 @@ impl Problem {
         self.variance(weights) - self.reward(weights)
     }
 
-    /// The objective with turnover: `d'Ωd − lambda·α'd` plus the charge for trading.
+    /// The objective with turnover: `d'Ωd − lambda·α'd` plus the charges for costs and for exceeding soft limits.
     pub fn objective(&self, weights: &[f64]) -> f64 {
         self.mean_variance(weights) + self.penalty(weights)
     }

@@ -16,6 +16,10 @@ impl Range {
         Self { lower: -width, upper: width }
     }
 
+    pub fn shifted(self, by: f64) -> Self {
+        Self { lower: by + self.lower, upper: by + self.upper }
+    }
+
     /// The distance to the nearer side; negative outside.
     #[inline(always)]
     pub fn slack(self, value: f64) -> f64 {

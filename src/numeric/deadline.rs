@@ -1,7 +1,7 @@
 //! A wall-clock limit and a request to stop, which long native loops poll.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 /// The moment after which a search stops. The default never passes.
@@ -67,13 +67,21 @@ impl Cancel {
     }
 }
 
-/// The reasons to stop early.
+/// The work that a solve has done, on all its threads.
+#[derive(Debug, Default)]
+pub(crate) struct Tally {
+    nodes: AtomicUsize,
+    iterations: AtomicUsize,
+}
+
+/// The reasons to stop early, and the count of work that goes wherever they go.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Interrupt<'a> {
     pub deadline: Deadline,
     pub cancel: Option<&'a Cancel>,
     /// The work that is left, for a search on one thread. Unlike a deadline, it ends every run at the same step.
     pub allowance: Option<&'a AtomicIsize>,
+    pub tally: Option<&'a Tally>,
 }
 
 impl Interrupt<'_> {
@@ -87,7 +95,20 @@ impl Interrupt<'_> {
             || self.allowance.is_some_and(|left| left.load(Ordering::Relaxed) < 0)
     }
 
-    pub fn spend(self, work: usize) {
+    pub fn count_nodes(self, nodes: usize) {
+        self.tally.inspect(|tally| _ = tally.nodes.fetch_add(nodes, Ordering::Relaxed));
+    }
+
+    pub fn nodes(self) -> usize {
+        self.tally.map_or(0, |tally| tally.nodes.load(Ordering::Relaxed))
+    }
+
+    pub fn iterations(self) -> usize {
+        self.tally.map_or(0, |tally| tally.iterations.load(Ordering::Relaxed))
+    }
+
+    pub fn spend(self, iterations: usize, work: usize) {
+        self.tally.inspect(|tally| _ = tally.iterations.fetch_add(iterations, Ordering::Relaxed));
         self.allowance.inspect(|left| _ = left.fetch_sub(work as isize, Ordering::Relaxed));
     }
 }

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::settings::rounds;
+use crate::model::problem::Problem;
 use crate::numeric::deadline::{Cancel, Deadline, Interrupt};
 
 /// When to stop, and what to do if the mandate cannot be met.
@@ -25,6 +27,8 @@ pub struct OptimizeOptions {
     pub parallel: bool,
     /// Where a long search says how far it has come.
     pub progress: Option<Observer>,
+    /// Where it writes the bound, the best objective and the gap after each round, and says which methods it skips.
+    pub log: Option<Log>,
 }
 
 impl Default for OptimizeOptions {
@@ -38,13 +42,14 @@ impl Default for OptimizeOptions {
             cancel: None,
             parallel: true,
             progress: None,
+            log: None,
         }
     }
 }
 
 impl OptimizeOptions {
     pub(super) fn interrupt(&self) -> Interrupt<'_> {
-        Interrupt { deadline: self.deadline, cancel: self.cancel.as_ref(), allowance: None }
+        Interrupt { deadline: self.deadline, cancel: self.cancel.as_ref(), ..Interrupt::default() }
     }
 }
 
@@ -83,6 +88,45 @@ impl fmt::Debug for Observer {
     }
 }
 
+/// A function that is given each line of a search's log.
+#[derive(Clone)]
+pub struct Log(pub(super) Arc<dyn Fn(&str) + Send + Sync>);
+
+impl Log {
+    /// Lines come without their ends.
+    pub fn new(write: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(write))
+    }
+}
+
+// As for an observer.
+impl std::panic::UnwindSafe for Log {}
+impl std::panic::RefUnwindSafe for Log {}
+
+impl fmt::Debug for Log {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Log")
+    }
+}
+
+/// The work of a search. Two are equal whatever their seconds, so that equal searches have equal answers.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The nodes of branch and bound that were opened.
+    pub nodes: usize,
+    /// The steps of Newton's method on the dual.
+    pub iterations: usize,
+    /// Wall time.
+    pub seconds: f64,
+}
+
+impl PartialEq for Statistics {
+    fn eq(&self, other: &Self) -> bool {
+        self.nodes == other.nodes && self.iterations == other.iterations
+    }
+}
+
 /// Why a search ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -99,6 +143,20 @@ pub enum Stop {
     NoneFound,
     /// The caller cancelled it first.
     Cancelled,
+}
+
+impl Stop {
+    /// Its name in scripts and in Python.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::GapReached => "gap_reached",
+            Self::EffortSpent => "effort_spent",
+            Self::OutOfTime => "out_of_time",
+            Self::Impossible => "impossible",
+            Self::NoneFound => "none_found",
+            Self::Cancelled => "cancelled",
+        }
+    }
 }
 
 /// How much the objective would fall per unit that a limit is loosened, while the same names are held.
@@ -163,7 +221,7 @@ pub struct Optimum {
     pub gap: f64,
     /// Why the search ended.
     pub stop: Stop,
-    /// A price for each limit in force, and each group of a band.
+    /// A price for each hard limit in force, and each group of a band.
     pub shadow_prices: Vec<ShadowPrice>,
     /// Without a portfolio: limits that cannot hold together, or, if that is not proved, that each stand in the way.
     pub conflict: Vec<String>,
@@ -173,6 +231,8 @@ pub struct Optimum {
     pub joint_remedy: Vec<Remedy>,
     /// The limits that gave way. If there are any, everything else here is about the mandate with these moves.
     pub relaxed: Vec<Remedy>,
+    /// The work of the search, without that of explaining a failure.
+    pub statistics: Statistics,
     /// The values of the limits in conflict, and the size of the universe.
     pub(super) circumstances: String,
     /// The bound that lay above the portfolio's objective.
@@ -192,9 +252,30 @@ impl Optimum {
             remedies: Vec::new(),
             joint_remedy: Vec::new(),
             relaxed: Vec::new(),
+            statistics: Statistics::default(),
             circumstances: String::new(),
             refuted_bound: None,
         }
+    }
+
+    /// Holds its portfolio against a bound on `problem`.
+    pub(super) fn bounded_by(self, bound: f64, problem: &Problem, options: &OptimizeOptions) -> Self {
+        let Some(weights) = &self.weights else { return Self { lower_bound: bound, ..self } };
+        let standing = problem.standing(weights);
+        let confirmed = problem.confirm_bound(standing, bound);
+        let gap = problem.gap_of(standing, bound);
+        Self {
+            lower_bound: confirmed.unwrap_or(f64::NEG_INFINITY),
+            refuted_bound: confirmed.is_none().then_some(bound),
+            stop: if gap <= options.gap.max(rounds::SMALLEST_GAP) { Stop::GapReached } else { self.stop },
+            gap,
+            ..self
+        }
+    }
+
+    pub(super) fn with_a_bound_of_at_least(self, bound: f64, problem: &Problem, options: &OptimizeOptions) -> Self {
+        let is_better = bound > self.lower_bound && self.refuted_bound.is_none();
+        if is_better { self.bounded_by(bound, problem, options) } else { self }
     }
 
     /// In words: why there is no portfolio or no bound, or what gave way. None if all is well.

@@ -42,7 +42,10 @@ pub fn for_most_return(problem: &Problem, risk: Option<f64>) -> Result<Problem> 
         bail!("every asset has the same alpha, so there is no return to trade for risk; give the data an alpha");
     }
     mandate.lambda = if mandate.lambda > 0.0 { mandate.lambda } else { 1.0 };
-    mandate.max_tracking_error = risk.or(mandate.max_tracking_error);
+    if risk.is_some() {
+        mandate.max_tracking_error = risk;
+        mandate.set_soft("max_tracking_error", None)?;
+    }
     let factor = frontier::GREED * mean(&market.risk().asset_variances()) / (mandate.lambda * spread);
     problem.with_mandate(mandate.with_appetite(factor.max(1.0)))
 }

@@ -1,123 +1,129 @@
-//! A sum of large positions by issuer, or by any groups of several assets.
+//! Branching on a sum of large positions by issuer, or by any groups of several assets.
 //!
 //! Whether such a group counts depends on all its members, which the separable form cannot state. Once each group is said
-//! to be large or small it can. So a tree branches on the groups that a solution has made large without counting them, and
-//! each node is a whole solve.
+//! to be large or small it can. So the tree branches on the groups that a solution has made large without counting them.
+//! Each node is a whole solve, with every other kind of branching beneath it.
 
-use super::answer::{OptimizeOptions, Optimum, Progress, Stop};
+use super::answer::{OptimizeOptions, Optimum, Stop};
+use super::exact::tree::{Bounded, Branching, Opened, Tree};
 use super::goal::Goal;
-use super::settings::{large_groups, rounds};
+use super::settings::{large_groups, rounds, tree};
+use super::task::Task;
+use super::workers::Workers;
 use crate::model::problem::Problem;
-use crate::numeric::deadline::Interrupt;
 
-type Solver<'a> = dyn Fn(&Problem, &OptimizeOptions) -> Optimum + 'a;
+type Solver<'a> = dyn Fn(&Problem, Task) -> Optimum + Sync + 'a;
 
+#[derive(Clone)]
 struct Node {
     bound: f64,
     verdicts: Vec<Option<bool>>,
+    /// A leaf that is solved again, with all the effort that was asked for.
+    is_revisited: bool,
 }
 
-struct Tree<'a> {
+impl Bounded for Node {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + self.verdicts.len()
+    }
+}
+
+#[derive(Default)]
+struct Lesson {
+    /// The answers of parts.
+    found: Vec<Optimum>,
+    leaf: Option<Node>,
+}
+
+struct OnGroups<'a> {
     problem: &'a Problem,
-    options: &'a OptimizeOptions,
+    task: Task<'a>,
     solver: &'a Solver<'a>,
-    open: Vec<Node>,
-    /// The nodes whose own solutions keep the limit, or that have none, with their bounds.
+    /// The nodes whose own solutions are rightly counted, or that have none. They are kept out of the tree, so that it goes
+    /// on looking for portfolios above their bounds.
     leaves: Vec<Node>,
     best: Option<Optimum>,
 }
 
-pub(super) fn solve(
-    problem: &Problem,
-    options: &OptimizeOptions,
-    goal: Goal,
-    interrupt: Interrupt,
-    solver: &Solver,
-) -> Optimum {
-    let root = Node { bound: f64::NEG_INFINITY, verdicts: vec![None; problem.large_groups()] };
-    let mut tree = Tree { problem, options, solver, open: vec![root], leaves: Vec::new(), best: None };
-    options.start.iter().for_each(|start| tree.try_near(start));
-    let is_done =
-        |tree: &Tree| tree.is_proved() || (goal != Goal::Best && tree.best.is_some() && tree.bound().is_finite());
-    for number in 0..options.effort.saturating_mul(large_groups::NODES_PER_ROUND).max(1) {
-        if number > 0 && (is_done(&tree) || interrupt.is_due()) {
-            break;
-        }
-        let Some(node) = take_lowest(&mut tree.open) else { break };
-        tree.expand(node, number);
-        tree.report(number);
-    }
+/// `known` is a bound, and `task`'s start a portfolio to beat.
+pub(super) fn solve(problem: &Problem, task: Task, known: f64, solver: &Solver) -> Optimum {
+    let (options, interrupt) = (task.options, task.interrupt);
+    let mut kind = OnGroups { problem, task, solver, leaves: Vec::new(), best: None };
+    let found = options.start.iter().map(|start| kind.solve_near(start)).collect();
+    kind.learn(Lesson { found, leaf: None });
+    let mut tree =
+        Tree::with_root(Node { bound: known, verdicts: vec![None; problem.large_groups()], is_revisited: false });
+    let nodes = options.effort.saturating_mul(large_groups::NODES_PER_ROUND).max(1);
+    let is_on_course = kind.grow(&mut tree, nodes);
     // Effort beyond the usual goes to the leaves that hold the bound down.
-    for _ in 0..tree.leaves.len() {
-        if options.effort <= rounds::SHORT || is_done(&tree) || interrupt.is_due() {
-            break;
-        }
-        take_lowest(&mut tree.leaves).into_iter().for_each(|leaf| tree.deepen(leaf));
+    if options.effort > rounds::SHORT && is_on_course {
+        let mut revisits = Tree::new();
+        let children = kind.leaves.drain(..).map(|leaf| Node { is_revisited: true, ..leaf }).collect();
+        revisits.absorb(&mut kind, Opened { children, closed: tree.bound(), lesson: Lesson::default() });
+        kind.grow(&mut revisits, usize::MAX);
+        tree = revisits;
     }
 
-    let bound = tree.bound();
-    let stop = match &tree.best {
+    let bound = kind.bound(&tree);
+    let stop = match &kind.best {
         None if bound == f64::INFINITY => Stop::Impossible,
-        _ if tree.is_proved() => Stop::GapReached,
         _ if interrupt.is_cancelled() => Stop::Cancelled,
         _ if interrupt.is_due() => Stop::OutOfTime,
         None => Stop::NoneFound,
         Some(_) => Stop::EffortSpent,
     };
-    let (gap, Some(best)) = (tree.gap(), tree.best) else { return Optimum::without_portfolio(stop, bound) };
-    let lower_bound = if gap.is_nan() { f64::NEG_INFINITY } else { bound.min(best.objective) };
-    Optimum { lower_bound, gap, stop, refuted_bound: gap.is_nan().then_some(bound), ..best }
+    match kind.best {
+        Some(best) => Optimum { stop, ..best }.bounded_by(bound, problem, options),
+        None => Optimum::without_portfolio(stop, bound),
+    }
 }
 
-fn take_lowest(nodes: &mut Vec<Node>) -> Option<Node> {
-    let place = (0..nodes.len()).min_by(|&a, &b| nodes[a].bound.total_cmp(&nodes[b].bound))?;
-    Some(nodes.swap_remove(place))
-}
-
-impl Tree<'_> {
-    fn bound(&self) -> f64 {
-        self.open.iter().chain(&self.leaves).map(|node| node.bound).fold(f64::INFINITY, f64::min)
+impl OnGroups<'_> {
+    /// False if the task has called the search off.
+    fn grow(&mut self, tree: &mut Tree<Node>, nodes: usize) -> bool {
+        let task = self.task;
+        while tree.nodes() < nodes && tree.is_useful(self.order()) && !task.interrupt.is_due() {
+            tree.grow(self, 1, Workers::ALONE, task.interrupt);
+            let bound = self.bound(tree);
+            let weights = self.best.as_ref().and_then(|best| best.weights.as_deref());
+            let objective = self.best.as_ref().map_or(f64::NAN, |best| best.objective);
+            let gap = weights.map_or(f64::NAN, |weights| self.problem.gap(weights, bound));
+            if !task.report(weights, objective, bound, gap) {
+                return false;
+            }
+            if gap <= task.options.gap.max(rounds::SMALLEST_GAP) || (task.goal != Goal::Best && weights.is_some()) {
+                break;
+            }
+        }
+        true
     }
 
-    fn gap(&self) -> f64 {
-        let weights = self.best.as_ref().and_then(|best| best.weights.as_deref());
-        weights.map_or(f64::NAN, |weights| self.problem.gap(weights, self.bound()))
+    fn bound(&self, tree: &Tree<Node>) -> f64 {
+        self.leaves.iter().map(|leaf| leaf.bound).fold(tree.bound(), f64::min)
     }
 
-    fn is_proved(&self) -> bool {
-        self.gap() <= self.options.gap.max(rounds::SMALLEST_GAP)
-    }
-
-    /// Solves a part, and keeps its portfolio if that is the best to keep the whole mandate. Also gives whether it does.
-    fn solve_part(&mut self, part: &Problem, effort: usize) -> (Optimum, bool) {
+    fn solve_part(&self, part: &Problem, effort: usize) -> Optimum {
         // A part's gap is a share of its own portfolio's scale, and must leave room for that to differ.
-        let gap = large_groups::SHARE_OF_THE_GAP * self.options.gap;
-        let found = (self.solver)(part, &OptimizeOptions { effort, gap, progress: None, ..self.options.clone() });
-        let is_feasible = found.weights.as_deref().is_some_and(|weights| self.problem.is_attainable(weights));
-        if is_feasible && self.best.as_ref().is_none_or(|best| found.objective < best.objective) {
-            self.best = Some(found.clone());
-        }
-        (found, is_feasible)
+        let gap = large_groups::SHARE_OF_THE_GAP * self.task.options.gap;
+        let options = OptimizeOptions { effort, gap, progress: None, log: None, ..self.task.options.clone() };
+        (self.solver)(part, Task { options: &options, watch: None, ..self.task })
     }
 
-    fn try_near(&mut self, weights: &[f64]) {
-        self.solve_part(&self.problem.decided_near(weights), self.options.effort.min(large_groups::EFFORT_OF_A_GUESS));
+    fn solve_near(&self, weights: &[f64]) -> Optimum {
+        self.solve_part(
+            &self.problem.decided_near(weights),
+            self.task.options.effort.min(large_groups::EFFORT_OF_A_GUESS),
+        )
     }
 
-    fn expand(&mut self, node: Node, number: usize) {
-        let (found, is_feasible) =
-            self.solve_part(&self.problem.with_verdicts(&node.verdicts), self.options.effort.min(rounds::SHORT));
-        let node = Node { bound: node.bound.max(found.lower_bound), ..node };
-        let Some(weights) = found.weights.filter(|_| !is_feasible) else { return self.leaves.push(node) };
-        if number.is_multiple_of(large_groups::GUESSING_EVERY) || self.best.is_none() {
-            self.try_near(&weights);
-        }
-        let Some(group) = self.largest_open_group(&node, &weights) else { return self.leaves.push(node) };
-        for is_large in [true, false] {
-            let mut verdicts = node.verdicts.clone();
-            verdicts[group] = Some(is_large);
-            self.open.push(Node { bound: node.bound, verdicts });
-        }
+    /// Whether a part's portfolio keeps the whole mandate, at no more than the part thought it to cost.
+    fn is_rightly_counted(&self, found: &Optimum, weights: &[f64]) -> bool {
+        let standing = self.problem.standing(weights);
+        self.problem.is_attainable(weights) && standing.share(standing.objective - found.objective) == 0.0
     }
 
     /// The open group with the most weight that is large and yet not counted.
@@ -133,15 +139,53 @@ impl Tree<'_> {
         let open = uncounted.enumerate().filter(|&(group, weight)| node.verdicts[group].is_none() && weight > 0.0);
         open.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(group, _)| group)
     }
+}
 
-    fn deepen(&mut self, leaf: Node) {
-        let (found, _) = self.solve_part(&self.problem.with_verdicts(&leaf.verdicts), self.options.effort);
-        self.leaves.push(Node { bound: leaf.bound.max(found.lower_bound), ..leaf });
+impl Branching for OnGroups<'_> {
+    type Node = Node;
+    type Lesson = Lesson;
+
+    fn cutoff(&self) -> f64 {
+        let Some(weights) = self.best.as_ref().and_then(|best| best.weights.as_deref()) else { return f64::INFINITY };
+        let standing = self.problem.standing(weights);
+        standing.objective - tree::SHARE_OF_THE_GAP * self.task.options.gap * standing.scale
     }
 
-    fn report(&self, nodes: usize) {
-        let Some(observer) = &self.options.progress else { return };
-        let objective = self.best.as_ref().map_or(f64::NAN, |best| best.objective);
-        (observer.0)(&Progress { objective, lower_bound: self.bound(), gap: self.gap(), nodes });
+    fn open(&self, node: Node, number: usize) -> Opened<Node, Lesson> {
+        let effort = self.task.options.effort.min(if node.is_revisited { usize::MAX } else { rounds::SHORT });
+        let found = self.solve_part(&self.problem.with_verdicts(&node.verdicts), effort);
+        let node = Node { bound: node.bound.max(found.lower_bound), ..node };
+        let miscounted = found.weights.clone().filter(|weights| !self.is_rightly_counted(&found, weights));
+        let mut opened = Opened { lesson: Lesson { found: vec![found], leaf: None }, ..Opened::default() };
+        let mut group = None;
+        if let Some(weights) = miscounted.filter(|_| !node.is_revisited) {
+            if number.is_multiple_of(large_groups::GUESSING_EVERY) || self.best.is_none() {
+                opened.lesson.found.push(self.solve_near(&weights));
+            }
+            group = self.largest_open_group(&node, &weights);
+        }
+        let Some(group) = group else {
+            opened.lesson.leaf = Some(node);
+            return opened;
+        };
+        for is_large in [true, false] {
+            let mut child = node.clone();
+            child.verdicts[group] = Some(is_large);
+            opened.children.push(child);
+        }
+        opened
+    }
+
+    fn learn(&mut self, lesson: Lesson) {
+        self.leaves.extend(lesson.leaf);
+        for found in lesson.found {
+            let Some(weights) = found.weights.as_deref().filter(|own| self.problem.is_attainable(own)) else {
+                continue;
+            };
+            let objective = self.problem.objective(weights);
+            if self.best.as_ref().is_none_or(|best| objective < best.objective) {
+                self.best = Some(Optimum { objective, ..found });
+            }
+        }
     }
 }

@@ -10,24 +10,31 @@ mod efficient;
 mod exact;
 mod explain;
 mod goal;
+mod idle;
 mod large_groups;
+mod least_breach;
 mod linear;
 pub mod parts;
-#[cfg(test)]
-mod proofs;
 mod risk;
 mod root;
 mod rounds;
 mod search;
 mod settings;
 mod solve;
+mod task;
+#[cfg(test)]
+mod tests;
 mod workers;
 
-pub use self::answer::{Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Stop};
+pub use self::answer::{
+    Log, Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Statistics, Stop,
+};
 pub use self::efficient::{FrontierPoint, for_most_return, frontier};
 use self::explain::conflict;
 pub(crate) use self::explain::conflict::advice_on;
 use self::goal::Goal;
+pub(crate) use self::least_breach::if_impossible;
+pub use self::least_breach::least_breach;
 use self::root::Root;
 use crate::error::{Result, unknown};
 use crate::model::problem::Problem;
@@ -71,7 +78,7 @@ pub fn relaxation(problem: &Problem, deadline: Deadline) -> Option<Relaxation> {
     let form = Separable::compile(problem);
     let root = Root::solve(&form, Interrupt { deadline, ..Interrupt::default() })?;
     Some(Relaxation {
-        lower_bound: root.outcome.bound,
+        lower_bound: root.maximum.bound,
         weights: root.point.weights(form.size()),
         reduced_costs: root.point.reduced_costs(&form),
     })

@@ -1,6 +1,6 @@
 //! The relaxation of a whole problem.
 
-use super::dual::{Dual, Outcome, Point};
+use super::dual::{Dual, Maximum, Point};
 use super::risk::RiskView;
 use super::settings::{Precision, split};
 use crate::model::TOLERANCE;
@@ -12,7 +12,7 @@ use crate::separable::row::BUDGET;
 pub(super) struct Root<'a> {
     pub risk: RiskView<'a>,
     pub point: Point,
-    pub outcome: Outcome,
+    pub maximum: Maximum,
 }
 
 impl<'a> Root<'a> {
@@ -37,7 +37,7 @@ impl<'a> Root<'a> {
         let mean_spread = crate::numeric::stats::mean(&spreads).max(f64::MIN_POSITIVE);
         let worth: Vec<f64> = spreads.iter().map(|spread| 1.0 + spread / mean_spread).collect();
         Self::under(form, RiskView::strongest(form, &worth, interrupt)?, split::MOST_FACTORS, interrupt)
-            .filter(|root| root.outcome.bound > self.outcome.bound || (root.risk.is_exact() && !self.risk.is_exact()))
+            .filter(|root| root.maximum.bound > self.maximum.bound || (root.risk.is_exact() && !self.risk.is_exact()))
     }
 
     /// Up to `patience` factors are added even where they are not enough to close the gap.
@@ -45,22 +45,22 @@ impl<'a> Root<'a> {
         let (mut point, mut smoothing) = (Point::cold(form, &risk), Precision::ROOT.smoothing);
         // A view that understates a dense covariance gains a factor wherever the relaxation exploits that.
         while !risk.is_exact() && risk.model.factors < split::MOST_FACTORS && !interrupt.is_due() {
-            let outcome =
+            let maximum =
                 Dual::new(form, &risk, interrupt).at(Precision { smoothing, ..Precision::SKETCH }).maximise(&mut point);
             let negligible = split::NEGLIGIBLE_FACTOR * form.typical.price_unit(point.theta()) / point.theta();
             let active = form.judge().active_weights(&point.weights(form.size()));
             let is_hopeless = risk.model.factors >= patience
                 && risk.model.variance(&active)
                     < (1.0 - split::HOPELESS_SHARE) * dot(&active, &risk.marginal_risk(&active));
-            if outcome.bound > form.extremes.ceiling || is_hopeless || !risk.sharpen(&active, negligible) {
+            if maximum.bound > form.extremes.ceiling || is_hopeless || !risk.sharpen(&active, negligible) {
                 break;
             }
             smoothing = Precision::WARM_SMOOTHING;
         }
-        let mut outcome =
+        let mut maximum =
             Dual::new(form, &risk, interrupt).at(Precision { smoothing, ..Precision::ROOT }).maximise(&mut point);
-        outcome.bound = outcome.bound.max(bound_without_prices(form));
-        (outcome.bound <= form.extremes.ceiling).then_some(Self { risk, point, outcome })
+        maximum.bound = maximum.bound.max(bound_without_prices(form));
+        (maximum.bound <= form.extremes.ceiling).then_some(Self { risk, point, maximum })
     }
 }
 
@@ -72,8 +72,10 @@ fn bound_without_prices(form: &Separable) -> f64 {
     if ways_in().any(|piece| piece.cost != first.cost || piece.cost.constant != 0.0) {
         return f64::NEG_INFINITY;
     }
-    let budget = form.rows[BUDGET].range;
-    form.floor().powi(2) + form.constant + first.cost.at(budget.lower).min(first.cost.at(budget.upper))
+    let budget = form.rows[BUDGET].hard_range();
+    let of_weights =
+        if first.cost.slope == 0.0 { 0.0 } else { first.cost.at(budget.lower).min(first.cost.at(budget.upper)) };
+    form.floor().powi(2) + form.constant + of_weights
 }
 
 /// In the norm of Ω, `‖w − b‖ ≤ Σ w_i·‖e_i − b‖` for weights of 0 or more that sum to 1, and filling the riskiest
@@ -81,8 +83,9 @@ fn bound_without_prices(form: &Separable) -> f64 {
 fn is_floor_out_of_reach(form: &Separable) -> bool {
     /// Far more than the tolerances on the weights and on the floor can add.
     const MARGIN: f64 = 1e-5;
-    let budget = form.rows[BUDGET].range;
+    let budget = form.rows[BUDGET].hard_range();
     if form.floor() == 0.0
+        || form.has_a_soft_floor()
         || (budget.lower, budget.upper) != (1.0, 1.0)
         || form.assets.iter().any(|asset| asset.hull.lower < 0.0)
     {

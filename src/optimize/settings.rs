@@ -84,7 +84,11 @@ pub(super) mod working_set {
 pub(super) mod prices {
     /// In an elastic solve no price exceeds this many typical ones, so a broken limit is a penalty and not a dead end.
     pub const ELASTIC: f64 = 2000.0;
-    /// The same for the weight on variance, in balances.
+    /// It is also this many times the dearest soft price.
+    pub const OVER_SOFT: f64 = 20.0;
+    /// In looking for the least breach, an excess costs this many typical prices. Hardly any limit's shadow price is near.
+    pub const OF_A_BREACH: f64 = 500.0;
+    /// The elastic cap for the weight on variance, in balances.
     pub const ELASTIC_THETA: f64 = 200.0;
     /// The least weight on variance, in balances and then within limits. At 0 the dual has a kink that Newton's method
     /// cannot cross.
@@ -171,7 +175,7 @@ pub(super) mod rounds {
     pub const LONG_NODES: usize = 32;
     pub const MOST_GROWTH: usize = 16;
     /// A node on the floor costs about this many others.
-    pub const DEARNESS_ON_THE_FLOOR: usize = 4;
+    pub const NODE_COST_ON_THE_FLOOR: usize = 4;
     /// While that tree raises the bound, the tree on pieces gets one in so many of its nodes.
     pub const SHARE_BESIDE_THE_FLOOR: usize = 16;
     /// With a gap this wide under a split that understates risk, no tree will close it. The work then goes to this many
@@ -188,7 +192,7 @@ pub(super) mod rounds {
     pub const MORE_NODES: usize = 2;
     /// A dense matrix without factor structure makes each step this many times dearer, unless positions are so large
     /// that supports are small.
-    pub const DENSE_DEARNESS: usize = 4;
+    pub const DENSE_STEP_COST: usize = 4;
     pub const LARGE_POSITION: f64 = 0.04;
     /// A gap this small is rounding, and counts as closed.
     pub const SMALLEST_GAP: f64 = 2e-8;
@@ -258,6 +262,8 @@ pub(super) mod spatial {
     pub const MARGIN: f64 = 0.25;
     /// A weight between two pieces counts as an error at this share of a typical price.
     pub const BETWEEN_PIECES: f64 = 0.3;
+    /// Impact is replaced by its tangents at the ends of so many stretches of each interval.
+    pub const STRETCHES_OF_IMPACT: usize = 3;
     /// An error under this many typical costs is rounding.
     pub const LEAST_ERROR: f64 = 1e-9;
 }
@@ -268,6 +274,8 @@ pub(super) mod simplex {
     pub const FEASIBLE: f64 = 1e-8;
     /// Costs within this many typical ones are tied.
     pub const TIED: f64 = 1e-9;
+    /// What is left of a ray's rate is rounding below this share of it. Following that would send the prices far off.
+    pub const SPENT: f64 = 1e-9;
     /// Smaller pivots are rounding. The first basis can afford to be choosier.
     pub const LEAST_PIVOT: f64 = 1e-10;
     pub const LEAST_FIRST_PIVOT: f64 = 1e-7;

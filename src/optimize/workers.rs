@@ -9,6 +9,8 @@ pub(super) struct Workers {
 }
 
 impl Workers {
+    pub const ALONE: Self = Self { is_parallel: false };
+
     pub fn new(is_wanted: bool) -> Self {
         Self { is_parallel: is_wanted && rayon::current_num_threads() > 1 }
     }

@@ -111,8 +111,8 @@ impl ConeProgram {
     }
 
     /// Requires the Euclidean norm of `rows` to be at most `limit`.
-    pub fn limit_norm(&mut self, key: &str, mut rows: Vec<Affine>, limit: f64) {
-        rows.insert(0, Affine::new([], limit));
+    pub fn limit_norm(&mut self, key: &str, mut rows: Vec<Affine>, limit: Affine) {
+        rows.insert(0, limit);
         self.add_cone(&[key], SupportedConeT::SecondOrderConeT(rows.len()), rows);
     }
 

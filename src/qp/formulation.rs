@@ -10,7 +10,8 @@ use crate::model::range::Range;
 use crate::model::risk::{Dense, FactorModel, Form};
 use crate::numeric::matrix;
 use crate::separable::Separable;
-use crate::separable::row::{BUDGET, EdgeKind, Row, Sum, TURNOVER, VARIANCE};
+use crate::separable::edges::EdgeKind;
+use crate::separable::row::{BUDGET, Row, Sum, TURNOVER, VARIANCE};
 
 /// Variables are weights in per cent, which suits the solver's absolute tolerances.
 pub(super) const PER_CENT: f64 = 100.0;
@@ -61,7 +62,9 @@ impl<'a> Formulation<'a> {
             Err(keys) => return Ok(solved(QpSolution::Infeasible(keys))),
         };
         self.add_bands();
-        self.add_shorts(&ranges);
+        if options.around.is_none() {
+            self.add_convex_curves(&ranges);
+        }
         self.add_turnover();
         options.around.iter().for_each(|centre| self.add_neighbourhood(centre));
         options.scenarios.iter().try_for_each(|(scenarios, blend)| self.add_scenarios(scenarios, *blend))?;
@@ -88,10 +91,26 @@ impl<'a> Formulation<'a> {
         }
     }
 
-    /// Requires `activity`, in per cent, to lie in the range of `row`.
-    pub fn require(&mut self, row: &Row<'a>, activity: Affine, range: Range) {
+    /// Requires `activity`, in per cent of the limit's own unit, to lie in `range`. The soft sides of `row` have a slack
+    /// that is paid for.
+    pub fn require(&mut self, row: &Row<'a>, mut activity: Affine, range: Range) {
+        for (side, sign) in [(row.floor, 1.0), (row.cap, -1.0)] {
+            if let Some(price) = side.and_then(|side| side.price) {
+                let slack = self.program.variable(price / PER_CENT);
+                self.program.require(&[], Affine::new([(slack, 1.0)], 0.0), Range::new(Some(0.0), None));
+                activity.terms.push((slack, sign));
+            }
+        }
         self.imposed.extend(row.keys());
         self.program.require(&row.keys().collect::<Vec<_>>(), activity, in_per_cent(range));
+    }
+
+    /// The same for a sum in the row's own scale, within its own range and `room` to spare. The check's tolerance is in
+    /// the limit's unit, so the solver's should be too.
+    pub fn require_scaled(&mut self, row: &Row<'a>, sum: Affine, room: f64) {
+        let terms = sum.terms.into_iter().map(|(x, coefficient)| (x, coefficient * row.scale));
+        let range = Range { lower: row.range.lower * row.scale - room, upper: row.range.upper * row.scale + room };
+        self.require(row, Affine::new(terms, sum.constant * row.scale), range);
     }
 
     /// Adds the budget and each asset's range, and gives those ranges, or the keys that no weight of some asset keeps.
@@ -122,7 +141,8 @@ impl<'a> Formulation<'a> {
         let keys = Vec::from_iter(keys);
         for (x, &range) in ranges.iter().enumerate() {
             // The budget implies a cap of the whole fund, and a row that says so again only slows the solver.
-            let upper = if range.upper < budget.range.upper || form.has_shorts { range.upper } else { f64::INFINITY };
+            let upper =
+                if range.upper < budget.hard_range().upper || form.has_shorts { range.upper } else { f64::INFINITY };
             self.program.require(&keys, Affine::new([(x, 1.0)], 0.0), in_per_cent(Range { upper, ..range }));
         }
         self.imposed.extend(keys);
@@ -133,31 +153,10 @@ impl<'a> Formulation<'a> {
         let form = self.form;
         let mut terms = vec![Vec::new(); form.rows.len()];
         for (x, &i) in self.names.iter().enumerate() {
-            form.entries(i)
-                .iter()
-                .for_each(|&(row, coefficient)| terms[row].push((x, coefficient * form.rows[row].scale)));
+            form.entries(i).iter().for_each(|&(row, coefficient)| terms[row].push((x, coefficient)));
         }
         for (row, terms) in form.rows.iter().zip(terms).skip(BUDGET + 1).filter(|(row, _)| row.sum == Sum::Linear) {
-            // The check's tolerance is in the limit's own unit, so the solver's should be too.
-            let range = Range { lower: row.range.lower * row.scale, upper: row.range.upper * row.scale };
-            self.require(row, Affine::new(terms, 0.0), range);
-        }
-    }
-
-    /// The limit on shorts and their fees, with a variable that is at least `max(−w, 0)` for each.
-    fn add_shorts(&mut self, ranges: &[Range]) {
-        let (form, positive, mut total) = (self.form, Range::new(Some(0.0), None), Affine::default());
-        for (x, &i) in self.names.iter().enumerate().filter(|&(x, _)| ranges[x].lower < 0.0) {
-            let fee = form.assets[i].borrow_fee;
-            if fee > 0.0 || form.short_row.is_some() {
-                let short = self.program.variable(fee / PER_CENT);
-                self.program.require(&[], Affine::new([(short, 1.0)], 0.0), positive);
-                self.program.require(&[], Affine::new([(short, 1.0), (x, 1.0)], 0.0), positive);
-                total.terms.push((short, 1.0));
-            }
-        }
-        if let Some(row) = form.short_row.map(|row| &form.rows[row]) {
-            self.require(row, total, row.range);
+            self.require_scaled(row, Affine::new(terms, 0.0), 0.0);
         }
     }
 
@@ -221,7 +220,15 @@ impl<'a> Formulation<'a> {
         if let Some(cap) = row.cap.filter(|_| with_cap) {
             let unheld: f64 = self.others.iter().map(|&i| model.specific[i] * benchmark[i].powi(2)).sum();
             volatilities.push(Affine::new([], PER_CENT * unheld.sqrt()));
-            self.program.limit_norm(cap.key, volatilities, PER_CENT * row.range.upper.sqrt());
+            let mut limit = Affine::new([], PER_CENT * row.range.upper.sqrt());
+            if cap.price.is_some() {
+                // The risk that is paid for is a variable of at least the limit, whose square has the price.
+                let paid = self.program.variable(0.0);
+                self.program.set_curvature(paid, paid, 2.0 * row.soft_prices().upper / PER_CENT.powi(2));
+                self.program.require(&[], Affine::new([(paid, 1.0)], 0.0), Range::new(Some(limit.constant), None));
+                limit = Affine::new([(paid, 1.0)], 0.0);
+            }
+            self.program.limit_norm(cap.key, volatilities, limit);
             self.imposed.insert(cap.key);
         }
     }
@@ -239,7 +246,8 @@ impl<'a> Formulation<'a> {
             // Both sides move in proportion to their sizes to meet the budget, since the total itself may be 0.
             let (total, gross) =
                 weights.iter().fold((0.0, 0.0), |(total, gross), weight: &f64| (total + weight, gross + weight.abs()));
-            let wanted = f64::clamp(total, self.form.rows[BUDGET].range.lower, self.form.rows[BUDGET].range.upper);
+            let budget = self.form.rows[BUDGET].hard_range();
+            let wanted = f64::clamp(total, budget.lower, budget.upper);
             for weight in weights.iter_mut().filter(|weight| **weight != 0.0) {
                 *weight = if total == gross {
                     *weight / (total / wanted)
@@ -249,7 +257,8 @@ impl<'a> Formulation<'a> {
             }
             let check = self.form.judge().check_of_free_assets(&weights);
             let is_imposed = |key: &str| is_around || self.imposed.contains(key);
-            if check.readings().iter().all(|reading| reading.slack >= -0.5 * TOLERANCE || !is_imposed(&reading.key)) {
+            let mut hard = check.readings().iter().filter(|reading| reading.price.is_none());
+            if hard.all(|reading| reading.slack >= -0.5 * TOLERANCE || !is_imposed(&reading.key)) {
                 return Ok(weights);
             }
         }

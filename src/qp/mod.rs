@@ -1,6 +1,7 @@
 //! The convex part of the model, solved with Clarabel: the objective under the budget, the bounds and the bands.
 
 mod cone;
+mod curves;
 mod formulation;
 mod neighbourhood;
 mod options;

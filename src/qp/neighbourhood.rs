@@ -69,20 +69,20 @@ impl Formulation<'_> {
         Affine::new(terms, -PER_CENT * dot(&slopes, self.form.benchmark()) / length)
     }
 
-    /// Linear rows that hold at `centre` and imply the limits that are not convex. Counts do not change at all.
+    /// The pieces' costs, and linear rows that hold at `centre` and imply the limits that are not convex. Counts do not change at all.
     pub(super) fn add_neighbourhood(&mut self, centre: &[f64]) {
         let form = self.form;
         let mut sums = vec![Affine::default(); form.rows.len()];
         for (x, &i) in self.names.iter().enumerate() {
-            for (row, part) in self.piece_around(i, centre[i]).into_iter().flat_map(|piece| form.parts_by_row(i, piece))
-            {
+            let Some(piece) = self.piece_around(i, centre[i]) else { continue };
+            self.program.add_cost(x, (form.pieces(i)[piece].cost.slope - form.assets[i].slope) / PER_CENT);
+            for (row, part) in form.parts_by_row(i, piece) {
                 sums[row].constant += PER_CENT * part.constant;
                 sums[row].terms.push((x, part.slope));
             }
         }
         for (row, sum) in form.rows.iter().zip(sums).filter(|(row, _)| row.sum == Sum::ByPiece) {
-            let range = Range { lower: row.range.lower - ROOM, upper: row.range.upper + ROOM };
-            self.require(row, Affine::new(sum.terms, sum.constant), range);
+            self.require_scaled(row, sum, ROOM);
         }
         if form.floor() > 0.0 {
             let row = Row { cap: None, ..form.rows[VARIANCE].clone() };

@@ -2,7 +2,7 @@
 
 use super::charts::{PALETTE, Series, bars};
 use super::html::{Page, table};
-use super::table::{TextTable, fixed, percent};
+use super::table::{TextTable, fixed, percent, scientific};
 use crate::desk::{Book, Explanation, RiskPart, TradePlan};
 use crate::error::Result;
 use crate::model::mandate::Mandate;
@@ -11,10 +11,6 @@ use crate::store::files::Contents;
 use crate::store::frame::{Cells, Frame};
 
 pub(crate) type Section = (String, TextTable);
-
-fn scientific(value: f64) -> String {
-    if value.is_finite() && value != 0.0 { format!("{value:.2e}") } else { fixed(value, 0) }
-}
 
 /// The trades as they are stored.
 pub(crate) fn trade_table(plan: &TradePlan) -> Frame {
@@ -148,10 +144,21 @@ pub(crate) fn outcome_lines(plan: &TradePlan) -> Vec<String> {
 }
 
 pub(crate) fn verdict_line(explanation: &Explanation) -> String {
-    let mut broken: Vec<&str> =
-        explanation.limits.iter().filter(|line| !line.holds).map(|line| line.key.as_str()).collect();
+    let passed = || explanation.limits.iter().filter(|line| !line.holds);
+    let mut broken: Vec<&str> = passed().filter(|line| line.price.is_none()).map(|line| line.key.as_str()).collect();
     broken.dedup();
-    if broken.is_empty() { "Every limit holds.".into() } else { format!("BREACH of {}.", broken.join(", ")) }
+    let soft: Vec<_> = passed().filter(|line| line.price.is_some()).collect();
+    let exceeded = soft.chunk_by(|a, b| a.key == b.key).map(|lines| {
+        let excess = fixed(lines.iter().map(|line| line.excess).sum(), 5);
+        let cost = scientific(lines.iter().map(|line| line.cost).sum());
+        format!(" Soft limit {} is exceeded by {excess}, at a cost to the objective of {cost}.", lines[0].key)
+    });
+    let hard = match (broken.is_empty(), soft.is_empty()) {
+        (true, true) => "Every limit holds.".into(),
+        (true, false) => "Every hard limit holds.".into(),
+        (false, _) => format!("BREACH of {}.", broken.join(", ")),
+    };
+    [hard].into_iter().chain(exceeded).collect()
 }
 
 pub(crate) fn trades(list: &Frame) -> Section {
@@ -179,7 +186,11 @@ pub(crate) fn sections(explanation: &Explanation) -> Vec<Section> {
         let number = |value: f64| fixed(value, if line.is_count { 0 } else { 5 });
         // A breach too small for five decimals must not read as 0.
         let slack = if !line.holds && line.slack > -1e-5 { scientific(line.slack) } else { number(line.slack) };
-        let verdict = if line.holds { "" } else { "BREACH" };
+        let verdict = match line.price {
+            _ if line.holds => String::new(),
+            Some(_) => format!("soft, costs {}", scientific(line.cost)),
+            None => "BREACH".into(),
+        };
         vec![
             line.key.clone(),
             line.subject.clone().unwrap_or_default(),
@@ -187,7 +198,7 @@ pub(crate) fn sections(explanation: &Explanation) -> Vec<Section> {
             number(line.lower),
             number(line.upper),
             slack,
-            verdict.into(),
+            verdict,
         ]
     });
     let costs = explanation.costs.iter().map(|limit| {

@@ -20,7 +20,8 @@ struct Track {
 
 pub(super) fn charts(results: &Results) -> Vec<Html> {
     let (dates, limits) = (results.periods.dates(), &results.limits);
-    let [value, lower, upper, slack] = ["value", "lower", "upper", "slack"].map(|column| limits.numbers(column));
+    let [value, lower, upper, slack, price] =
+        ["value", "lower", "upper", "slack", "price"].map(|column| limits.numbers(column));
     let (mut order, mut tracks) = (Vec::new(), BTreeMap::new());
     for (row, (date, key)) in limits.dates().iter().zip(limits.text("limit")).enumerate() {
         let Ok(day) = dates.binary_search(date) else { continue };
@@ -37,7 +38,7 @@ pub(super) fn charts(results: &Results) -> Vec<Html> {
                 *side = (value[row], bound);
             }
         }
-        if slack[row] < -TOLERANCE && track.broken.last() != Some(&day) {
+        if slack[row] < -TOLERANCE && price[row].is_nan() && track.broken.last() != Some(&day) {
             track.broken.push(day);
         }
     }
@@ -79,7 +80,7 @@ pub(super) fn charts(results: &Results) -> Vec<Html> {
             &Axis::of_dates(&dates),
             &series,
             &marks,
-            is_share && own["column"].is_null() && own["factor"].is_null() && own["count"].is_null(),
+            is_share && ["column", "factor", "count", "of"].iter().all(|key| own[key].is_null()),
         )
     };
     order.iter().filter_map(chart).collect()

@@ -8,6 +8,7 @@ pub(crate) mod frontier;
 mod html;
 mod limits;
 mod plots;
+mod prices;
 pub(crate) mod reading;
 pub(crate) mod run;
 pub(crate) mod table;

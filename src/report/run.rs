@@ -41,6 +41,7 @@ pub(crate) fn outcome_lines(results: &Results) -> Vec<String> {
         dates["all"], dates["feasible"], dates["violated"], dates["held"]
     )];
     lines.extend((!broken.is_empty()).then(|| format!("Limits broken: {}", broken.join(", "))));
+    lines.extend(super::prices::excess_lines(&results.limits));
     lines.push(format!(
         "Strategy time: median {} a date, {} in all",
         duration(number(&seconds["median"])),
@@ -121,6 +122,7 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
     }
     performance(&mut page, results);
     page.heading("Limits").grid(super::limits::charts(results));
+    super::prices::add_to(&mut page, &results.limits);
 
     let count = periods.rows() as f64;
     let weights = WEIGHT_FIGURES.into_iter().filter_map(|(column, title)| {
@@ -171,13 +173,13 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
             .map(|(key, value)| vec![key.clone(), setting(value)])
             .collect::<Vec<_>>()
     };
-    let mandate = rows("mandate").into_iter().filter(|row| row[0] != "limits").chain(
-        summary["mandate"]["limits"]
-            .as_object()
-            .into_iter()
-            .flatten()
-            .map(|(name, limit)| vec![name.clone(), limit.to_string().replace(',', ", ")]),
-    );
+    const TABLES: [(&str, &str); 3] = [("limits", ""), ("costs", ""), ("soft", "soft.")];
+    let entries = |(table, prefix): (&str, &'static str)| {
+        let own = summary["mandate"][table].as_object().into_iter().flatten();
+        own.map(move |(name, value)| vec![format!("{prefix}{name}"), value.to_string().replace(',', ", ")])
+    };
+    let keys = rows("mandate").into_iter().filter(|row| TABLES.iter().all(|(table, _)| row[0] != *table));
+    let mandate = keys.chain(TABLES.into_iter().flat_map(entries));
     let origin = ["seed", "periods_per_year", "engine_version", "script_hash", "data_hash"]
         .map(|key| vec![key.into(), format!("{:.16}", setting(&summary[key]))]);
     let settings = [

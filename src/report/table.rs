@@ -85,3 +85,7 @@ pub(crate) fn setting(value: &serde_json::Value) -> String {
         other => other.as_f64().map_or_else(|| other.to_string(), |number| number.to_string()),
     }
 }
+
+pub(super) fn scientific(value: f64) -> String {
+    if value.is_finite() && value != 0.0 { format!("{value:.2e}") } else { fixed(value, 0) }
+}

@@ -22,6 +22,7 @@ use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
 use crate::numeric::meter;
 use crate::numeric::random::Rng;
+use crate::optimize::ShadowPrice;
 use crate::optimize::parts::Workbench;
 use crate::store::dataset::Dataset;
 
@@ -35,6 +36,8 @@ pub struct ScriptOptions {
     pub parameters: BTreeMap<String, String>,
     /// What a date may use.
     pub limits: ScriptLimits,
+    /// Has each `optimize` and `polish` write its log to standard error.
+    pub log: bool,
     /// Ends every date when it passes, as the time limit does.
     pub(crate) deadline: crate::numeric::deadline::Deadline,
 }
@@ -94,6 +97,7 @@ struct Proof {
     /// None where limits gave way, since the bound is then about another mandate.
     lower_bound: Option<f64>,
     gap: f64,
+    shadow_prices: Vec<ShadowPrice>,
 }
 
 impl Today {
@@ -116,6 +120,7 @@ impl Today {
             problem: solution.problem.clone(),
             lower_bound,
             gap: optimum.gap,
+            shadow_prices: optimum.shadow_prices.clone(),
         }));
     }
 
@@ -160,7 +165,13 @@ impl Today {
         let mut decision = std::mem::take(&mut *lock(&self.decision));
         decision.notes.extend(solution.and_then(|solution| solution.note()));
         decision.weights = weights.map(|weights| weights.values().to_vec());
-        decision.solved = proof.map(|proof| (proof.problem, proof.gap));
+        if let Some(proof) = proof {
+            // Another alpha leaves the prices of the same limits worth knowing.
+            if proof.lower_bound.is_some() && proof.problem.mandate() == self.problem.mandate() {
+                decision.shadow_prices = proof.shadow_prices;
+            }
+            decision.solved = Some((proof.problem, proof.gap));
+        }
         Ok(decision)
     }
 }

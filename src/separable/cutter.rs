@@ -1,182 +1,234 @@
-//! Cuts each asset's weights into pieces, and says which limit ends them where.
+//! Cuts an asset's weights into pieces, in each of which every curve is linear. It knows no limit by name.
+//!
+//! A piece is closed, so at a jump it claims the value of its own flank. That is harmless where the true value is the
+//! better one: a cost or a capped sum is then overstated at one weight, which another piece has rightly. Elsewhere the
+//! piece stops a token short of the jump.
 
-use super::piece::{Kind, Linear, Piece};
-use super::row::{Edge, EdgeKind};
+use std::sync::Arc;
+
+use super::piece::Piece;
 use crate::model::TOLERANCE;
-use crate::model::concentration::{Counting, LargeSum};
-use crate::model::problem::Problem;
+use crate::model::curve::knots::{Curves, Flank, Gaps, Knot};
 use crate::model::range::Range;
 
-/// Without a minimum weight, this much makes an asset count towards a floor on names.
-const TOKEN_WEIGHT: f64 = 1e-12;
-/// With tickets it is clearly a trade, so that it pays the ticket that its piece charges.
-const TICKETED_TOKEN_WEIGHT: f64 = 1e-11;
+/// This far from a jump a weight is clearly off it: it is held, and pays its ticket.
+pub(crate) const TOKEN_WEIGHT: f64 = 1e-11;
 
-pub(super) struct Cutter<'a> {
-    problem: &'a Problem,
-    /// The least size of a position for its own sake, and the least size of a trade.
-    token: f64,
-    least_trade: f64,
-    /// Whether leaving an asset alone differs from trading it a little.
-    tells_trades: bool,
-    /// Whether being out differs from holding a little.
-    tells_names: bool,
-    /// Whether being under the benchmark differs from being over it.
-    tells_sides: bool,
+/// Which surprise in a curve's true value would break a limit, or cost more than was thought.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Wish {
+    pub fears_more: bool,
+    pub fears_less: bool,
 }
 
-fn point(weight: f64) -> Range {
-    Range { lower: weight, upper: weight }
+impl Wish {
+    pub const OF_A_COST: Self = Self { fears_more: true, fears_less: false };
+
+    /// Whether it does harm that the truth exceeds a claim by this much.
+    fn minds(self, surprise: f64) -> bool {
+        (self.fears_more && surprise > 0.0) || (self.fears_less && surprise < 0.0)
+    }
+}
+
+/// What all curves together do at one weight. Pairs are for below and above it.
+#[derive(Debug, Clone, Copy, Default)]
+struct Cut {
+    at: f64,
+    /// Some curve differs on the two sides.
+    divides: bool,
+    /// Going on along either side's lines is harmful on the other.
+    is_a_wall: bool,
+    jumps: [bool; 2],
+    needs_a_token: [bool; 2],
+}
+
+impl Cut {
+    fn add(&mut self, knot: &Knot, wish: Wish) {
+        let flanks = [knot.below, knot.above];
+        for (side, Flank { value, .. }) in flanks.into_iter().enumerate() {
+            self.jumps[side] |= value != knot.value;
+            self.needs_a_token[side] |= wish.minds(knot.value - value);
+        }
+        let is_a_wall = knot.below.value != knot.above.value
+            || wish.minds(knot.above.slope - knot.below.slope)
+            || self.needs_a_token != [false; 2];
+        self.is_a_wall |= is_a_wall;
+        self.divides |= is_a_wall || knot.below != knot.above;
+    }
+}
+
+/// The inputs, and buffers for one asset at a time.
+pub(super) struct Cutter<'a> {
+    curves: Vec<(&'a Curves, Wish)>,
+    gap_sets: &'a [Arc<Gaps>],
+    cuts: Vec<Cut>,
+    gaps: Vec<Range>,
+    points: Vec<f64>,
+    intervals: Vec<Piece>,
+}
+
+/// Whether an asset needs a piece for being out even where 0 is just the end of an interval.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Out {
+    Always,
+    IfItDiffers,
 }
 
 impl<'a> Cutter<'a> {
-    pub fn new(problem: &'a Problem) -> Self {
-        let (mandate, (min_trade, max_trades)) = (problem.mandate(), problem.trade_limits());
-        let (counts_groups, least_trade) = (!problem.limits().group_counts.is_empty(), min_trade.unwrap_or(0.0));
-        Self {
-            problem,
-            token: if counts_groups || mandate.min_names.is_some_and(|names| names > 0.0) {
-                Self::token_weight(problem)
-            } else {
-                0.0
-            },
-            least_trade,
-            tells_trades: least_trade > 0.0 || max_trades.is_some() || problem.penalties().ticket > 0.0,
-            tells_names: mandate.max_names.is_some() || mandate.may_short(),
-            tells_sides: mandate.min_active_share.is_some(),
+    pub fn new(curves: Vec<(&'a Curves, Wish)>, gap_sets: &'a [Arc<Gaps>]) -> Self {
+        Self { curves, gap_sets, cuts: Vec::new(), gaps: Vec::new(), points: Vec::new(), intervals: Vec::new() }
+    }
+
+    /// Out comes first, then single weights, and then the intervals from the lowest. Their costs are left at 0.
+    pub fn cut(&mut self, asset: usize, hull: Range, out: Out, pieces: &mut Vec<Piece>) {
+        self.gather(asset);
+        let mut from = hull.lower;
+        for place in 0..self.gaps.len() {
+            let gap = self.gaps[place];
+            if gap.upper > from {
+                self.divide(Range { lower: from, upper: gap.lower.min(hull.upper) });
+                from = gap.upper;
+            }
+        }
+        self.divide(Range { lower: from, ..hull });
+
+        let mut points = std::mem::take(&mut self.points);
+        points.retain(|&point| point != 0.0 && self.allows(hull, point) && !self.covers(point));
+        points.sort_by(f64::total_cmp);
+        points.dedup();
+        let is_distinct = out == Out::Always || !points.is_empty() || !self.covers(0.0);
+        if is_distinct && self.allows(hull, 0.0) {
+            pieces.push(Piece::point(0.0));
+        }
+        pieces.extend(points.iter().copied().map(Piece::point));
+        pieces.append(&mut self.intervals);
+        self.points = points;
+    }
+
+    /// Collects the asset's cuts and gaps in order, and the weights that may stand alone.
+    fn gather(&mut self, asset: usize) {
+        self.cuts.clear();
+        self.gaps.clear();
+        self.points.clear();
+        self.cuts.push(Cut { divides: true, is_a_wall: true, ..Cut::default() });
+        for &(curves, wish) in &self.curves {
+            for knot in curves.knots.of(asset) {
+                let place = self.cuts.partition_point(|cut| cut.at < knot.at);
+                if self.cuts.get(place).is_none_or(|cut| cut.at != knot.at) {
+                    self.cuts.insert(place, Cut { at: knot.at, ..Cut::default() });
+                }
+                self.cuts[place].add(knot, wish);
+            }
+        }
+        self.points.extend(self.cuts.iter().filter(|cut| cut.at != 0.0 && cut.jumps != [false; 2]).map(|cut| cut.at));
+        for gaps in self.gap_sets.iter().map(|set| set.of(asset)) {
+            let touching = gaps.windows(2).filter(|pair| pair[0].upper == pair[1].lower && pair[0].upper != 0.0);
+            self.points.extend(touching.map(|pair| pair[0].upper));
+            self.gaps.extend(gaps);
+        }
+        if self.gap_sets.len() > 1 {
+            self.gaps.sort_by(|a, b| a.lower.total_cmp(&b.lower));
         }
     }
 
-    pub fn token_weight(problem: &Problem) -> f64 {
-        if problem.penalties().ticket > 0.0 { TICKETED_TOKEN_WEIGHT } else { TOKEN_WEIGHT }
-    }
-
-    /// Out comes first, then untouched, and then the intervals from the lowest.
-    pub fn cut(&self, asset: usize, pieces: &mut Vec<Piece>) {
-        let terms = &self.problem.terms()[asset];
-        // A halted position stays even if it is under the least weight.
-        let least = if terms.frozen { 0.0 } else { self.problem.least_weight(asset).max(self.token) };
-        let long = Range { lower: terms.range.lower.max(least), ..terms.range };
-        let short = (terms.range.lower < 0.0).then_some(Range { upper: terms.range.upper.min(-least), ..terms.range });
-        let is_convex_at_zero = long.lower == 0.0 && long.upper > 0.0 && !self.tells_names && !self.tells_trades;
-        if terms.range.excess(0.0) <= TOLERANCE && !is_convex_at_zero {
-            pieces.push(Piece { kind: Kind::Out, range: point(0.0), cost: Linear::default(), reach: point(0.0) });
-        }
-        let own_side = if terms.held < 0.0 { short } else { Some(long) };
-        let may_stay = terms.held != 0.0 && own_side.is_some_and(|side| side.excess(terms.held) <= TOLERANCE);
-        if (self.tells_trades || terms.frozen) && may_stay {
-            self.add(asset, Kind::Untouched, point(terms.held), pieces);
-        }
-        if terms.frozen {
+    /// Divides a stretch between gaps.
+    fn divide(&mut self, stretch: Range) {
+        if stretch.lower >= stretch.upper {
+            // Limits that miss each other by less than the tolerance meet in the middle.
+            let middle = 0.5 * (stretch.lower + stretch.upper);
+            let is_known = self.points.iter().any(|point| (point - middle).abs() <= TOLERANCE);
+            if stretch.lower - stretch.upper <= TOLERANCE && stretch.lower * stretch.upper > 0.0 && !is_known {
+                self.points.push(middle);
+            }
             return;
         }
-        for side in short.into_iter().chain([long]) {
-            if self.least_trade > 0.0 {
-                self.add(
-                    asset,
-                    Kind::Sold,
-                    Range { upper: side.upper.min(terms.held - self.least_trade), ..side },
-                    pieces,
-                );
-                self.add(
-                    asset,
-                    Kind::Bought,
-                    Range { lower: side.lower.max(terms.held + self.least_trade), ..side },
-                    pieces,
-                );
-            } else {
-                self.add(asset, Kind::Held, side, pieces);
+        let mut from = stretch.lower;
+        let mut reach_from = self.intervals.len();
+        let inside = self.cuts.iter().filter(|cut| cut.divides && stretch.excess(cut.at) == 0.0);
+        let end = Cut { at: stretch.upper, is_a_wall: true, ..Cut::default() };
+        for cut in inside.chain([&end]) {
+            let token = |side: usize| if cut.needs_a_token[side] { TOKEN_WEIGHT } else { 0.0 };
+            let range = Range { lower: from, upper: cut.at - token(0) };
+            if range.lower < range.upper {
+                self.intervals.push(Piece { range, ..Piece::point(0.0) });
             }
+            if cut.is_a_wall {
+                join_reaches(&mut self.intervals[reach_from..]);
+                reach_from = self.intervals.len();
+            }
+            from = from.max(cut.at + token(1));
         }
     }
 
-    /// Adds an interval on one side of 0 unless it is empty, divided at each threshold of a sum of large positions.
-    fn add(&self, asset: usize, kind: Kind, mut reach: Range, pieces: &mut Vec<Piece>) {
-        let is_off_zero = reach.upper > 0.0 || reach.lower < 0.0;
-        // Limits that miss each other by less than the tolerance meet in the middle.
-        if reach.lower > reach.upper && reach.lower * reach.upper > 0.0 && reach.lower - reach.upper <= TOLERANCE {
-            reach = point((reach.lower + reach.upper) / 2.0);
-        }
-        if reach.lower > reach.upper || !is_off_zero {
-            return;
-        }
-        let may_short = self.problem.mandate().may_short();
-        let divides = |sum: &&LargeSum| {
-            let is_inside = reach.lower <= sum.above && sum.is_large(reach.upper);
-            is_inside && LargeSum::at_least(sum.counting[asset], may_short) == Counting::IfLarge
+    /// As the check does, within its tolerance. But a weight next to 0 is a position, and must have its least size.
+    fn allows(&self, hull: Range, weight: f64) -> bool {
+        let is_inside = |gap: &Range| {
+            let is_near = |end: f64| (weight - end).abs() <= TOLERANCE && end != 0.0;
+            gap.slack(weight) > 0.0 && !is_near(gap.lower) && !is_near(gap.upper)
         };
-        let mut thresholds: Vec<f64> =
-            self.problem.limits().large_sums.iter().filter(divides).map(|sum| sum.above).collect();
-        thresholds.sort_by(f64::total_cmp);
-        thresholds.dedup();
-        let mut kind = if reach.lower < 0.0 && kind != Kind::Untouched { Kind::Short } else { kind };
-        for threshold in thresholds {
-            self.add_sides(asset, kind, Range { upper: threshold, ..reach }, pieces);
-            (kind, reach.lower) = (Kind::Large, threshold);
-        }
-        self.add_sides(asset, kind, reach, pieces);
+        hull.excess(weight) <= TOLERANCE && !self.gaps.iter().any(is_inside)
     }
 
-    /// Adds an interval, in two pieces if the benchmark weight divides it.
-    fn add_sides(&self, asset: usize, kind: Kind, reach: Range, pieces: &mut Vec<Piece>) {
-        let (terms, penalties) = (&self.problem.terms()[asset], self.problem.penalties());
-        let cost = Linear {
-            constant: penalties.ticket * extra_trades(kind, terms.held),
-            slope: -terms.reward - if reach.lower < 0.0 { penalties.borrow_fee(asset) } else { 0.0 },
-        };
-        // `min(w, b)` is at most `w` and at most `b`, so either side's part is safe on the other.
-        let mut push = |side: Kind, range| {
-            pieces.push(Piece { kind: if kind == Kind::Held { side } else { kind }, range, cost, reach })
-        };
-        if !self.tells_sides {
-            return push(Kind::Held, reach);
-        }
-        if reach.lower < terms.benchmark || reach.upper <= terms.benchmark {
-            push(Kind::Under, Range { upper: reach.upper.min(terms.benchmark), ..reach });
-        }
-        if reach.upper > terms.benchmark {
-            push(Kind::Over, Range { lower: reach.lower.max(terms.benchmark), ..reach });
-        }
-    }
-
-    pub fn edges(&self) -> Vec<Edge<'a>> {
-        let (problem, may_short) = (self.problem, self.problem.mandate().may_short());
-        let mut edges = Vec::with_capacity(3 * problem.size());
-        for limit in &problem.limits().asset_limits {
-            for bound in &limit.bounds {
-                let ends = [(bound.range.lower, -1.0), (bound.range.upper, 1.0)].into_iter();
-                let edge = |(end, direction)| Edge {
-                    key: &limit.key,
-                    asset: bound.asset,
-                    weight: bound.centre + end,
-                    direction,
-                    kind: EdgeKind::Bound,
-                };
-                let is_reached = |edge: &Edge| may_short || edge.direction > 0.0 || edge.weight >= 0.0;
-                edges.extend(ends.map(edge).filter(|edge| edge.weight.is_finite() && is_reached(edge)));
-            }
-        }
-        for (asset, terms) in problem.terms().iter().enumerate().filter(|(_, terms)| !terms.frozen) {
-            let least = problem.least_weight(asset);
-            let key = if Some(least) == problem.mandate().min_weight { "min_weight" } else { "min_weight_column" };
-            let position =
-                |side: f64| Edge { key, asset, weight: side * least, direction: -side, kind: EdgeKind::LeastPosition };
-            let trade =
-                |weight, direction| Edge { key: "min_trade", asset, weight, direction, kind: EdgeKind::LeastTrade };
-            if least > 0.0 {
-                edges.push(position(1.0));
-                edges.extend(may_short.then(|| position(-1.0)));
-            }
-            if self.least_trade > 0.0 {
-                edges.push(trade(terms.held + self.least_trade, -1.0));
-                edges.push(trade(terms.held - self.least_trade, 1.0));
-            }
-        }
-        edges
+    /// Whether an interval has this weight, and gives every curve its true value there.
+    fn covers(&self, weight: f64) -> bool {
+        let jumps = self.cuts.iter().find(|cut| cut.at == weight).map_or([false; 2], |cut| cut.jumps);
+        self.intervals.iter().any(|Piece { range, .. }| {
+            let has_a_true_flank = (range.lower < weight && !jumps[0]) || (range.upper > weight && !jumps[1]);
+            range.excess(weight) == 0.0 && has_a_true_flank
+        })
     }
 }
 
-/// The trades of a piece beyond those of being out, so leaving a held asset alone is one less.
-pub(super) fn extra_trades(kind: Kind, held: f64) -> f64 {
-    f64::from(kind != Kind::Untouched) - f64::from(held != 0.0)
+/// Lets each of these neighbours reach over all of them.
+fn join_reaches(pieces: &mut [Piece]) {
+    let (Some(first), Some(last)) = (pieces.first(), pieces.last()) else { return };
+    let reach = Range { lower: first.range.lower, upper: last.range.upper };
+    pieces.iter_mut().for_each(|piece| piece.reach = reach);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FLOOR: Wish = Wish { fears_more: false, fears_less: true };
+
+    fn cut(hull: [f64; 2], knots: &[(Knot, Wish)], gaps: &[[f64; 2]]) -> Vec<Piece> {
+        let curves: Vec<Curves> = knots.iter().map(|(knot, _)| Curves::new(1, |_, own| own.push(*knot))).collect();
+        let gaps =
+            [Gaps::new(1, |_, own| own.extend(gaps.iter().map(|&[lower, upper]| Range { lower, upper }))).into()];
+        let mut pieces = Vec::new();
+        let mut cutter = Cutter::new(curves.iter().zip(knots).map(|(curves, own)| (curves, own.1)).collect(), &gaps);
+        cutter.cut(0, Range { lower: hull[0], upper: hull[1] }, Out::IfItDiffers, &mut pieces);
+        pieces
+    }
+
+    fn ranges(pieces: &[Piece]) -> Vec<[f64; 2]> {
+        pieces.iter().map(|piece| [piece.range.lower, piece.range.upper]).collect()
+    }
+
+    #[test]
+    fn a_convex_asset_is_one_piece() {
+        assert_eq!(ranges(&cut([0.0, 0.1], &[], &[])), [[0.0, 0.1]]);
+    }
+
+    #[test]
+    fn a_ticket_leaves_the_interval_whole_but_a_floor_on_trades_divides_it() {
+        let ticket = cut([0.0, 0.1], &[(Knot::notch(0.04, 1.0), Wish::OF_A_COST)], &[]);
+        assert_eq!(ranges(&ticket), [[0.0, 0.0], [0.04, 0.04], [0.0, 0.1]]);
+        let counted = cut([0.0, 0.1], &[(Knot::notch(0.04, 1.0), FLOOR)], &[]);
+        assert_eq!(ranges(&counted[2..]), [[0.0, 0.04 - TOKEN_WEIGHT], [0.04 + TOKEN_WEIGHT, 0.1]]);
+    }
+
+    #[test]
+    fn gaps_that_touch_leave_a_single_weight_and_a_wider_gap_takes_it_away() {
+        let gaps = [[0.03, 0.04], [0.04, 0.05]];
+        assert_eq!(ranges(&cut([0.01, 0.1], &[], &gaps)), [[0.04, 0.04], [0.01, 0.03], [0.05, 0.1]]);
+        assert_eq!(ranges(&cut([0.045, 0.1], &[], &gaps)), [[0.05, 0.1]]);
+    }
+
+    #[test]
+    fn pieces_reach_over_a_concave_bend_of_a_capped_sum_and_not_over_a_convex_one() {
+        let reach = |slopes| cut([0.0, 0.1], &[(Knot::bend(0.02, 0.0, slopes), Wish::OF_A_COST)], &[])[0].reach.upper;
+        assert_eq!([reach([1.0, 0.0]), reach([0.0, 1.0])], [0.1, 0.02]);
+    }
 }

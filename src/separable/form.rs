@@ -1,16 +1,17 @@
 //! The compiled form, and how to read it.
 
+use super::edges::Edge;
+use super::family::Addend;
 use super::magnitudes::{Extremes, Typical};
-use super::piece::{Asset, Kind, Linear, Piece, Pieces};
-use super::row::{Edge, Row, Sum, VARIANCE};
+use super::piece::{Asset, Linear, MOST_PIECES, Piece, Pieces};
+use super::row::{Row, Sum, TURNOVER, VARIANCE};
+use crate::model::curve::knots::ByAsset;
 use crate::model::problem::Problem;
 use crate::model::range::Range;
 use crate::model::risk::Risk;
 
-/// The part that an asset's piece other than out has in a row that depends on the piece.
-pub(super) type PartOf<'a> = Box<dyn Fn(usize, &Piece) -> Linear + Send + Sync + 'a>;
-
-/// Minimise `constant + d'Ωd + Σ (cost of the piece + trading(w) − trading(0))`, with every row in its range, where
+/// Minimise `constant + d'Ωd + Σ (cost of the piece + trading(w) − trading(0))`, with every row in its range or paid
+/// for, where
 /// `trading(w) = charge·|w − held| + impact·|w − held|^1.5`.
 pub(crate) struct Separable<'a> {
     /// The judge of every portfolio that a solver finds. Nothing else is read from it but the risk and the benchmark.
@@ -28,22 +29,18 @@ pub(crate) struct Separable<'a> {
     pub has_shorts: bool,
     /// Whether each asset has a least size of its own, so that bounds decide more than correlations do.
     pub has_own_sizes: bool,
-    /// The row that sums the shorts, if they are limited.
-    pub short_row: Option<usize>,
     /// The most pieces that any asset has.
     pub most_pieces: usize,
-    /// A piece that must not be empty starts at this weight rather than at 0, where nothing else keeps it away from 0.
-    pub token_weight: f64,
     pub extremes: Extremes,
     pub typical: Typical,
     /// The diagonal of Ω.
     pub variances: Vec<f64>,
-    pub(super) pieces: Vec<Piece>,
-    /// Where each asset's pieces begin, and where the last one's end.
-    pub(super) starts: Vec<usize>,
+    pub(super) pieces: ByAsset<Piece>,
+    /// The curves whose lines are in the costs of the pieces.
+    pub costs: Vec<Addend>,
     /// Rows that depend on the piece come in families. Each asset counts in one row of each, and each of its pieces has
     /// a part there.
-    pub(super) families: Vec<PartOf<'a>>,
+    pub families: Vec<Addend>,
     pub(super) family_rows: Vec<usize>,
     pub(super) parts: Vec<Linear>,
     /// Each asset's `(row, coefficient)` in the linear rows, the same number for all.
@@ -68,14 +65,24 @@ impl<'a> Separable<'a> {
         self.problem.market().benchmark()
     }
 
-    /// The least tracking error allowed; 0 if there is no floor.
+    /// The floor on tracking error, if it makes the problem non-convex; otherwise 0. Under a soft floor whose price per
+    /// unit of variance is below 1, more variance still costs more.
     pub fn floor(&self) -> f64 {
-        self.rows[VARIANCE].range.lower.max(0.0).sqrt()
+        if self.floor_price() < 1.0 { 0.0 } else { self.rows[VARIANCE].range.lower.max(0.0).sqrt() }
+    }
+
+    /// What the objective charges per unit of variance under the floor; infinite if that is hard.
+    pub fn floor_price(&self) -> f64 {
+        -self.rows[VARIANCE].soft_prices().lower
+    }
+
+    pub fn has_a_soft_floor(&self) -> bool {
+        self.floor_price().is_finite()
     }
 
     #[inline(always)]
     pub fn pieces(&self, asset: usize) -> &[Piece] {
-        &self.pieces[self.starts[asset]..self.starts[asset + 1]]
+        self.pieces.of(asset)
     }
 
     pub fn all_pieces(&self, asset: usize) -> Pieces {
@@ -107,7 +114,7 @@ impl<'a> Separable<'a> {
     /// A piece's part in each of those rows.
     #[inline(always)]
     pub fn parts(&self, asset: usize, piece: usize) -> &[Linear] {
-        &self.parts[(self.starts[asset] + piece) * self.families()..][..self.families()]
+        &self.parts[(self.pieces.start(asset) + piece) * self.families()..][..self.families()]
     }
 
     /// Both together.
@@ -121,12 +128,12 @@ impl<'a> Separable<'a> {
         &self.entries[asset * self.entries_each..][..self.entries_each]
     }
 
-    /// The parts by row that an asset would have at a weight, whether or not a piece reaches there.
-    pub fn parts_at(&self, asset: usize, weight: f64) -> impl Iterator<Item = (usize, Linear)> {
-        let point = Range { lower: weight, upper: weight };
-        let piece = Piece { kind: Kind::Held, range: point, cost: Linear::default(), reach: point };
-        let parts = self.families.iter().map(move |part_of| part_of(asset, &piece));
-        self.family_rows(asset).iter().copied().zip(parts)
+    /// The slope of an asset's curves at a weight, with the rows at these prices, whether or not a piece reaches there.
+    pub fn slope_of_curves(&self, asset: usize, weight: f64, prices: &[f64]) -> f64 {
+        let slope = |addend: &Addend| addend.curves.line_around(asset, weight).slope;
+        let in_rows =
+            self.families.iter().zip(self.family_rows(asset)).map(|(addend, &row)| prices[row] * slope(addend));
+        self.costs.iter().map(slope).chain(in_rows).sum()
     }
 
     /// How much two pieces of an asset differ in the rows that count, and in whether it is held.
@@ -138,7 +145,17 @@ impl<'a> Separable<'a> {
         in_rows.max(f64::from(pieces[first].is_out() != pieces[second].is_out()))
     }
 
-    /// The piece among `allowed` that is nearest to a weight; of two, the one that counts less.
+    /// How far apart two `(piece, weight)` of an asset are, in weight. A floor can want a jump for its own sake, and the
+    /// two sides of that are far apart though their weights are not.
+    pub fn weights_apart(&self, asset: usize, first: (usize, f64), second: (usize, f64)) -> f64 {
+        let pairs = self.parts_by_row(asset, first.0).zip(self.parts(asset, second.0));
+        let floors =
+            pairs.filter(|((row, _), _)| self.rows[*row].sum == Sum::ByPiece && self.rows[*row].floor.is_some());
+        let in_rows = floors.map(|((_, own), other)| (own.at(first.1) - other.at(second.1)).abs());
+        in_rows.fold((first.1 - second.1).abs(), f64::max)
+    }
+
+    /// The piece among `allowed` that is nearest to a weight; of a single weight and an interval, the first.
     pub fn nearest_piece(&self, asset: usize, allowed: Pieces, weight: f64) -> usize {
         /// Far below any distance that matters, and above rounding.
         const TIE_BREAK: f64 = 1e-9;
@@ -146,13 +163,38 @@ impl<'a> Separable<'a> {
             return allowed.lowest();
         }
         let pieces = self.pieces(asset);
-        let is_untouched = |piece: usize| f64::from(pieces[piece].kind == Kind::Untouched);
-        let distance = |&piece: &usize| pieces[piece].range.excess(weight) - TIE_BREAK * is_untouched(piece);
+        let stands_alone = |piece: usize| f64::from(pieces[piece].is_a_point() && !pieces[piece].is_out());
+        let distance = |&piece: &usize| pieces[piece].range.excess(weight) - TIE_BREAK * stands_alone(piece);
         allowed.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
     }
 
     /// The first row in which pieces count weight, if it has a cap. Filling it is a knapsack problem over the names.
     pub fn knapsack_row(&self) -> Option<usize> {
         self.rows.iter().position(|row| row.sum == Sum::ByPiece && row.range.upper.is_finite())
+    }
+
+    /// What every solver relies on. It is checked in debug builds and in tests.
+    pub(super) fn assert_invariants(&self) {
+        if !cfg!(any(debug_assertions, test)) {
+            return;
+        }
+        assert_eq!((self.rows[VARIANCE].sum, self.rows[TURNOVER].sum), (Sum::Variance, Sum::Turnover));
+        assert!(self.rows.iter().all(|row| !row.range.lower.is_nan() && !row.range.upper.is_nan() && row.scale > 0.0));
+        assert!(self.constant.is_finite() && self.extremes.ceiling > 0.0);
+        for asset in 0..self.size() {
+            let pieces = self.pieces(asset);
+            assert!(pieces.len() <= MOST_PIECES && pieces.iter().skip(1).all(|piece| !piece.is_out()));
+            let intervals = pieces.iter().filter(|piece| !piece.is_a_point());
+            assert!(intervals.is_sorted_by(|a, b| a.range.upper <= b.range.lower), "intervals overlap: {pieces:?}");
+            for (number, Piece { range, cost, reach }) in pieces.iter().enumerate() {
+                assert!(reach.lower <= range.lower && range.lower <= range.upper && range.upper <= reach.upper);
+                assert!(reach.lower * reach.upper >= 0.0, "a piece lies on both sides of 0");
+                assert!(cost.constant.is_finite() && cost.slope.is_finite());
+                for (row, part) in self.parts_by_row(asset, number) {
+                    assert!(!pieces[number].is_out() || part == Linear::default(), "an asset that is out adds nothing");
+                    assert!(self.rows[row].sum != Sum::Count || (part.slope == 0.0 && part.constant.fract() == 0.0));
+                }
+            }
+        }
     }
 }

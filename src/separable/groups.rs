@@ -7,26 +7,33 @@
 use super::piece::Piece;
 use super::row::{Row, Sum};
 use crate::model::TOLERANCE;
-use crate::model::limits::Limits;
+use crate::model::curve::knots::ByAsset;
+use crate::model::problem::Problem;
 use crate::model::range::Range;
 
 /// A band counts as narrow up to this many typical positions.
 const NARROW: f64 = 2.5;
 
-/// For each family of narrow bands on groups: a row for each group, and the group of each asset.
-pub(super) fn counts(limits: &Limits, pieces: &[&[Piece]], position: f64) -> Vec<(Vec<Row<'static>>, Vec<usize>)> {
+/// For each family of narrow hard bands on groups: a row for each group, and the group of each asset.
+pub(super) fn counts(
+    problem: &Problem,
+    pieces: &ByAsset<Piece>,
+    position: f64,
+) -> Vec<(Vec<Row<'static>>, Vec<usize>)> {
+    let limits = problem.limits();
     let of_family = |family: usize| {
-        let entries = || (0..pieces.len()).map(|asset| limits.entries(asset)[family]);
+        let entries = || (0..problem.size()).map(|asset| limits.entries(asset)[family]);
         let (first, last) = (entries().map(|entry| entry.band).min()?, entries().map(|entry| entry.band).max()?);
         let bands = &limits.bands[first..=last];
         let is_narrow = bands.iter().any(|band| band.range.upper - band.range.lower < NARROW * position);
-        if first == last || !is_narrow || entries().any(|entry| entry.coefficient != 1.0) {
+        let is_soft = problem.mandate().is_soft(&bands[0].key);
+        if first == last || !is_narrow || is_soft || entries().any(|entry| entry.coefficient != 1.0) {
             return None;
         }
         let groups: Vec<usize> = entries().map(|entry| entry.band - first).collect();
         let row = |group: usize| {
-            let members = pieces.iter().zip(&groups).filter(|(_, own)| **own == group);
-            let sizes = members.filter_map(|(pieces, _)| sizes_held(pieces)).collect();
+            let members = (0..groups.len()).filter(|&asset| groups[asset] == group);
+            let sizes = members.filter_map(|asset| sizes_held(pieces.of(asset))).collect();
             let (centre, range) = (bands[group].centre, bands[group].range);
             Row { range: whole_counts(sizes, centre + range.lower, centre + range.upper), ..Row::open(Sum::Count) }
         };

@@ -1,6 +1,8 @@
 //! The sizes that the proof's margins rest on, and the typical ones that make tolerances free of the user's units.
 
-use super::piece::Asset;
+use super::family::{Addend, Topic};
+use super::piece::{Asset, Linear, Piece};
+use super::row::{Row, Sum};
 use crate::numeric::stats::{deviation, mean, quantile};
 
 /// Bounds that hold for every portfolio of the form.
@@ -10,6 +12,8 @@ pub(crate) struct Extremes {
     pub active_sum_squared: f64,
     /// `‖d‖₂²`
     pub active_square: f64,
+    /// The size of any row's sum, apart from variance.
+    pub activity: f64,
     /// No portfolio has a higher objective, so a bound above it proves that there is none.
     pub ceiling: f64,
 }
@@ -22,6 +26,8 @@ pub(crate) struct Typical {
     pub weight: f64,
     /// Of what alpha and costs make a unit of weight worth.
     pub price: f64,
+    /// The most that a soft limit charges for a unit of weight.
+    pub dearest_excess: f64,
     /// Of one asset.
     pub variance: f64,
 }
@@ -35,11 +41,13 @@ pub(super) struct Sizes<'a> {
     pub benchmark: &'a [f64],
     pub variances: &'a [f64],
     pub assets: &'a [Asset],
-    /// The objective without risk if nothing were held, and its charge for each trade.
+    /// The objective without risk and rows if nothing were held.
     pub constant: f64,
-    pub ticket: f64,
-    /// The least variance that the objective is charged.
-    pub least_variance: f64,
+    /// Of all assets.
+    pub pieces: &'a [Piece],
+    pub parts: &'a [Linear],
+    pub costs: &'a [Addend],
+    pub rows: &'a [Row<'a>],
     /// About how many assets a portfolio holds.
     pub names: f64,
 }
@@ -47,25 +55,62 @@ pub(super) struct Sizes<'a> {
 impl Sizes<'_> {
     /// `‖w − b‖₂² = ‖w‖² + ‖b‖² − 2·w'b`, and `‖w‖₂ ≤ gross`. The last term only helps if no weight is negative.
     ///
-    /// The objective is at most `|constant| + tickets + gross·max |slope of an asset's cost| + ‖d‖₁²·max variance`. The
-    /// ceiling is twice that, which no rounding or tolerance can bridge.
+    /// The objective is at most `|constant| + the pieces' constants + gross·max |slope of an asset's cost|
+    /// + ‖d‖₁²·max variance`, and what the soft rows charge at their extremes. The ceiling is twice that, which no rounding or tolerance can bridge.
     pub fn extremes(&self) -> Extremes {
         let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let benchmark_sum: f64 = self.benchmark.iter().map(|weight| weight.abs()).sum();
         let benchmark_length = self.benchmark.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
         let crossing = if self.is_long_only { 0.0 } else { 2.0 * self.gross * benchmark_length };
         let active_sum_squared = (self.gross + benchmark_sum).powi(2);
-        let of_others = |asset: &Asset| asset.borrow_fee + 1.5 * asset.impact * (asset.held.abs() + self.gross).sqrt();
-        let steepest = largest(&self.each(|asset| asset.slope))
-            + largest(&self.each(|asset| asset.charge))
-            + largest(&self.each(of_others));
-        let linear = self.constant.abs() + self.ticket * self.assets.len() as f64 + self.gross * steepest;
-        let risk = active_sum_squared * largest(self.variances) + self.least_variance;
+        let of_trading =
+            |asset: &Asset| asset.charge.abs() + 1.5 * asset.impact * (asset.held.abs() + self.gross).sqrt();
+        let of_pieces = self.most_of(self.pieces.iter().map(|piece| piece.cost));
+        let linear = self.constant.abs() + of_pieces + self.gross * largest(&self.each(of_trading));
+        let variance = active_sum_squared * largest(self.variances);
+        let activity = self.gross + self.most_of(self.parts.iter().copied());
+        let most_charged = |row: &Row| match row.sum {
+            Sum::Variance => row.range.lower.max(0.0) + row.penalty(0.0) + row.penalty(variance),
+            _ => row.penalty(-activity) + row.penalty(activity),
+        };
+        let of_rows: f64 = self.rows.iter().map(most_charged).sum();
         Extremes {
             active_sum_squared,
             active_square: self.gross.powi(2) + benchmark_length.powi(2) + crossing,
-            ceiling: 2.0 * (linear + risk) + f64::MIN_POSITIVE.max(1e-12),
+            activity,
+            ceiling: 2.0 * (linear + variance + of_rows) + f64::MIN_POSITIVE.max(1e-12),
         }
+    }
+
+    /// The most that a sum can be in size, if each asset adds one of these lines.
+    fn most_of(&self, lines: impl Iterator<Item = Linear>) -> f64 {
+        let largest = lines.fold(Linear::default(), |most: Linear, line| Linear {
+            constant: most.constant.max(line.constant.abs()),
+            slope: most.slope.max(line.slope.abs()),
+        });
+        self.assets.len() as f64 * largest.constant + self.gross * largest.slope
+    }
+
+    /// What the curves of costs charge an asset per unit, for a typical trade or short position.
+    fn rate_of_curves(&self, asset: usize, weight: f64) -> f64 {
+        let rate = |cost: &Addend| {
+            let from = if cost.topic == Topic::Trades { self.assets[asset].held } else { 0.0 };
+            let change = |step: f64| (cost.curves.value(asset, from + step) - cost.curves.value(asset, from)).abs();
+            change(weight).max(change(-weight)) / weight
+        };
+        self.costs.iter().filter(|cost| cost.topic != Topic::Excess).map(rate).sum()
+    }
+
+    fn dearest_excess(&self, weight: f64) -> f64 {
+        let of_row = |row: &Row| {
+            let sides = row.floor.into_iter().chain(row.cap);
+            let price = sides.filter_map(|side| side.price).fold(0.0, f64::max) * row.scale;
+            if row.sum == Sum::Count { price / weight } else { price }
+        };
+        let knots =
+            self.costs.iter().filter(|cost| cost.topic == Topic::Excess).flat_map(|cost| cost.curves.knots.all());
+        let slopes = knots.map(|knot| knot.below.slope.abs().max(knot.above.slope.abs()));
+        self.rows.iter().map(of_row).chain(slopes).fold(0.0, f64::max)
     }
 
     fn each(&self, value: impl Fn(&Asset) -> f64) -> Vec<f64> {
@@ -79,12 +124,15 @@ impl Sizes<'_> {
         let candidates = [quantile(self.variances, 0.5), mean(self.variances)];
         let gross = self.gross.clamp(GROSS.0, GROSS.1);
         let weight = gross / self.names;
-        let per_unit =
-            |asset: &Asset| asset.charge + asset.borrow_fee + asset.impact * weight.sqrt() + self.ticket / weight;
+        let per_unit = |(number, asset): (usize, &Asset)| {
+            asset.charge + asset.impact * weight.sqrt() + self.rate_of_curves(number, weight)
+        };
+        let rates: Vec<f64> = self.assets.iter().enumerate().map(per_unit).collect();
         Typical {
             gross,
             weight,
-            price: deviation(&self.each(|asset| asset.slope)).max(0.0) + 0.5 * mean(&self.each(per_unit)),
+            price: deviation(&self.each(|asset| asset.slope)).max(0.0) + 0.5 * mean(&rates),
+            dearest_excess: self.dearest_excess(weight),
             variance: candidates.into_iter().find(|variance| *variance > 0.0).unwrap_or(1.0),
         }
     }
@@ -125,8 +173,10 @@ mod tests {
                 variances: &[0.1; 4],
                 assets: &[],
                 constant: 0.0,
-                ticket: 0.0,
-                least_variance: 0.0,
+                pieces: &[],
+                parts: &[],
+                costs: &[],
+                rows: &[],
                 names: 2.0,
             };
             let (extremes, mut largest) = (sizes.extremes(), 0.0_f64);

@@ -3,16 +3,21 @@
 //! An asset's weight lies in one of a few *pieces*, each an interval with a convex cost. Whatever ties assets together
 //! is a *row*: a sum over assets that must stay in a range. Within a piece an asset's part in every row is linear,
 //! apart from two curved rows, variance and turnover. Parts are measured from weight 0, so an asset that is out adds
-//! nothing anywhere.
+//! nothing anywhere. A soft side of a row may be passed at its price.
 //!
-//! Only `compile` and its `cutter` know what the mandate's keys mean. Here a key is a label, for explanations to pass on.
+//! Only `meaning`, `edges` and `compile` know what the mandate's keys mean. Elsewhere a key is a label, for explanations
+//! to pass on.
 
 mod compile;
 mod cutter;
+pub(crate) mod edges;
+pub(crate) mod family;
 pub(crate) mod form;
 mod groups;
 pub(crate) mod magnitudes;
+mod meaning;
 pub(crate) mod piece;
 pub(crate) mod row;
 
+pub(crate) use cutter::TOKEN_WEIGHT;
 pub(crate) use form::Separable;

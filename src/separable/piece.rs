@@ -1,10 +1,11 @@
 //! The intervals in which an asset's weight may lie.
 
+pub(crate) use crate::model::curve::knots::Linear;
 use crate::model::range::Range;
 
-/// The most pieces of one asset, which a set of them has a bit for each of: out, untouched, and the six intervals that
-/// 0, the drifted weight, the benchmark weight and two thresholds cut.
-pub(crate) const MOST_PIECES: usize = 8;
+/// The most pieces of one asset, which a set of them has a bit for each of. A problem that could have more is refused
+/// when it is made; see [`MOST_CUTS`](crate::model::cuts::MOST_CUTS).
+pub(crate) const MOST_PIECES: usize = u64::BITS as usize;
 
 /// What belongs to an asset in all its pieces.
 #[derive(Debug, Clone, Copy)]
@@ -15,68 +16,34 @@ pub(crate) struct Asset {
     pub slope: f64,
     /// The objective's charge per unit of `|w − held|`.
     pub charge: f64,
-    /// Its charge per unit of `|w − held|^1.5`, and per unit short. The second is in the cost of each short piece.
+    /// Its charge per unit of `|w − held|^1.5`.
     pub impact: f64,
-    pub borrow_fee: f64,
     /// What the convex limits alone leave for the weight.
     pub hull: Range,
 }
 
-/// What a piece means for its asset. The first that applies names it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
-    /// Not held. If an asset has this piece, it comes first.
-    Out,
-    /// Held, and not traded.
-    Untouched,
-    /// Under 0.
-    Short,
-    /// Over the threshold of a sum of large positions.
-    Large,
-    /// Sold or bought by at least the smallest trade.
-    Sold,
-    Bought,
-    /// Held under, or over, its benchmark weight.
-    Under,
-    Over,
-    /// Held, with nothing more to tell apart. Where 0 is no different from a small weight, it starts at 0.
-    Held,
-}
-
-/// `constant + slope·w`
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Linear<T = f64> {
-    pub constant: T,
-    pub slope: T,
-}
-
-impl Linear {
-    pub fn constant(constant: f64) -> Self {
-        Self { constant, slope: 0.0 }
-    }
-
-    #[inline(always)]
-    pub fn at(self, weight: f64) -> f64 {
-        self.constant + self.slope * weight
-    }
-}
-
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Piece {
-    pub kind: Kind,
     pub range: Range,
     /// Its own part of the objective. Risk and the charge for trading come on top.
     pub cost: Linear,
-    /// Where its parts in the rows are still safe, if no longer exact. It contains `range`.
+    /// Where its cost and its parts in the rows are still safe, if no longer exact. It contains `range`.
     pub reach: Range,
 }
 
 impl Piece {
-    #[inline(always)]
-    pub fn is_out(&self) -> bool {
-        self.kind == Kind::Out
+    pub(super) fn point(weight: f64) -> Self {
+        let range = Range { lower: weight, upper: weight };
+        Self { range, cost: Linear::default(), reach: range }
     }
 
+    /// Not held. If an asset has this piece, it comes first.
+    #[inline(always)]
+    pub fn is_out(&self) -> bool {
+        self.range.upper == 0.0 && self.range.lower == 0.0
+    }
+
+    #[inline(always)]
     pub fn is_a_point(&self) -> bool {
         self.range.lower == self.range.upper
     }
@@ -84,7 +51,7 @@ impl Piece {
 
 /// A set of one asset's pieces, a bit for each.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Pieces(u8);
+pub(crate) struct Pieces(u64);
 
 impl Pieces {
     pub const NONE: Self = Self(0);
@@ -94,16 +61,17 @@ impl Pieces {
         Self(1 << piece)
     }
 
-    pub fn bits(self) -> u8 {
+    pub fn bits(self) -> u64 {
         self.0
     }
 
-    pub fn from_bits(bits: u8) -> Self {
+    pub fn from_bits(bits: u64) -> Self {
         Self(bits)
     }
 
     pub fn first(count: usize) -> Self {
-        Self(((1_u16 << count) - 1) as u8)
+        assert!(count <= MOST_PIECES, "an asset has {count} pieces");
+        Self(((1_u128 << count) - 1) as u64)
     }
 
     #[inline(always)]
@@ -140,7 +108,7 @@ impl Pieces {
     /// Those for which `keep` holds.
     #[inline(always)]
     pub fn filter(self, keep: impl Fn(usize) -> bool) -> Self {
-        Self(self.iter().fold(0, |kept, piece| kept | u8::from(keep(piece)) << piece))
+        Self(self.iter().fold(0, |kept, piece| kept | u64::from(keep(piece)) << piece))
     }
 
     #[inline(always)]

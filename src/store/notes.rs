@@ -92,14 +92,16 @@ impl Dataset {
 
     fn unknown_labels(&self, mandate: &Mandate) -> Result<Vec<String>> {
         let mut notes = Vec::new();
-        for (name, limit) in &mandate.limits {
-            for (column, label) in limit.mentions() {
+        let of_limits = mandate.limits.iter().map(|(name, limit)| ("limit", name, limit.mentions()));
+        let of_costs = mandate.costs.iter().map(|(name, cost)| ("cost", name, cost.curve.mentions()));
+        for (kind, name, mentions) in of_limits.chain(of_costs) {
+            for (column, label) in mentions {
                 let known = self.labels(column)?;
                 if !known.contains(&label) && !known.is_empty() {
                     let near = nearest(&label, &known.iter().map(String::as_str).collect::<Vec<_>>());
                     let hint = near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default();
                     notes.push(format!(
-                        "limit `{name}` names {column} `{label}`, which is on none of these dates{hint}"
+                        "{kind} `{name}` names {column} `{label}`, which is on none of these dates{hint}"
                     ));
                 }
             }

@@ -142,6 +142,11 @@ fn period_table(periods: &[Period]) -> Frame {
         .with("proven_gap", numbers(|period| period.proven_gap.unwrap_or(f64::NAN)))
         .with("trading_costs", numbers(|period| period.trading_costs));
     let recorded: BTreeSet<&String> = periods.iter().flat_map(|period| period.records.keys()).collect();
+    // A script from before one of these columns existed may record under its name, and keeps it.
+    let frame = match recorded.iter().any(|name| *name == "exceeded") {
+        true => frame,
+        false => frame.with("exceeded", Cells::text(periods.iter().map(|period| period.exceeded.join(",")))),
+    };
     let has_model = periods.iter().any(|period| !period.declared.is_empty());
     let frame = match has_model && !recorded.iter().any(|name| *name == "declared") {
         true => frame.with("declared", Cells::text(periods.iter().map(|period| period.declared.join(",")))),
@@ -171,6 +176,10 @@ fn limits(periods: &[Period]) -> Frame {
         .with("lower", numbers(|row| row.lower))
         .with("upper", numbers(|row| row.upper))
         .with("slack", numbers(|row| row.slack))
+        .with("excess", numbers(|row| row.excess))
+        .with("price", numbers(|row| row.price.unwrap_or(f64::NAN)))
+        .with("cost", numbers(|row| row.price.map_or(f64::NAN, |_| row.cost())))
+        .with("shadow_price", Cells::numbers(periods.iter().flat_map(Period::shadow_price_of_each_reading)))
 }
 
 fn groups(periods: &[Period]) -> Frame {

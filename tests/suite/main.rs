@@ -7,6 +7,7 @@ mod bench;
 mod books;
 mod common;
 mod containment;
+mod curves;
 mod desk;
 mod docs;
 mod estimators;

@@ -4,9 +4,6 @@ use super::{Mandate, check_value};
 use crate::error::{ErrorKind, Result, bail};
 use crate::model::TOLERANCE;
 
-/// Each threshold cuts every asset's weights once more, and the optimiser has room for so many.
-const MOST_LARGE_SUMS: usize = 2;
-
 impl Mandate {
     /// Rejects values out of range, and limits that contradict each other whatever the data.
     pub fn validate(&self) -> Result<()> {
@@ -23,9 +20,10 @@ impl Mandate {
         if self.periods_per_year.is_some_and(|periods| !(periods > 0.0 && periods.is_finite())) {
             bail!("periods_per_year must be a number above 0");
         }
-        if self.limits.values().filter(|limit| limit.above.is_some()).count() > MOST_LARGE_SUMS {
-            bail!("at most {MOST_LARGE_SUMS} limits can have `above`; take one out");
+        for (name, cost) in &self.costs {
+            cost.validate().map_err(|error| error.at(format_args!("cost `{name}`")))?;
         }
+        self.validate_softness()?;
         let pairs = [
             ("min_names", "max_names"),
             ("min_tracking_error", "max_tracking_error"),
@@ -41,8 +39,10 @@ impl Mandate {
                 );
             }
         }
-        let gross = self.max_invested.zip(self.max_short).map_or(f64::INFINITY, |(net, short)| net + 2.0 * short);
-        if let (Some(names), Some(weight)) = (self.min_names, self.min_weight)
+        let most_short = self.if_hard("max_short", self.max_short).unwrap_or(f64::INFINITY);
+        let gross = self.hard_budget().upper + 2.0 * most_short;
+        if let Some(names) = self.if_hard("min_names", self.min_names)
+            && let Some(weight) = self.if_hard("min_weight", self.min_weight)
             && names * weight > gross + TOLERANCE
         {
             bail!(
@@ -51,7 +51,7 @@ impl Mandate {
                 (gross / weight).floor().max(0.0)
             );
         }
-        if self.max_names == Some(0.0) {
+        if self.if_hard("max_names", self.max_names) == Some(0.0) {
             bail!("contradictory limits: max_names = 0 leaves nothing to invest in; mend it with --set max_names=none");
         }
         Ok(())

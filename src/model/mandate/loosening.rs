@@ -1,6 +1,7 @@
 //! What an explanation needs: which limits are in force, how each is loosened, and how to say so.
 
 use super::{Kind, LARGEST_SETTING, Mandate, Sense, readable};
+use crate::model::custom::{Limit, Subject};
 
 impl Mandate {
     /// A key with its value, such as "min_names = 50".
@@ -16,7 +17,7 @@ impl Mandate {
         };
         match (self.number_of(key), self.limits.get(key)) {
             (Some(value), _) => flag(key, readable(value)),
-            (_, Some(limit)) if limit.overrides.is_empty() => {
+            (_, Some(limit)) if limit.overrides.is_empty() && limit.bounds != Default::default() => {
                 let sides = [("min", limit.bounds.min), ("max", limit.bounds.max)].into_iter();
                 let flags = sides.filter_map(|(side, bound)| Some(flag(&format!("{key}.{side}"), readable(bound?))));
                 flags.collect::<Vec<_>>().join(" ")
@@ -30,7 +31,7 @@ impl Mandate {
     /// to price or to blame.
     pub(crate) fn limits_in_force(&self) -> Vec<String> {
         let is_on = |key: &&str| match *key {
-            _ if self.limits.contains_key(*key) => true,
+            _ if self.limits.contains_key(*key) || self.costs.contains_key(*key) => true,
             "max_short" if !self.may_short() => false,
             "min_invested" | "max_invested" if self.is_fully_invested() => false,
             _ => {
@@ -48,7 +49,21 @@ impl Mandate {
             .filter(|(_, kind)| ![Kind::Rate, Kind::Money, Kind::Interest].contains(kind))
             .map(|&(key, _)| key);
         let keys = keys.chain(["min_weight_column", "max_weight_column"]).filter(|key| !self.limits.contains_key(*key));
-        keys.chain(self.limits.keys().map(String::as_str))
+        let ruling_costs = self.costs.iter().filter(|(_, cost)| cost.curve.rules_out_anything()).map(|(name, _)| name);
+        keys.chain(self.limits.keys().chain(ruling_costs).map(String::as_str))
+    }
+
+    /// A copy without these limits, none of which bounds the size of a position.
+    pub(crate) fn without(&self, keys: &[String]) -> Self {
+        let mandate = keys.iter().fold(self.clone(), |mandate, key| mandate.loosened(key, f64::INFINITY));
+        Self { is_loosened: self.is_loosened, ..mandate }
+    }
+
+    pub(crate) fn without_limits_on_trades(&self) -> Self {
+        let is_of_trades = |limit: &Limit| matches!(&limit.subject, Subject::Curve(curve) if curve.of.is_a_trade());
+        let own = self.limits.iter().filter(|(_, limit)| is_of_trades(limit)).map(|(name, _)| name.clone());
+        let mandate = self.without(&own.collect::<Vec<_>>());
+        Self { max_turnover: None, min_trade: None, max_trades: None, max_participation: None, ..mandate }
     }
 
     /// A copy with one limit moved outwards by `distance`. An infinite distance turns it off.
@@ -62,7 +77,9 @@ impl Mandate {
             };
             mandate.store(key, distance.is_finite().then_some(moved));
         } else if distance.is_infinite() {
-            if mandate.limits.remove(key).is_none() {
+            mandate.soft.remove(key);
+            mandate.least_breach = None;
+            if !mandate.remove_limit(key) && mandate.costs.remove(key).is_none() {
                 mandate.column_mut(key).map(Option::take);
             }
         } else if let Some(limit) = mandate.limits.get_mut(key) {

@@ -3,14 +3,20 @@
 mod contradictions;
 mod loosening;
 pub(crate) mod settings;
+mod soft;
 
 use std::collections::BTreeMap;
 
+use super::curve::cost::Cost;
 use super::custom::Limit;
+use super::range::Range;
 use crate::error::{ErrorKind, Result, bail, unknown};
 
 /// No setting is larger than this, so that its square and its products stay far from overflow.
 const LARGEST_SETTING: f64 = 1e12;
+
+/// In a total violation, one name too many or too few counts as this much weight or tracking error.
+pub(crate) const NAME_VIOLATION: f64 = 0.01;
 
 /// Which way a limit is loosened.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,7 +49,7 @@ pub(crate) const COLUMN_KEYS: [&str; 4] =
     ["cost_column", "min_weight_column", "max_weight_column", "borrow_fee_column"];
 /// Scripts and files from before these keys existed may have given their names to a parameter or a limit, which then
 /// keeps the name.
-pub(crate) const YIELDING_KEYS: [&str; 14] = [
+pub(crate) const YIELDING_KEYS: [&str; 17] = [
     "max_short",
     "min_invested",
     "max_invested",
@@ -58,6 +64,9 @@ pub(crate) const YIELDING_KEYS: [&str; 14] = [
     "borrow_fee_column",
     "use_benchmark",
     "risk_free_rate",
+    "costs",
+    "soft",
+    "least_breach",
 ];
 /// The keys that shape the fund, with their values for one that is long only and fully invested.
 const PLAIN_FUND: [(&str, f64); 3] = [("max_short", 0.0), ("min_invested", 1.0), ("max_invested", 1.0)];
@@ -86,7 +95,13 @@ macro_rules! mandate {
             pub use_benchmark: bool,
             /// What turns annual fees and rates into those of a period. A back-test fills it in from its dates.
             pub periods_per_year: Option<f64>,
+            /// On a date for which no portfolio is found, trade to the one that breaks the limits least, and keep those
+            /// that are named here. `None` keeps the book.
+            pub least_breach: Option<Vec<String>>,
             pub(crate) limits: BTreeMap<String, Limit>,
+            pub(crate) costs: BTreeMap<String, Cost>,
+            /// The price of each limit that may be exceeded.
+            pub(crate) soft: BTreeMap<String, f64>,
             /// An explanation has loosened it, and it must stay solvable even if nothing bounds the weights any more.
             pub(crate) is_loosened: bool,
         }
@@ -103,7 +118,10 @@ macro_rules! mandate {
                     borrow_fee_column: None,
                     use_benchmark: true,
                     periods_per_year: None,
+                    least_breach: None,
                     limits: BTreeMap::new(),
+                    costs: BTreeMap::new(),
+                    soft: BTreeMap::new(),
                     is_loosened: false,
                 }
             }
@@ -222,7 +240,11 @@ impl Mandate {
     pub(crate) fn depends_on_the_book(&self) -> bool {
         let has_costs = self.turnover_penalty + self.impact + self.ticket_cost > 0.0 || self.cost_column.is_some();
         let limits = [self.max_turnover, self.min_trade, self.max_trades, self.max_participation];
-        has_costs || limits.iter().any(Option::is_some) || self.limits.values().any(Limit::is_on_trades)
+        let has_own_costs = self.costs.values().any(|cost| cost.curve.of.is_a_trade());
+        has_costs
+            || has_own_costs
+            || limits.iter().any(Option::is_some)
+            || self.limits.values().any(Limit::is_on_trades)
     }
 
     pub(crate) fn risk_free(&self) -> f64 {
@@ -242,11 +264,16 @@ impl Mandate {
     }
 
     pub(crate) fn may_short(&self) -> bool {
-        self.max_short != Some(0.0)
+        self.max_short != Some(0.0) || self.is_soft("max_short")
     }
 
     pub(crate) fn is_fully_invested(&self) -> bool {
-        (self.min_invested, self.max_invested) == (Some(1.0), Some(1.0))
+        self.hard_budget() == Range { lower: 1.0, upper: 1.0 }
+    }
+
+    /// The range that `Σw` cannot leave.
+    pub(crate) fn hard_budget(&self) -> Range {
+        Range::new(self.if_hard("min_invested", self.min_invested), self.if_hard("max_invested", self.max_invested))
     }
 
     /// Whether the fund is long only and fully invested.
@@ -292,15 +319,18 @@ impl Mandate {
             "max_trades",
         ];
         keys.into_iter().for_each(|key| mandate.store(key, None));
-        mandate.limits.retain(|_, limit| !limit.count && limit.above.is_none());
+        mandate.limits.retain(|_, limit| limit.is_convex());
+        mandate.costs.retain(|_, cost| cost.curve.is_convex());
+        mandate.soft.retain(|key, _| self.limits.get(key).is_none_or(Limit::is_convex));
         mandate
     }
 
-    /// A copy in which alpha and every cost weigh `factor` times as much against variance.
+    /// A copy in which alpha, every cost and every soft limit weigh `factor` times as much against variance.
     pub(crate) fn with_appetite(&self, factor: f64) -> Self {
         let [lambda, turnover_penalty, cost_weight] =
             [self.lambda, self.turnover_penalty, self.cost_weight].map(|rate| factor * rate);
-        Self { lambda, turnover_penalty, cost_weight, ..self.clone() }
+        let soft = self.soft.iter().map(|(key, price)| (key.clone(), factor * price)).collect();
+        Self { lambda, turnover_penalty, cost_weight, soft, ..self.clone() }
     }
 
     /// The value of a key; `None` where the limit is off.
@@ -318,23 +348,51 @@ impl Mandate {
 
     /// Adds or replaces a limit of your own; `None` takes it away.
     pub fn set_limit(&mut self, name: &str, limit: Option<Limit>) -> Result<()> {
-        let keys = Self::keys().filter(|key| !YIELDING_KEYS.contains(key));
-        let reserved = keys.chain(["cost_column", "limits", "budget", "long_only", "universe", "seed"]);
-        let plain = |c: char| c.is_alphanumeric() || "_- ".contains(c);
-        if name.is_empty() || !name.chars().all(plain) || { reserved }.any(|key| key == name) {
-            bail!("`{name}` cannot name a limit; use letters, digits, _ and -, and no key of the mandate");
-        }
-        match limit {
-            Some(limit) => {
-                limit
-                    .validate()
-                    .map_err(|error| error.at(format_args!("limit `{name}`")).of_kind(ErrorKind::Mandate))?;
-                self.limits.insert(name.to_owned(), limit)
-            }
-            None => self.limits.remove(name),
+        require_a_free_name(name, "limit", self.costs.contains_key(name))?;
+        let Some(limit) = limit else {
+            self.remove_limit(name);
+            return Ok(());
         };
+        limit.validate().map_err(|error| error.at(format_args!("limit `{name}`")).of_kind(ErrorKind::Mandate))?;
+        self.limits.insert(name.to_owned(), limit);
         Ok(())
     }
+
+    /// Takes its price with it. False if there is no such limit of the user's.
+    fn remove_limit(&mut self, name: &str) -> bool {
+        let was_there = self.limits.remove(name).is_some();
+        if was_there {
+            self.soft.remove(name);
+            self.least_breach.iter_mut().for_each(|kept| kept.retain(|key| key != name));
+        }
+        was_there
+    }
+
+    /// Adds or replaces a cost of your own; `None` takes it away.
+    pub fn set_cost(&mut self, name: &str, cost: Option<Cost>) -> Result<()> {
+        require_a_free_name(
+            name,
+            "cost",
+            self.limits.contains_key(name) || self.settings_of_all().any(|key| key == name),
+        )?;
+        let Some(cost) = cost else {
+            self.costs.remove(name);
+            return Ok(());
+        };
+        cost.validate().map_err(|error| error.at(format_args!("cost `{name}`")).of_kind(ErrorKind::Mandate))?;
+        self.costs.insert(name.to_owned(), cost);
+        Ok(())
+    }
+}
+
+fn require_a_free_name(name: &str, what: &str, is_taken: bool) -> Result<()> {
+    let keys = Mandate::keys().filter(|key| !YIELDING_KEYS.contains(key));
+    let mut reserved = keys.chain(["cost_column", "limits", "budget", "long_only", "universe", "seed"]);
+    let plain = |c: char| c.is_alphanumeric() || "_- ".contains(c);
+    if name.is_empty() || !name.chars().all(plain) || is_taken || reserved.any(|key| key == name) {
+        bail!("`{name}` cannot name a {what}; use letters, digits, _ and -, and no key or other name of the mandate");
+    }
+    Ok(())
 }
 
 /// A limit without the digits that rounding has added to it.

@@ -4,19 +4,29 @@ use serde_json::{Value, json};
 
 use super::{COLUMN_KEYS, Kind, Mandate};
 use crate::error::{Result, bail, unknown};
+use crate::model::curve::cost::Cost;
 use crate::model::custom::Limit;
 
 impl Mandate {
-    /// Applies settings written in TOML, as in a mandate file: keys, `cost_column` and `[limits.NAME]` tables.
+    /// Applies settings written in TOML, as in a mandate file: keys, and the tables `[limits.NAME]`, `[costs.NAME]`
+    /// and `[soft]`.
     pub fn apply_toml(&mut self, text: &str) -> Result<()> {
         let table: toml::Table = text.parse().map_err(|cause| crate::error::Error::new(format!("{cause}")))?;
         table.iter().try_for_each(|(key, value)| self.apply(key, &from_toml(key, value)?))
     }
 
+    /// The names that `apply` takes of any mandate.
+    pub(super) fn settings_of_all(&self) -> impl Iterator<Item = &'static str> {
+        Self::keys().chain(COLUMN_KEYS).chain(["use_benchmark", "least_breach", "limits", "costs", "soft"])
+    }
+
     /// Every name that `apply` takes.
     pub(crate) fn settings(&self) -> Vec<String> {
-        let own = self.limits.keys().flat_map(|name| [name.clone(), format!("{name}.min"), format!("{name}.max")]);
-        Self::keys().chain(COLUMN_KEYS).chain(["use_benchmark", "limits"]).map(String::from).chain(own).collect()
+        let of_limits =
+            self.limits.keys().flat_map(|name| [name.clone(), format!("{name}.min"), format!("{name}.max")]);
+        let of_costs = self.costs.keys().flat_map(|name| [name.clone(), format!("{name}.rate")]);
+        let prices = self.limit_names().map(|name| format!("soft.{name}"));
+        self.settings_of_all().map(String::from).chain(of_limits).chain(of_costs).chain(prices).collect()
     }
 
     /// Applies one setting, wherever it was written. Null, or the text `none`, turns a limit off.
@@ -28,8 +38,13 @@ impl Mandate {
             number => Result::<_>::Ok(number),
         };
         let (name, side) = key.rsplit_once('.').unwrap_or((key, ""));
-        if self.limits.contains_key(key) {
+        let is_a_limit =
+            self.limits.contains_key(key) && !(["costs", "soft"].contains(&key) && is_of_tables(key, value));
+        if is_a_limit {
             return self.name_limit(key, (!off(value)).then_some(value));
+        }
+        if self.costs.contains_key(key) {
+            return self.name_cost(key, (!off(value)).then_some(value));
         }
         if let Some(column) = self.column_mut(key) {
             *column = match value {
@@ -52,7 +67,24 @@ impl Mandate {
                 }
             }
             ("limits", _) => bail!("`limits` holds a table for each named limit, such as [limits.carbon]"),
+            ("costs", Value::Object(costs)) => {
+                for (name, table) in costs {
+                    self.name_cost(name, (!off(table)).then_some(table))?;
+                }
+            }
+            ("costs", _) => bail!("`costs` holds a table for each named cost, such as [costs.duty]"),
+            ("soft", Value::Object(prices)) => {
+                prices.iter().try_for_each(|(limit, price)| self.apply(&format!("soft.{limit}"), price))?
+            }
+            ("soft", _) if off(value) => self.soft.clear(),
+            ("soft", _) => bail!("`soft` holds a price for each limit, as in --set soft.max_turnover=0.003"),
+            ("least_breach", _) => self.apply_least_breach(value)?,
             _ if Self::kind(key).is_ok() => self.set(key, number()?)?,
+            _ if name == "soft" && !["min", "max"].contains(&side) => self.set_soft(side, number()?)?,
+            _ if side == "rate" && self.costs.contains_key(name) => {
+                let cost = self.costs[name].clone().rate(number()?.unwrap_or(0.0));
+                self.set_cost(name, Some(cost))?
+            }
             _ => match (self.limits.get_mut(name), side) {
                 (Some(limit), "min") => limit.bounds.min = number()?,
                 (Some(limit), "max") => limit.bounds.max = number()?,
@@ -67,6 +99,11 @@ impl Mandate {
         self.set_limit(name, limit)
     }
 
+    fn name_cost(&mut self, name: &str, table: Option<&Value>) -> Result<()> {
+        let cost = table.map(Cost::parse).transpose().map_err(|error| error.at(format_args!("cost `{name}`")))?;
+        self.set_cost(name, cost)
+    }
+
     /// Every setting, in a form that `apply` reads back.
     pub(crate) fn to_json(&self) -> Value {
         let number = |key, value: Option<f64>| match Self::kind(key) {
@@ -75,7 +112,14 @@ impl Mandate {
         };
         let keys = self.entries().into_iter().map(|(key, value)| (key.to_owned(), number(key, value)));
         let columns = self.columns().map(|(key, column)| (key.to_owned(), json!(column)));
-        let rest = [("use_benchmark".into(), json!(self.use_benchmark)), ("limits".into(), json!(self.limits))];
+        let rest = [
+            ("use_benchmark", json!(self.use_benchmark)),
+            ("least_breach", json!(self.least_breach)),
+            ("costs", json!(self.costs)),
+            ("soft", json!(self.soft)),
+            ("limits", json!(self.limits)),
+        ];
+        let rest = rest.map(|(key, value)| (key.to_owned(), value));
         Value::Object(keys.chain(columns).chain(rest).collect())
     }
 
@@ -89,6 +133,12 @@ impl Mandate {
         record[0].as_object().into_iter().flatten().try_for_each(|(key, value)| mandate.apply(key, value))?;
         Ok(mandate)
     }
+}
+
+/// Whether the value of `costs` or `soft` is that table, rather than a limit that has kept the name from before.
+fn is_of_tables(key: &str, value: &Value) -> bool {
+    let fits = |entry: &Value| if key == "costs" { entry.is_object() } else { entry.is_number() };
+    value.as_object().is_some_and(|table| table.values().all(fits))
 }
 
 /// A TOML value as JSON. NaN and infinity are refused, because JSON would turn them into "off".

@@ -5,6 +5,7 @@ use super::point::Point;
 use super::term::Curved;
 use crate::model::TOLERANCE;
 use crate::numeric::kernels::vectorised;
+use crate::separable::TOKEN_WEIGHT;
 use crate::separable::row::VARIANCE;
 
 /// The error of a floating-point sum, as a share of the sum of its terms' sizes: 450 units in the last place, where
@@ -66,7 +67,7 @@ vectorised!(
             slopes += if least == 0.0 { 0.0 } else { steepest };
             entry_costs.push(entry - out);
         }
-        let margin = ROUNDING * size + point.theta() * dual.risk.slack + form.token_weight * slopes;
+        let margin = ROUNDING * size + point.theta() * dual.risk.slack + TOKEN_WEIGHT * slopes;
         #[cfg(test)]
         let margin = margin - PLANTED_FAULT.get() * form.typical.price_unit(1.0);
         let tolerated = TOLERANCE * (leaning(dual, point) + slopes);

@@ -15,6 +15,8 @@ pub(in crate::optimize) struct Cut {
     pub level: f64,
     /// Under a cut variance has this small weight instead of 1, since on the floor it is constant anyway.
     pub theta: f64,
+    /// The price at which the cut gives way; infinite under a hard floor.
+    pub soft_price: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -42,6 +44,8 @@ pub(in crate::optimize) struct Pricing {
     /// Where the price is while the row does not bind, and how far it may go.
     pub rest: f64,
     pub limits: Range,
+    /// The prices at which a soft row gives way, which are then its `limits`.
+    pub soft: Range,
     /// The range of the row's activity.
     pub range: Range,
     /// The sizes typical of the price and of the activity.
@@ -61,7 +65,35 @@ impl Pricing {
 
     /// Whether the price is held back by an elastic cap, so that its row is broken.
     pub fn is_strained(&self, price: f64) -> bool {
-        price != self.rest && (price == self.limits.upper || (price == self.limits.lower && price < 0.0))
+        let is_held_back = price == self.limits.upper || (price == self.limits.lower && price < 0.0);
+        price != self.rest && is_held_back && !self.gives_way_at(price)
+    }
+
+    /// Whether a soft row is paid for rather than kept.
+    pub fn gives_way_at(&self, price: f64) -> bool {
+        price == self.soft.lower || price == self.soft.upper
+    }
+
+    /// What it charges for an activity beyond its range.
+    pub fn penalty(&self, activity: f64) -> f64 {
+        let price = if activity > self.range.upper { self.limits.upper } else { -self.limits.lower };
+        price * self.range.excess(activity)
+    }
+}
+
+/// How far a price may lean on a bound: not at all if that is open, and up to its `soft` price if it has one.
+fn room(bound: f64, soft: f64, hard: f64) -> f64 {
+    match bound.is_finite() {
+        true if soft.is_finite() => soft,
+        true => hard,
+        false => 0.0,
+    }
+}
+
+impl Separable<'_> {
+    /// The price per unit of weight at which an elastic solve breaks a hard row. It outbids every soft limit.
+    pub(in crate::optimize) fn steep_price(&self) -> f64 {
+        (prices::ELASTIC * self.typical.price_unit(1.0)).max(prices::OVER_SOFT * self.typical.dearest_excess)
     }
 }
 
@@ -92,45 +124,67 @@ impl<'a> Dual<'a> {
     /// Below 1 the weight on variance prices the floor.
     pub fn least_theta(&self) -> f64 {
         let balance = self.form.typical.balance();
+        let safe = (prices::LEAST_THETA * balance).clamp(prices::LEAST_THETAS.0, prices::LEAST_THETAS.1);
         match self.cut {
             Some(cut) => cut.theta,
-            None if self.form.floor() > 0.0 && balance > 0.0 => {
-                (prices::LEAST_THETA * balance).clamp(prices::LEAST_THETAS.0, prices::LEAST_THETAS.1)
-            }
+            None if self.form.floor_price() < 1.0 => safe.max(1.0 - self.form.floor_price()),
+            None if self.form.floor() > 0.0 && balance > 0.0 => safe,
             None => 1.0,
         }
     }
 
     /// The pricing of each row, in the sizes that go with this weight on variance.
     pub fn pricings(&self, theta: f64) -> Vec<Pricing> {
-        let (typical, knapsack) = (self.form.typical, self.form.knapsack_row());
+        let typical = self.form.typical;
+        let knapsack = self.form.knapsack_row();
         let price_unit = typical.price_unit(theta);
-        let elastic = |cap: f64| if self.is_elastic { cap } else { f64::INFINITY };
-        // A price can lean only on a side that is closed.
-        let room = |bound: f64, most: f64| if bound.is_finite() { most } else { 0.0 };
         let pricing = |(number, row): (usize, &Row)| {
-            let range = self.aim(number, row);
             if number == VARIANCE {
-                let rest = self.cut.map_or(1.0, |cut| cut.theta);
-                let most = elastic(prices::ELASTIC_THETA * typical.balance().max(1.0));
-                let limits = Range { lower: self.least_theta(), upper: rest + room(range.upper, most) };
-                let activity_unit = typical.variance * typical.weight * typical.weight;
-                return Pricing {
-                    rest,
-                    limits,
-                    range,
-                    price_unit: price_unit * typical.weight / activity_unit,
-                    activity_unit,
-                };
+                return self.pricing_of_variance(row, price_unit);
             }
+            let range = self.aim(number, row);
+            let soft = match self.cut {
+                Some(cut) if number == CUT => Range::within(cut.soft_price),
+                _ => row.soft_prices(),
+            };
             // A count stands for a whole position.
             let size = if row.sum == Sum::Count { typical.weight } else { 1.0 };
             let mild = if Some(number) == knapsack { self.knapsack_charge } else { f64::INFINITY };
-            let most = elastic(prices::ELASTIC * typical.price_unit(1.0)).min(mild) * size;
-            let limits = Range { lower: -room(range.lower, most), upper: room(range.upper, most) };
-            Pricing { rest: 0.0, limits, range, price_unit: price_unit * size, activity_unit: typical.weight / size }
+            let most = self.if_elastic(self.form.steep_price()).min(mild) * size;
+            let limits =
+                Range { lower: -room(range.lower, -soft.lower, most), upper: room(range.upper, soft.upper, most) };
+            Pricing {
+                rest: 0.0,
+                limits,
+                soft,
+                range,
+                price_unit: price_unit * size,
+                activity_unit: typical.weight / size,
+            }
         };
         self.form.rows.iter().enumerate().map(pricing).collect()
+    }
+
+    fn pricing_of_variance(&self, row: &Row, price_unit: f64) -> Pricing {
+        let typical = self.form.typical;
+        let rest = self.cut.map_or(1.0, |cut| cut.theta);
+        let most = self.if_elastic(prices::ELASTIC_THETA * typical.balance().max(1.0));
+        let activity_unit = typical.variance * typical.weight * typical.weight;
+        Pricing {
+            rest,
+            limits: Range {
+                lower: self.least_theta(),
+                upper: rest + room(row.range.upper, row.soft_prices().upper, most),
+            },
+            soft: row.soft_prices().shifted(rest),
+            range: self.range_of(VARIANCE),
+            price_unit: price_unit * typical.weight / activity_unit,
+            activity_unit,
+        }
+    }
+
+    fn if_elastic(&self, cap: f64) -> f64 {
+        if self.is_elastic { cap } else { f64::INFINITY }
     }
 
     /// The range that the row's activity is aimed at.

@@ -8,13 +8,12 @@ use super::term::{Curved, Priced, Term};
 use crate::numeric::kernels::LANES;
 use crate::numeric::lanes::{Lanes, Real};
 use crate::separable::Separable;
-use crate::separable::piece::{Linear, MOST_PIECES};
+use crate::separable::piece::Linear;
 
 /// The cost of a piece that an asset does not have.
 const BARRED: f64 = 1e100;
 /// A share within rounding of 0 or 1 becomes exactly that, so that "decided" can be tested by equality.
 const SHARE_ROUNDING: f64 = 1e-14;
-const MOST_LAYERS: usize = MOST_PIECES - 1;
 
 /// Each asset's k-th allowed piece, not counting out.
 #[derive(Clone, Copy, Default)]
@@ -27,6 +26,7 @@ struct Layer {
     old_weight: Lanes,
     share: Lanes,
     weight: Lanes,
+    cost: Lanes,
 }
 
 #[derive(Clone, Default)]
@@ -39,12 +39,12 @@ pub(super) struct Block {
     out_cost: Lanes,
     old_out_share: Lanes,
     out_share: Lanes,
-    layers: [Layer; MOST_LAYERS],
+    layers: Vec<Layer>,
     depth: usize,
     /// Whether any asset here has more than one piece.
     has_choice: bool,
     /// For each family of rows: each asset's row, and each layer's part in it.
-    families: Vec<([usize; LANES], [Linear<Lanes>; MOST_LAYERS])>,
+    families: Vec<([usize; LANES], Vec<Linear<Lanes>>)>,
 }
 
 /// Sums over blocks.
@@ -63,12 +63,16 @@ impl Block {
         let zero = Lanes::of(0.0);
         (self.term, self.out_cost, self.old_out_share) = (Term::default(), zero, Lanes::of(1.0));
         (self.depth, self.has_choice) = (0, false);
+        self.layers.resize(self.layers.len().max(form.most_pieces), Layer::default());
         // A lane that stays empty keeps stale numbers, which a share of 0 hides.
         for layer in self.layers.iter_mut().take(form.most_pieces) {
             (layer.barred, layer.old_share, layer.step) = (Lanes::of(BARRED), zero, Linear::default());
         }
         self.families.resize_with(form.families(), Default::default);
-        self.families.iter_mut().for_each(|(rows, _)| *rows = [0; LANES]);
+        for (rows, parts) in &mut self.families {
+            *rows = [0; LANES];
+            parts.resize(self.layers.len(), Linear::default());
+        }
         for (lane, mix) in (0..LANES).zip(mixes) {
             self.load(lane, form, mix, prices);
         }
@@ -82,7 +86,7 @@ impl Block {
         self.term.set(lane, &mix.term);
         self.out_cost.0[lane] = if out_share.is_some() { 0.0 } else { BARRED };
         self.old_out_share.0[lane] = out_share.unwrap_or(0.0);
-        for (depth, piece) in (0..MOST_LAYERS).zip(ways_in.iter()) {
+        for (depth, piece) in ways_in.iter().enumerate() {
             let layer = &mut self.layers[depth];
             layer.piece.set(lane, &mix.priced(form, piece, prices));
             layer.barred.0[lane] = 0.0;
@@ -102,7 +106,7 @@ impl Block {
     pub fn unpack(&self, lane: usize, form: &Separable, mix: &mut Mix) {
         let lane = lane % LANES;
         mix.weight = self.weight.0[lane];
-        mix.shares = [0.0; MOST_PIECES];
+        mix.shares.clear();
         mix.shares[0] = self.out_share.0[lane];
         for (layer, piece) in self.layers.iter().zip(form.ways_in(mix.asset, mix.allowed).iter()) {
             mix.shares[piece] = layer.share.0[lane];
@@ -163,24 +167,23 @@ impl Block {
     #[inline(always)]
     pub fn respond(&mut self, at: f64, prices: Curved<Lanes>, softness: f64, totals: &mut Totals) {
         let (zero, half, term) = (Lanes::of(0.0), Lanes::of(0.5), self.term);
-        let mut costs = [zero; MOST_LAYERS];
-        for (layer, cost) in self.layers[..self.depth].iter_mut().zip(&mut costs) {
+        for layer in &mut self.layers[..self.depth] {
             let piece = layer.piece_at(at);
             layer.weight = term.best_weight(&piece, zero - self.pull * layer.old_weight, self.pull, prices);
             let moved = layer.weight - layer.old_weight;
-            *cost = term.cost(&piece, layer.weight, prices) + half * self.pull * moved * moved + layer.barred;
+            layer.cost = term.cost(&piece, layer.weight, prices) + half * self.pull * moved * moved + layer.barred;
         }
         if self.has_choice {
-            totals.cost = totals.cost + Lanes::of(0.5 * softness) * self.share_out(&costs, softness);
+            totals.cost = totals.cost + Lanes::of(0.5 * softness) * self.share_out(softness);
         } else {
             self.out_share = Lanes::of(1.0).exceeds(self.out_cost);
             self.layers[..self.depth].iter_mut().for_each(|layer| layer.share = Lanes::of(1.0).exceeds(layer.barred));
         }
         self.weight = zero;
-        for (layer, &cost) in self.layers[..self.depth].iter().zip(&costs) {
+        for layer in &self.layers[..self.depth] {
             let (share, own) = (layer.share, term.activity(layer.weight));
             self.weight = self.weight + share * layer.weight;
-            totals.cost = totals.cost + share * cost;
+            totals.cost = totals.cost + share * layer.cost;
             totals.slope = totals.slope + share * (layer.step.constant + layer.step.slope * layer.weight);
             totals.curved.variance = totals.curved.variance + share * own.variance;
             totals.curved.turnover = totals.curved.turnover + share * own.turnover;
@@ -189,14 +192,14 @@ impl Block {
 
     /// Projects `z₀ − cost/softness` on the simplex, and gives the squared distance of the new shares from the old.
     #[inline(always)]
-    fn share_out(&mut self, costs: &[Lanes; MOST_LAYERS], softness: f64) -> Lanes {
+    fn share_out(&mut self, softness: f64) -> Lanes {
         let (one, hardness, layers) = (Lanes::of(1.0), Lanes::of(1.0 / softness), &mut self.layers[..self.depth]);
         // Costs are taken from the least, which keeps the best piece's share free of their rounding.
-        let least = costs[..layers.len()].iter().fold(self.out_cost, |least, &cost| least.at_most(cost));
+        let least = layers.iter().fold(self.out_cost, |least, layer| least.at_most(layer.cost));
         let out = self.old_out_share - (self.out_cost - least) * hardness;
         let mut level = out;
-        for (layer, &cost) in layers.iter_mut().zip(costs) {
-            layer.share = layer.old_share - (cost - least) * hardness;
+        for layer in layers.iter_mut() {
+            layer.share = layer.old_share - (layer.cost - least) * hardness;
             level = level.at_least(layer.share);
         }
         // Michelot's algorithm: each round lifts the level to where the shares above it sum to 1.

@@ -16,10 +16,11 @@ mod lanes;
 mod line_search;
 mod newton;
 mod passes;
+mod per_piece;
 pub(super) mod point;
 pub(super) mod term;
 mod woodbury;
 
 pub(super) use self::lagrangian::{Cut, Dual};
-pub(super) use self::passes::Outcome;
+pub(super) use self::passes::Maximum;
 pub(super) use self::point::{Mix, Point};

@@ -107,7 +107,7 @@ vectorised!(
             value = found.value;
             steps += 1;
         };
-        pass.dual.interrupt.spend((steps + 1) * (pass.live.len() + newton::ASSETS_PER_STEP) + point.mixes.len());
+        pass.dual.interrupt.spend(steps, (steps + 1) * (pass.live.len() + newton::ASSETS_PER_STEP) + point.mixes.len());
         for (k, &place) in pass.live.iter().enumerate() {
             space.blocks[k / LANES].unpack(k, pass.dual.form, &mut point.mixes[place]);
         }
@@ -344,8 +344,8 @@ mod tests {
     use super::*;
     use crate::numeric::deadline::Interrupt;
     use crate::numeric::random::Rng;
-    use crate::optimize::proofs::cases::index_fund;
     use crate::optimize::risk::RiskView;
+    use crate::optimize::tests::cases::index_fund;
     use crate::separable::Separable;
 
     /// Along random directions, the gradient must predict the change of the value, and the Hessian that of the slope.

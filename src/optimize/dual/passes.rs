@@ -8,7 +8,7 @@ use crate::optimize::settings::{passes, working_set};
 use crate::separable::Separable;
 
 #[derive(Debug, Clone, Copy)]
-pub(in crate::optimize) struct Outcome {
+pub(in crate::optimize) struct Maximum {
     /// The bound at the best prices seen. It is above the form's ceiling only if that proves the problem impossible.
     pub bound: f64,
     /// The bound at the final prices, which reduced costs are added to.
@@ -19,7 +19,7 @@ pub(in crate::optimize) struct Outcome {
 
 impl Dual<'_> {
     /// Moves `point` to the maximum, from wherever it is.
-    pub fn maximise(&self, point: &mut Point) -> Outcome {
+    pub fn maximise(&self, point: &mut Point) -> Maximum {
         self.adopt(point);
         let (typical, accuracy, needed) = (self.form.typical, self.precision.accuracy, self.final_residual());
         let mut smoothing = self.precision.smoothing;
@@ -51,7 +51,7 @@ impl Dual<'_> {
             if has_converged || is_cut_off || is_stuck || self.interrupt.is_due() {
                 let is_strained =
                     pricings.iter().zip(&point.prices).any(|(pricing, &price)| pricing.is_strained(price));
-                return Outcome {
+                return Maximum {
                     bound: if is_cut_off { bound } else { bound.min(self.form.extremes.ceiling) },
                     final_bound: seen.bound,
                     keeps_rows: residual <= needed.max(passes::NEARLY_FEASIBLE) && !is_strained && !is_cut_off,

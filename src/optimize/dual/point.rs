@@ -1,12 +1,13 @@
 //! A point of the dual: prices, and each asset's answer to them.
 
+use super::per_piece::PerPiece;
 use super::term::{Curved, Priced, Term};
 use crate::numeric::lanes::Real;
 use crate::numeric::stats::quantile;
 use crate::optimize::risk::RiskView;
 use crate::optimize::settings::{prices, rounding};
 use crate::separable::Separable;
-use crate::separable::piece::{MOST_PIECES, Pieces};
+use crate::separable::piece::Pieces;
 use crate::separable::row::{BUDGET, Sum, VARIANCE};
 
 /// An asset in the relaxation: a share of each piece, and a weight within each.
@@ -17,8 +18,8 @@ pub(in crate::optimize) struct Mix {
     pub term: Term,
     /// What a unit of weight costs in the linear rows and the factors, at the prices of the last exact bound.
     pub price: f64,
-    pub shares: [f64; MOST_PIECES],
-    pub weights: [f64; MOST_PIECES],
+    pub shares: PerPiece,
+    pub weights: PerPiece,
     /// The mean weight.
     pub weight: f64,
 }
@@ -28,8 +29,8 @@ impl Mix {
     pub fn new(form: &Separable, asset: usize, allowed: Pieces, weight: f64) -> Self {
         let term = Term::of(&form.assets[asset]);
         let mut mix = Self { asset, allowed, term, ..Self::default() };
-        for (piece, own) in form.pieces(asset).iter().zip(&mut mix.weights) {
-            *own = weight.at_least(piece.range.lower).at_most(piece.range.upper);
+        for (number, piece) in form.pieces(asset).iter().enumerate() {
+            mix.weights[number] = weight.at_least(piece.range.lower).at_most(piece.range.upper);
         }
         let nearest = form.nearest_piece(asset, allowed, weight);
         mix.shares[nearest] = 1.0;
@@ -42,7 +43,7 @@ impl Mix {
     pub fn out(form: &Separable, asset: usize, allowed: Pieces) -> Self {
         let term = Term::of(&form.assets[asset]);
         let mut mix = Self { asset, allowed, term, ..Self::default() };
-        mix.weights.iter_mut().zip(form.pieces(asset)).for_each(|(weight, piece)| *weight = piece.range.lower);
+        form.pieces(asset).iter().enumerate().for_each(|(number, piece)| mix.weights[number] = piece.range.lower);
         mix.shares[0] = 1.0;
         mix
     }
@@ -74,9 +75,7 @@ impl Mix {
     /// The allowed pieces that have a share.
     #[inline(always)]
     pub fn mixed(&self) -> Pieces {
-        let bits =
-            self.shares.iter().enumerate().fold(0, |bits, (piece, &share)| bits | u8::from(share > 0.0) << piece);
-        self.allowed.and(Pieces::from_bits(bits))
+        self.shares.positive(self.allowed)
     }
 
     /// The piece with the largest share among `among`.
@@ -93,12 +92,14 @@ impl Mix {
     /// How far the mix is from any single piece, in units of weight.
     pub fn indecision(&self, form: &Separable) -> f64 {
         let main = self.likeliest(self.allowed);
-        let apart = |piece: usize| {
-            let counts = form.counts_apart(self.asset, piece, main);
-            (self.weights[piece] - self.weights[main]).abs()
-                + rounding::WEIGHT_OF_A_COUNT * form.typical.weight * counts
-        };
-        self.allowed.iter().map(|piece| self.shares[piece] * apart(piece)).sum()
+        self.mixed().iter().map(|piece| self.shares[piece] * self.distance(form, piece, main)).sum()
+    }
+
+    /// Between two of its pieces, at their weights.
+    pub fn distance(&self, form: &Separable, first: usize, second: usize) -> f64 {
+        let of_counts =
+            rounding::WEIGHT_OF_A_COUNT * form.typical.weight * form.counts_apart(self.asset, first, second);
+        form.weights_apart(self.asset, (first, self.weights[first]), (second, self.weights[second])) + of_counts
     }
 }
 
@@ -117,9 +118,7 @@ impl Point {
         let mut row_prices = vec![0.0; form.rows.len()];
         let (low, high) = prices::FIRST_THETAS;
         row_prices[VARIANCE] = (high * form.typical.balance()).min((low * form.typical.balance()).max(1.0));
-        let worth = |asset: usize| {
-            -form.pieces(asset).last().map_or(0.0, |piece| piece.cost.slope) - 0.5 * form.assets[asset].charge
-        };
+        let worth = |asset: usize| -form.assets[asset].slope - 0.5 * form.assets[asset].charge;
         let worths: Vec<f64> = (0..form.size()).map(worth).collect();
         row_prices[BUDGET] = quantile(&worths, 1.0 - form.typical.gross / (form.typical.weight * form.size() as f64));
         if form.has_shorts {
@@ -156,7 +155,8 @@ impl Point {
         costs
     }
 
-    /// Once every asset has one piece, counts are constants, and their prices say nothing.
+    /// Once every asset has one piece, counts are constants, and their prices say nothing. A soft count that is passed
+    /// gets its price back in the first step.
     pub fn forget_prices_of_counts(&mut self, form: &Separable) {
         for (price, _) in self.prices.iter_mut().zip(&form.rows).filter(|(_, row)| row.sum == Sum::Count) {
             *price = 0.0;

@@ -82,3 +82,49 @@ impl Woodbury {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::deadline::Interrupt;
+    use crate::numeric::random::Rng;
+    use crate::optimize::dual::Dual;
+    use crate::optimize::dual::term::Curved;
+    use crate::optimize::root::Root;
+    use crate::optimize::tests::cases::index_fund;
+    use crate::separable::Separable;
+    use crate::separable::row::BUDGET;
+
+    #[test]
+    fn the_step_solves_the_equations_of_the_whole_matrix() {
+        let problem = index_fund(2, "lambda = 0.1");
+        let form = Separable::compile(&problem);
+        let root = Root::solve(&form, Interrupt::default()).unwrap();
+        let dual = Dual::new(&form, &root.risk, Interrupt::default());
+        let factors = root.risk.model.factors;
+        let size = factors + 2;
+        let mut hessian = Hessian::default();
+        hessian.places = vec![NOWHERE; form.rows.len()];
+        hessian.places[VARIANCE] = factors;
+        hessian.places[BUDGET] = factors + 1;
+        hessian.begin(size);
+        root.point.mixes.iter().for_each(|mix| hessian.add(&dual, mix, Curved::prices(&root.point.prices), 0.0, 0.01));
+        let mut rng = Rng::new(1);
+        let gradient: Vec<f64> = (0..size).map(|_| rng.normal()).collect();
+
+        let mut step = gradient.clone();
+        let mut woodbury = Woodbury::default();
+        let mut schur = Triangle::default();
+        woodbury.eliminate(&hessian, &root.point, factors, &mut step, &mut schur);
+        schur.factor(2);
+        schur.forward(&mut step[factors..], 2);
+        schur.backward(&mut step[factors..], 2);
+        woodbury.complete(&hessian, &root.point, factors, &mut step);
+
+        hessian.finish(&dual, &root.point);
+        for (row, wanted) in gradient.iter().enumerate() {
+            let product: f64 = (0..size).map(|column| hessian.matrix.get(row, column) * step[column]).sum();
+            assert!((product - wanted).abs() < 1e-6, "row {row}: {product} against {wanted}");
+        }
+    }
+}

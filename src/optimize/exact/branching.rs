@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::model::range::Range;
 use crate::numeric::kernels::add_scaled;
 use crate::optimize::dual::{Dual, Mix, Point};
-use crate::optimize::settings::{rounding, tree};
+use crate::optimize::settings::tree;
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
 use crate::separable::row::Sum;
@@ -37,9 +37,7 @@ impl Branch {
         };
         let first = mix.allowed.iter().skip(1).min_by(|a, b| evenness(b).total_cmp(&evenness(a)))?;
         let (low, high) = (mix.allowed.and(Pieces::first(first)), mix.allowed.without(Pieces::first(first)));
-        let (from, to) = (mix.likeliest(low), mix.likeliest(high));
-        let counted = rounding::WEIGHT_OF_A_COUNT * form.typical.weight * form.counts_apart(mix.asset, from, to);
-        let apart = (mix.weights[from] - mix.weights[to]).abs() + counted;
+        let apart = mix.distance(form, mix.likeliest(low), mix.likeliest(high));
         Some(Self {
             subject: Subject::Asset { asset: mix.asset, first },
             level: 0.0,
@@ -57,7 +55,8 @@ impl Branch {
             }
         }
         let is_fractional = |&row: &usize| {
-            form.rows[row].sum == Sum::Count && (levels[row] - levels[row].round()).abs() > tree::LEAST_FRACTION
+            let is_a_hard_count = form.rows[row].sum == Sum::Count && !form.rows[row].is_soft();
+            is_a_hard_count && (levels[row] - levels[row].round()).abs() > tree::LEAST_FRACTION
         };
         let of_row = |row: usize| {
             let part = |mix: &Mix, piece| {

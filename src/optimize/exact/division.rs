@@ -1,7 +1,7 @@
 //! Where to divide a region on the floor.
 
 use crate::model::range::Range;
-use crate::optimize::linear::floor::{Floor, Region, Relaxed};
+use crate::optimize::linear::floor::{Choices, Floor, Region, Relaxed};
 use crate::optimize::linear::simplex::Solution;
 use crate::optimize::settings::spatial;
 use crate::separable::Separable;
@@ -56,21 +56,51 @@ impl Division {
             errors.push((price * floor.curvature(asset) * spread, Self::Weight { asset: choices.asset, at }));
             if relaxed.pieces[basic.corner] != relaxed.pieces[key] {
                 let nearest = form.nearest_piece(asset, choices.allowed, position);
-                let truth = floor.corner(asset, nearest, position);
-                let gain = |k: usize| {
-                    let row = usize::from(programme.variables[variable].bent_rows[k]);
-                    (solution.prices[row] * (truth.bent[k] - solution.mean(variable, |corner| corners[corner].bent[k])))
-                        .abs()
+                let mispriced = |(place, (row, truth)): (usize, (usize, f64))| {
+                    let mean = solution.mean(variable, |corner| programme.own_entry(corner, place));
+                    (solution.prices[row] * (truth - mean)).abs()
+                };
+                let of_rows: f64 = floor.own_entries(asset, nearest, position).enumerate().skip(1).map(mispriced).sum();
+                let of_curves = if form.costs.is_empty() {
+                    0.0
+                } else {
+                    (floor.cost(asset, nearest, position) - solution.mean(variable, |corner| corners[corner].cost))
+                        .max(0.0)
                 };
                 let between = form.pieces(asset)[nearest].range.excess(position) / form.typical.weight;
-                let error =
-                    (1..truth.bent.len()).map(gain).sum::<f64>() + spatial::BETWEEN_PIECES * between * programme.unit;
+                let error = of_rows + of_curves + spatial::BETWEEN_PIECES * between * programme.unit;
                 let first = usize::from(relaxed.pieces[basic.corner].min(relaxed.pieces[key])) + 1;
                 errors.push((error, Self::Pieces { asset: choices.asset, first }));
             }
         }
+        if form.has_impact {
+            errors.extend(Self::of_impact(form, floor, region, relaxed, solution));
+        }
         let worst = errors.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
         worst.filter(|(error, _)| *error > spatial::LEAST_ERROR * programme.unit).map(|(_, division)| division)
+    }
+
+    /// An asset that rests where two tangents meet pays less than its impact. Dividing there makes it pay in full.
+    fn of_impact(
+        form: &Separable,
+        floor: &Floor,
+        region: &Region,
+        relaxed: &Relaxed,
+        solution: &Solution,
+    ) -> Vec<(f64, Self)> {
+        let corners = &relaxed.programme.corners;
+        let error = |(variable, choices): (usize, &Choices)| {
+            let asset = choices.asset as usize;
+            let at = solution.mean(variable, |corner| corners[corner].at);
+            let truth = floor.cost(asset, form.nearest_piece(asset, choices.allowed, at), at);
+            let unpaid = truth - solution.mean(variable, |corner| corners[corner].cost);
+            (choices.range.slack(at) > 0.0).then_some((unpaid, Self::Weight { asset: choices.asset, at }))
+        };
+        let is_in_one_piece = |(variable, _): &(usize, &Choices)| {
+            let key = relaxed.pieces[solution.keys[*variable]];
+            solution.shares.iter().all(|(basic, _)| basic.variable != *variable || relaxed.pieces[basic.corner] == key)
+        };
+        region.assets.iter().enumerate().filter(is_in_one_piece).filter_map(error).collect()
     }
 
     /// The sides of a region, which may have shrunk since the division was chosen.

@@ -4,20 +4,17 @@ use std::sync::Arc;
 
 use super::branching::{Branch, Pseudocosts, Subject, score};
 use super::node::Node;
+use super::tree::Opened;
 use crate::model::range::Range;
-use crate::optimize::dual::{Dual, Outcome, Point};
+use crate::optimize::dual::{Dual, Maximum, Point};
 use crate::optimize::search::incumbent::{Incumbent, Search};
 use crate::optimize::search::rounding::{dive, round, undecided};
 use crate::optimize::search::tabu::Tabu;
 use crate::optimize::settings::{Precision, tree};
 use crate::separable::piece::{MOST_PIECES, Pieces};
 
-/// What opening a node has found.
-pub(super) struct Findings {
-    /// The higher bound first.
-    pub children: Vec<Node>,
-    /// The lowest bound of what was set aside.
-    pub closed: f64,
+#[derive(Default)]
+pub(super) struct Lesson {
     pub rises: Vec<(Branch, [f64; 2])>,
     pub best: Option<Arc<Incumbent>>,
 }
@@ -26,30 +23,31 @@ pub(super) struct Findings {
 pub(super) struct Solved {
     pub point: Point,
     pub narrowed: Vec<(usize, Range)>,
-    pub outcome: Outcome,
+    pub maximum: Maximum,
 }
 
 pub(super) struct Expansion<'a> {
     search: Search<'a>,
     /// A node with a bound above this is not worth opening.
     cutoff: f64,
-    findings: Findings,
+    opened: Opened<Node, Lesson>,
 }
 
 impl<'a> Expansion<'a> {
     pub fn new(search: Search<'a>, cutoff: f64) -> Self {
-        let findings = Findings { children: Vec::new(), closed: f64::INFINITY, rises: Vec::new(), best: None };
-        Self { search, cutoff, findings }
+        Self { search, cutoff, opened: Opened::default() }
     }
 
-    pub fn finish(mut self) -> Findings {
-        self.findings.children.sort_by(|a, b| b.bound.total_cmp(&a.bound));
-        Findings { best: self.search.best, ..self.findings }
+    pub fn finish(mut self) -> Opened<Node, Lesson> {
+        self.opened.children.sort_by(|a, b| b.bound.total_cmp(&a.bound));
+        self.opened.lesson.best = self.search.best;
+        self.opened
     }
 
     /// `number` counts the nodes opened before this one.
     pub fn open(&mut self, node: &Node, pseudocosts: &Pseudocosts, number: usize) {
-        let (form, point) = (self.search.form, node.unpack(self.search.form));
+        let form = self.search.form;
+        let point = node.unpack(form);
         let mut branches = Branch::all(form, &point, &undecided(form, &point));
         if branches.is_empty() {
             // The solve failed, or it understates risk. Any open choice will do, and that of the largest weight best.
@@ -59,14 +57,14 @@ impl<'a> Expansion<'a> {
         }
         let Some(sides) = self.best_division(node, &point, branches, pseudocosts, number) else {
             // Reduced costs have left one support.
-            let outcome = Outcome { bound: node.bound, final_bound: node.bound, keeps_rows: false };
-            return self.keep(Solved { point, narrowed: node.narrowed.clone(), outcome });
+            let maximum = Maximum { bound: node.bound, final_bound: node.bound, keeps_rows: false };
+            return self.keep(Solved { point, narrowed: node.narrowed.clone(), maximum });
         };
         let lower_side =
-            usize::from(matches!(&sides, [Some(low), Some(high)] if high.outcome.bound < low.outcome.bound));
+            usize::from(matches!(&sides, [Some(low), Some(high)] if high.maximum.bound < low.maximum.bound));
         for (side, solved) in sides.into_iter().enumerate() {
             let Some(solved) = solved else { continue };
-            if side == lower_side && solved.outcome.bound <= self.cutoff {
+            if side == lower_side && solved.maximum.bound <= self.cutoff {
                 self.look_for_a_portfolio(&solved, number);
             }
             self.keep(solved);
@@ -74,7 +72,7 @@ impl<'a> Expansion<'a> {
     }
 
     fn close(&mut self, bound: f64) {
-        self.findings.closed = self.findings.closed.min(bound);
+        self.opened.closed = self.opened.closed.min(bound);
     }
 
     /// Ranks the branches by their records, and tries those whose records are short. A side that is empty is none.
@@ -100,10 +98,10 @@ impl<'a> Expansion<'a> {
             let sides = [0, 1].map(|side| self.solve_side(node, point, branch, side));
             let rises = sides
                 .each_ref()
-                .map(|side| side.as_ref().map_or(gap, |side| (side.outcome.bound - node.bound).min(gap)));
+                .map(|side| side.as_ref().map_or(gap, |side| (side.maximum.bound - node.bound).min(gap)));
             let closes_a_side =
-                sides.iter().any(|side| side.as_ref().is_none_or(|side| side.outcome.bound > self.cutoff));
-            self.findings.rises.push((*branch, rises));
+                sides.iter().any(|side| side.as_ref().is_none_or(|side| side.maximum.bound > self.cutoff));
+            self.opened.lesson.rises.push((*branch, rises));
             if closes_a_side {
                 return Some(sides);
             }
@@ -115,7 +113,9 @@ impl<'a> Expansion<'a> {
     }
 
     fn solve_side(&self, node: &Node, point: &Point, branch: &Branch, side: usize) -> Option<Solved> {
-        let (mut point, mut narrowed, dual) = (point.clone(), node.narrowed.clone(), self.search.dual());
+        let mut point = point.clone();
+        let mut narrowed = node.narrowed.clone();
+        let dual = self.search.dual();
         if !branch.apply(side, &Dual { narrowed: &node.narrowed, ..dual }, &mut point, &mut narrowed) {
             return None;
         }
@@ -123,19 +123,20 @@ impl<'a> Expansion<'a> {
         let accuracy =
             (tree::SHARE_OF_THE_DISTANCE * distance).clamp(Precision::ROOT.accuracy, Precision::NODE.accuracy);
         let dual = Dual { cutoff: self.cutoff, narrowed: &narrowed, ..dual };
-        let mut outcome = dual.at(Precision { accuracy, ..Precision::NODE }).maximise(&mut point);
-        if outcome.bound <= self.cutoff && undecided(dual.form, &point).is_empty() {
-            outcome = dual.at(Precision::LEAF).maximise(&mut point);
+        let mut maximum = dual.at(Precision { accuracy, ..Precision::NODE }).maximise(&mut point);
+        if maximum.bound <= self.cutoff && undecided(dual.form, &point).is_empty() {
+            maximum = dual.at(Precision::LEAF).maximise(&mut point);
         }
         #[cfg(test)]
-        crate::optimize::proofs::claim(dual.form, &point, &narrowed, outcome.bound);
-        outcome.bound = outcome.bound.max(node.bound);
-        Some(Solved { point, narrowed, outcome })
+        crate::optimize::tests::claim(dual.form, &point, &narrowed, maximum.bound);
+        maximum.bound = maximum.bound.max(node.bound);
+        Some(Solved { point, narrowed, maximum })
     }
 
     /// Rounds now and then, and more seldom dives and descends from there.
     fn look_for_a_portfolio(&mut self, solved: &Solved, number: usize) {
-        let (form, search) = (self.search.form, &mut self.search);
+        let form = self.search.form;
+        let search = &mut self.search;
         let between_dives = (number / tree::NODES_PER_NODE_BETWEEN_DIVES).next_power_of_two();
         if (number + 1).is_multiple_of(between_dives.clamp(tree::DIVING_EVERY.0, tree::DIVING_EVERY.1)) {
             let mut point = solved.point.clone();
@@ -151,10 +152,11 @@ impl<'a> Expansion<'a> {
     }
 
     /// Closes a solved node, or adds it to the children.
-    pub fn keep(&mut self, Solved { mut point, narrowed, outcome }: Solved) {
-        let (form, search) = (self.search.form, &mut self.search);
-        if outcome.bound > self.cutoff {
-            return self.close(outcome.bound);
+    pub fn keep(&mut self, Solved { mut point, narrowed, maximum }: Solved) {
+        let form = self.search.form;
+        let search = &mut self.search;
+        if maximum.bound > self.cutoff {
+            return self.close(maximum.bound);
         }
         if undecided(form, &point).is_empty() {
             let leaf = search.settle(search.dual(), &round(form, &point), &point);
@@ -163,37 +165,35 @@ impl<'a> Expansion<'a> {
             let is_full = forced().count() as f64 >= form.names.upper && forced().all(|mix| mix.allowed.is_single());
             if is_full || point.mixes.iter().all(|mix| mix.allowed.is_single()) {
                 // One support is left, and that was solved under the true risk.
-                let bound = outcome.bound.max(leaf.bound);
+                let bound = maximum.bound.max(leaf.bound);
                 #[cfg(test)]
-                crate::optimize::proofs::claim(form, &point, &narrowed, bound);
+                crate::optimize::tests::claim(form, &point, &narrowed, bound);
                 return self.close(bound);
             }
-            if outcome.keeps_rows && search.risk.is_exact() {
-                return self.close(outcome.bound);
+            if maximum.keeps_rows && search.risk.is_exact() {
+                return self.close(maximum.bound);
             }
         }
         if self.search.best.is_some() {
-            self.rule_out(&mut point, &narrowed, outcome.final_bound);
+            self.rule_out(&mut point, &narrowed, maximum.final_bound);
         }
-        self.findings.children.push(Node::pack(form, &point, outcome.bound, narrowed));
+        self.opened.children.push(Node::pack(form, &point, maximum.bound, narrowed));
     }
 
     /// Forcing an asset into a piece raises the bound at the node's prices by that piece's reduced cost.
     #[cfg_attr(not(test), expect(unused_variables))]
     fn rule_out(&mut self, point: &mut Point, narrowed: &[(usize, Range)], bound: f64) {
         let form = self.search.form;
+        let mut costs = [0.0; MOST_PIECES];
         for place in 0..point.mixes.len() {
             let mix = &point.mixes[place];
-            let costs: [f64; MOST_PIECES] = std::array::from_fn(|piece| match mix.allowed.contains(piece) {
-                true => mix.least_cost(form, piece, &point.prices),
-                false => f64::INFINITY,
-            });
-            let least = costs.into_iter().fold(f64::INFINITY, f64::min);
+            mix.allowed.iter().for_each(|piece| costs[piece] = mix.least_cost(form, piece, &point.prices));
+            let least = mix.allowed.iter().map(|piece| costs[piece]).fold(f64::INFINITY, f64::min);
             let ruled_out =
                 mix.allowed.filter(|piece| costs[piece] > least && bound + costs[piece] - least > self.cutoff);
             for piece in ruled_out.iter() {
                 #[cfg(test)]
-                crate::optimize::proofs::claim_for_piece(
+                crate::optimize::tests::claim_for_piece(
                     form,
                     point,
                     narrowed,

@@ -1,6 +1,6 @@
 //! A solved node, packed small while it waits.
 
-use super::frontier::Bounded;
+use super::tree::Bounded;
 use crate::model::range::Range;
 use crate::optimize::dual::{Mix, Point};
 use crate::separable::Separable;
@@ -15,13 +15,14 @@ struct Share {
     weight: f32,
 }
 
-pub(super) struct Node {
+pub(in crate::optimize) struct Node {
     pub bound: f64,
     /// The counts that have been branched on.
     pub narrowed: Vec<(usize, Range)>,
     /// The prices of the rows, and then of the factors.
     prices: Box<[f32]>,
-    /// The assets that are wholly out but may still come in, each above the eight bits of its pieces.
+    /// The assets that are wholly out but may still come in, each above the eight bits of its pieces. One with more pieces
+    /// than that has a share instead.
     waiting: Box<[u32]>,
     shares: Box<[Share]>,
 }
@@ -40,11 +41,12 @@ impl Bounded for Node {
 
 impl Node {
     pub fn pack(form: &Separable, point: &Point, bound: f64, narrowed: Vec<(usize, Range)>) -> Self {
-        let (mut waiting, mut shares) = (Vec::new(), Vec::new());
+        let mut waiting = Vec::new();
+        let mut shares = Vec::new();
         for mix in &point.mixes {
             let (asset, allowed) = (mix.asset as u32, mix.allowed);
-            if mix.out_share(form) == Some(1.0) {
-                waiting.push(asset << u8::BITS | u32::from(allowed.bits()));
+            if let (Some(1.0), Ok(bits)) = (mix.out_share(form), u8::try_from(allowed.bits())) {
+                waiting.push(asset << u8::BITS | u32::from(bits));
                 continue;
             }
             let share = |piece: usize| Share {
@@ -63,7 +65,8 @@ impl Node {
 
     pub fn unpack(&self, form: &Separable) -> Point {
         let mut mixes = Vec::with_capacity(self.waiting.len() + self.shares.len());
-        let waiting_mix = |&bits: &u32| Mix::out(form, (bits >> u8::BITS) as usize, Pieces::from_bits(bits as u8));
+        let waiting_mix =
+            |&bits: &u32| Mix::out(form, (bits >> u8::BITS) as usize, Pieces::from_bits((bits as u8).into()));
         let mut waiting = self.waiting.iter().map(waiting_mix).peekable();
         for shares in self.shares.chunk_by(|a, b| a.asset == b.asset) {
             let asset = shares[0].asset as usize;

@@ -2,7 +2,7 @@
 
 use crate::model::range::Range;
 use crate::optimize::linear::floor::{Floor, Region, Relaxed};
-use crate::optimize::linear::programme::Programme;
+use crate::optimize::linear::programme::{Corner, Programme};
 use crate::optimize::linear::simplex::{Solution, solve};
 use crate::optimize::settings::spatial;
 use crate::separable::Separable;
@@ -101,8 +101,10 @@ pub(super) fn pull_in(
     }
     let reward = spatial::TILT * (cutoff - solution.bound) / distance;
     let mut tilted = programme.clone();
-    tilted.corners[ends.clone()].copy_from_slice(&Floor::ends_of_an_exposure(*range));
-    tilted.corners[ends].iter_mut().for_each(|corner| corner.cost = -reward * sign * corner.at);
+    for (corner, at) in ends.zip([range.lower, range.upper]) {
+        tilted.corners[corner] = Corner { at, cost: -reward * sign * at };
+        tilted.own[0].entries[corner][0] = at * at;
+    }
     let bound = solve(&tilted, &solution.prices, cutoff - reward * sign * near).bound;
     let most = ((cutoff - bound) / reward).min(sign * far);
     if sign > 0.0 { range.upper = most } else { range.lower = -most }

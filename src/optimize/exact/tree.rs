@@ -1,74 +1,141 @@
-//! Branch and bound on the assets and counts that the relaxation leaves undecided.
+//! The one branch and bound. What a node is, how it is bounded and how it is divided is up to a kind of [`Branching`].
 
-use super::branching::Pseudocosts;
-use super::expansion::{Expansion, Findings, Solved};
-use super::frontier::Frontier;
-use super::node::Node;
-use crate::optimize::root::Root;
-use crate::optimize::search::incumbent::Search;
+pub(in crate::optimize) use super::queue::Bounded;
+use super::queue::Queue;
+use crate::numeric::deadline::Interrupt;
 use crate::optimize::settings::tree;
 use crate::optimize::workers::Workers;
 
-pub(in crate::optimize) struct Tree {
-    frontier: Frontier<Node>,
-    pseudocosts: Pseudocosts,
+/// Which open node comes next.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(in crate::optimize) enum Order {
+    /// That raises the bound fastest.
+    LowestBound,
+    /// The last child, and now and then the lowest bound. That finds a first portfolio.
+    Plunging,
+    /// Always the last child, one at a time. That suits a small tree whose bound nobody asks for.
+    DepthFirst,
 }
 
-impl Tree {
-    /// `search` has the root's view of risk, here and in every later call.
-    pub fn new(search: &mut Search, root: &Root, gap: f64) -> Self {
-        let mut tree = Self { frontier: Frontier::new(), pseudocosts: Pseudocosts::default() };
-        let mut expansion = Expansion::new(search.clone(), search.cutoff(gap));
-        expansion.keep(Solved { point: root.point.clone(), narrowed: Vec::new(), outcome: root.outcome });
-        tree.absorb(search, expansion.finish());
+/// What opening a node has found. The children and what is closed cover the node.
+pub(in crate::optimize) struct Opened<Node, Lesson> {
+    /// The one to go on from comes last.
+    pub children: Vec<Node>,
+    /// The lowest bound of what was set aside; infinite if nothing was, or nothing there is feasible.
+    pub closed: f64,
+    pub lesson: Lesson,
+}
+
+impl<Node, Lesson: Default> Default for Opened<Node, Lesson> {
+    fn default() -> Self {
+        Self { children: Vec::new(), closed: f64::INFINITY, lesson: Lesson::default() }
+    }
+}
+
+pub(in crate::optimize) trait Branching: Sync {
+    type Node: Bounded + Send;
+    /// What a node teaches later ones, such as a portfolio.
+    type Lesson: Send;
+
+    /// A node with a bound above this is not worth opening.
+    fn cutoff(&self) -> f64;
+
+    fn order(&self) -> Order {
+        Order::LowestBound
+    }
+
+    /// `number` counts the nodes before this one. The nodes of a wave are opened side by side.
+    fn open(&self, node: Self::Node, number: usize) -> Opened<Self::Node, Self::Lesson>;
+
+    /// Lessons come in a fixed order, so the outcome is the same on any number of threads.
+    fn learn(&mut self, lesson: Self::Lesson);
+}
+
+pub(in crate::optimize) struct Tree<Node> {
+    queue: Queue<Node>,
+}
+
+impl<Node: Bounded + Send> Tree<Node> {
+    pub fn new() -> Self {
+        Self { queue: Queue::new() }
+    }
+
+    pub fn with_root(root: Node) -> Self {
+        let mut tree = Self::new();
+        tree.queue.push(root);
         tree
     }
 
     /// No feasible portfolio has a lower objective.
     pub fn bound(&self) -> f64 {
-        self.frontier.bound()
+        self.queue.bound()
     }
 
+    /// How many have been opened.
     pub fn nodes(&self) -> usize {
-        self.frontier.taken
-    }
-
-    /// Whether more nodes could still raise the bound, or, with no portfolio yet, find one.
-    pub fn is_useful(&self, search: &Search) -> bool {
-        self.frontier.can_rise() || (search.best.is_none() && !self.frontier.is_empty())
+        self.queue.taken
     }
 
     /// How many nodes are still worth opening.
-    pub fn open_nodes(&self, search: &Search, gap: f64) -> usize {
-        self.frontier.open_below(search.cutoff(gap))
+    pub fn open_below(&self, cutoff: f64) -> usize {
+        self.queue.open_below(cutoff)
     }
 
-    /// Opens up to `count` nodes. A node within `gap` of the best portfolio is not worth opening.
-    pub fn grow(&mut self, search: &mut Search, count: usize, gap: f64, workers: Workers) {
-        let last = self.frontier.taken + count;
-        while self.frontier.taken < last && self.is_useful(search) && !search.interrupt.is_due() {
-            let (first, cutoff) = (self.frontier.taken, search.cutoff(gap));
-            let wave = self.frontier.wave(last - first, cutoff);
+    /// Notes that something with this bound was set aside.
+    pub fn close(&mut self, bound: f64) {
+        self.queue.close(bound);
+    }
+
+    /// Whether more nodes could still raise the bound or, in a search for depth, find a portfolio.
+    pub fn is_useful(&self, order: Order) -> bool {
+        self.queue.can_rise() || (order != Order::LowestBound && !self.queue.is_empty())
+    }
+
+    /// Opens up to `count` nodes.
+    pub fn grow<B: Branching<Node = Node>>(
+        &mut self,
+        kind: &mut B,
+        count: usize,
+        workers: Workers,
+        interrupt: Interrupt,
+    ) {
+        let last = self.nodes().saturating_add(count);
+        while self.nodes() < last && self.is_useful(kind.order()) && !interrupt.is_due() {
+            let first = self.nodes();
+            let most = if kind.order() == Order::DepthFirst { 1 } else { last - first };
+            let wave = self.queue.wave(most, kind.cutoff());
+            interrupt.count_nodes(wave.len());
             let open = |(number, node): (usize, Node)| {
-                let mut expansion = Expansion::new(search.clone(), cutoff);
-                expansion.open(&node, &self.pseudocosts, number);
-                expansion.finish()
+                let parent = node.bound();
+                let opened = kind.open(node, number);
+                assert_invariants(parent, &opened);
+                opened
             };
-            // In reverse, so that a depth-first search goes on from the first node of the wave.
-            for findings in workers.map((first..).zip(wave).collect(), open).into_iter().rev() {
-                self.absorb(search, findings);
+            // In reverse, so that a search for depth goes on from the first node of the wave.
+            for opened in workers.map((first..).zip(wave).collect(), open).into_iter().rev() {
+                self.absorb(kind, opened);
             }
-            if search.best.is_some() || first / tree::PLUNGE != self.frontier.taken / tree::PLUNGE {
-                self.frontier.surface();
+            let has_plunged_enough = first / tree::PLUNGE != self.nodes() / tree::PLUNGE;
+            if kind.order() == Order::LowestBound || (kind.order() == Order::Plunging && has_plunged_enough) {
+                self.queue.surface();
             }
         }
     }
 
-    fn absorb(&mut self, search: &mut Search, findings: Findings) {
-        search.merge(findings.best);
-        self.frontier.close(findings.closed);
-        findings.rises.iter().for_each(|(branch, rises)| self.pseudocosts.observe(branch, *rises));
-        // Depth finds a first portfolio, and breadth raises the bound.
-        findings.children.into_iter().for_each(|child| self.frontier.push(child, search.best.is_none()));
+    pub fn absorb<B: Branching<Node = Node>>(&mut self, kind: &mut B, opened: Opened<Node, B::Lesson>) {
+        kind.learn(opened.lesson);
+        self.queue.close(opened.closed);
+        for child in opened.children {
+            if kind.order() == Order::LowestBound { self.queue.push(child) } else { self.queue.push_on_top(child) }
+        }
+    }
+}
+
+/// A part of a node has at least the node's bound, so the tree's bound never falls. Checked in debug builds and in tests.
+fn assert_invariants<Node: Bounded, Lesson>(parent: f64, opened: &Opened<Node, Lesson>) {
+    if cfg!(any(debug_assertions, test)) {
+        for bound in opened.children.iter().map(Node::bound).chain([opened.closed]) {
+            assert!(bound >= parent, "a node with the bound {parent} has a part with {bound}");
+        }
     }
 }

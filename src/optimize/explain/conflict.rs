@@ -113,7 +113,7 @@ impl<'a> Prober<'a> {
     /// A deletion filter: a limit without which the rest is still impossible is no part of the conflict.
     fn conflict(&self) -> Result<Vec<String>> {
         let (mut rest, mut needed) = (self.problem.mandate().clone(), Vec::new());
-        for key in self.problem.mandate().limits_in_force() {
+        for key in self.problem.mandate().hard_limits() {
             let looser = rest.loosened(&key, f64::INFINITY);
             if self.probe(&looser)?.stop == Stop::Impossible { rest = looser } else { needed.push(key) }
         }
@@ -123,9 +123,9 @@ impl<'a> Prober<'a> {
     /// Moves of several limits. With all off, each is put back if a portfolio is still found, and the others give way.
     fn joint_remedy(&self) -> Result<Vec<Remedy>> {
         let mandate = self.problem.mandate();
-        let mut dropped = mandate.limits_in_force();
+        let mut dropped = mandate.hard_limits();
         let Some(mut witness) = self.probe(&without(mandate, &dropped))?.weights else { return Ok(Vec::new()) };
-        for key in mandate.limits_in_force() {
+        for key in mandate.hard_limits() {
             let others: Vec<String> = dropped.iter().filter(|other| **other != key).cloned().collect();
             if let Some(weights) = self.probe(&without(mandate, &others))?.weights {
                 (dropped, witness) = (others, weights);
@@ -139,7 +139,7 @@ impl<'a> Prober<'a> {
 pub(in crate::optimize) fn explain(problem: &Problem, options: &OptimizeOptions, failure: &mut Optimum) -> Result<()> {
     let (prober, mandate, is_proved) =
         (Prober::new(problem, options), problem.mandate(), failure.stop == Stop::Impossible);
-    let suspects = if is_proved { prober.conflict()? } else { mandate.limits_in_force() };
+    let suspects = if is_proved { prober.conflict()? } else { mandate.hard_limits() };
     for key in &suspects {
         if let Some(witness) = prober.probe(&mandate.loosened(key, f64::INFINITY))?.weights {
             failure.remedies.push(prober.least_move(mandate, key, witness)?.0);
@@ -168,7 +168,7 @@ fn circumstances(problem: &Problem, keys: &[String]) -> String {
 pub(crate) fn advice_on(problem: &Problem, keys: &[String]) -> String {
     let (mandate, options) = (problem.mandate(), OptimizeOptions::default());
     let (blamed, others): (Vec<String>, Vec<String>) =
-        mandate.limits_in_force().into_iter().partition(|key| keys.contains(key));
+        mandate.hard_limits().into_iter().partition(|key| keys.contains(key));
     let explained = problem.with_mandate(without(mandate, &others)).ok().and_then(|narrowed| {
         let mut failure = solve(&narrowed, &options, Goal::Any);
         (failure.stop == Stop::Impossible && explain(&narrowed, &options, &mut failure).is_ok())

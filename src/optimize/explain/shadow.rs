@@ -3,14 +3,21 @@
 use std::collections::BTreeMap;
 
 use crate::model::TOLERANCE;
+use crate::model::problem::Problem;
 use crate::optimize::answer::ShadowPrice;
 use crate::optimize::dual::{Dual, Mix, Point};
 use crate::optimize::search::incumbent::{Incumbent, Search};
 use crate::optimize::settings::explain::ON_BOUND;
-use crate::separable::row::{CUT, Edge, EdgeKind, Sum, TURNOVER, VARIANCE};
+use crate::separable::edges::{Edge, EdgeKind};
+use crate::separable::row::{CUT, Sum, TURNOVER, VARIANCE};
 
-/// A price for each limit in force, in the order of the check.
-pub(in crate::optimize) fn shadow_prices(search: &Search, best: &Incumbent, root: &Point) -> Vec<ShadowPrice> {
+/// A price for each hard limit of `whole`, in the order of its check. The search may have left some of them out.
+pub(in crate::optimize) fn shadow_prices(
+    whole: &Problem,
+    search: &Search,
+    best: &Incumbent,
+    root: &Point,
+) -> Vec<ShadowPrice> {
     let form = search.form;
     let mut prices: BTreeMap<(&str, Option<&str>), f64> = BTreeMap::new();
     for (number, row) in form.rows.iter().enumerate() {
@@ -38,10 +45,26 @@ pub(in crate::optimize) fn shadow_prices(search: &Search, best: &Incumbent, root
         *prices.entry((edge.key, None)).or_default() += pressure(&dual, &best.point, edge);
     }
 
-    let (judge, in_force) = (form.judge(), form.judge().mandate().limits_in_force());
-    let check = judge.check(&best.weights);
+    listed(whole, &best.weights, &prices)
+}
+
+/// The prices of a part of `whole`, in the list of its own limits. The verdicts on groups move with their sum's threshold
+/// and not with its cap, and so drop out.
+pub(in crate::optimize) fn of_the_whole(
+    whole: &Problem,
+    weights: &[f64],
+    of_a_part: &[ShadowPrice],
+) -> Vec<ShadowPrice> {
+    let prices = of_a_part.iter().map(|own| ((own.key.as_str(), own.subject.as_deref()), own.price));
+    listed(whole, weights, &prices.collect())
+}
+
+fn listed(whole: &Problem, weights: &[f64], prices: &BTreeMap<(&str, Option<&str>), f64>) -> Vec<ShadowPrice> {
+    let in_force = whole.mandate().hard_limits();
+    let check = whole.check(weights);
+    let is_banded = |key: &str, subject: &str| whole.limits().has_group(key, subject);
     let priced = check.readings().iter().filter(|reading| in_force.contains(&reading.key)).map(|reading| {
-        let subject = reading.subject.as_deref().filter(|&subject| prices.contains_key(&(&reading.key, Some(subject))));
+        let subject = reading.subject.as_deref().filter(|&subject| is_banded(&reading.key, subject));
         let price = prices.get(&(reading.key.as_str(), subject)).copied().unwrap_or(0.0);
         ShadowPrice { key: reading.key.clone(), subject: subject.map(String::from), price }
     });
@@ -75,10 +98,9 @@ fn pressure(dual: &Dual, point: &Point, edge: &Edge) -> f64 {
     let mut mix = Mix::new(form, asset, form.all_pieces(asset), edge.weight);
     mix.load_risk(dual.risk);
     mix.price = dual.linear_price(asset, prices, &point.factor_prices);
-    let in_rows: f64 = form.parts_at(asset, beyond).map(|(row, part)| prices[row] * part.slope).sum();
+    let in_curves = form.slope_of_curves(asset, beyond, prices);
     let curved = mix.term.slopes(beyond);
     let in_curved = prices[VARIANCE] * curved.variance + (mix.term.charge + prices[TURNOVER]) * curved.turnover;
-    let own = form.assets[asset].slope + mix.term.impact_slope(beyond)
-        - form.assets[asset].borrow_fee * f64::from(beyond < 0.0);
-    (-edge.direction * (mix.price + own + in_rows + in_curved)).max(0.0)
+    let own = form.assets[asset].slope + mix.term.impact_slope(beyond);
+    (-edge.direction * (mix.price + own + in_curves + in_curved)).max(0.0)
 }

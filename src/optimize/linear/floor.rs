@@ -4,22 +4,26 @@
 //! interval it lies under its chord, and a mix of the interval's ends has just that chord as its value. "The chords reach
 //! the floor" therefore holds for every feasible portfolio. It is the programme's first row, in units of `floor²`.
 //!
-//! With a cut in that row instead, and no factors, the programme is one step of a climb.
+//! Impact is convex too, but it is a cost, and so is replaced by tangents, which lie under it. A soft row's slack goes on
+//! beyond its bound, at its price.
+//!
+//! With a cut in the first row instead, and no factors, the programme is one step of a climb.
 
 use ndarray::Array2;
 
-use super::programme::{BENT_ROWS, Corner, Programme, Variable};
+use super::programme::{Corner, FOUR, OwnEntries, Programme};
 use super::simplex::Solution;
 use crate::model::range::Range;
 use crate::numeric::kernels::{dot, padded};
 use crate::numeric::matrix;
 use crate::optimize::dual::Cut;
 use crate::optimize::risk::RiskView;
-use crate::separable::Separable;
+use crate::optimize::settings::{simplex, spatial};
 use crate::separable::piece::Pieces;
 use crate::separable::row::{TURNOVER, VARIANCE};
+use crate::separable::{Separable, TOKEN_WEIGHT};
 
-/// No row's activity comes near this, so it can stand for a side that is open.
+/// A side that is open ends this far beyond anything that its row can reach.
 const OPEN: f64 = 1e6;
 
 /// What is left of one asset's choices.
@@ -62,8 +66,12 @@ pub(in crate::optimize) struct Relaxed<'a> {
 }
 
 impl<'a> Floor<'a> {
-    /// For climbs, which need no factors. None if more rows depend on the piece than a programme has room for.
+    /// For climbs, which need no factors. None where the dual climbs better: tangents blunt impact, and a soft floor's
+    /// price changes with each step.
     pub fn for_cuts(form: &'a Separable, risk: &'a RiskView) -> Option<Self> {
+        if form.has_impact || form.has_a_soft_floor() {
+            return None;
+        }
         Self::with_axes(form, risk, &Array2::zeros((risk.model.factors, 0)))
     }
 
@@ -89,11 +97,7 @@ impl<'a> Floor<'a> {
         }
         (0..rows).for_each(|row| directions[(form.size() + row) * width + row] = -1.0);
         rotate(&risk.centre, &mut target);
-        // The chord of a convex cost lies above it, so a mix of corners would overstate impact and prove nothing.
-        let fits = !form.has_impact
-            && form.families() + 2 <= BENT_ROWS
-            && rows <= crate::optimize::settings::simplex::MOST_ROWS;
-        fits.then_some(Self { form, risk, factors, rows, directions, target })
+        (rows <= simplex::MOST_ROWS).then_some(Self { form, risk, factors, rows, directions, target })
     }
 
     #[cfg(test)]
@@ -114,7 +118,7 @@ impl<'a> Floor<'a> {
         let (form, everything) = (self.form, Range::new(None, None));
         let choices =
             |asset: usize| Choices { asset: asset as u32, allowed: form.all_pieces(asset), range: everything };
-        let most = most_variance.min(form.rows[VARIANCE].range.upper) + self.risk.slack;
+        let most = most_variance.min(form.rows[VARIANCE].hard_range().upper) + self.risk.slack;
         Region {
             assets: (0..form.size()).map(choices).collect(),
             exposures: vec![Range::within(most.sqrt() / form.floor()); self.factors],
@@ -126,109 +130,154 @@ impl<'a> Floor<'a> {
         self.risk.model.specific[asset] / self.form.floor().powi(2)
     }
 
-    /// An asset at a weight in one of its pieces.
-    pub fn corner(&self, asset: usize, piece: usize, weight: f64) -> Corner {
-        let (form, own) = (self.form, &self.form.assets[asset]);
-        let (mut bent, traded) = ([0.0; BENT_ROWS], (weight - own.held).abs() - own.held.abs());
-        bent[0] = self.curvature(asset) * weight * (weight - 2.0 * self.risk.anchor[asset]);
-        bent[1] = traded;
-        bent[2..].iter_mut().zip(form.parts(asset, piece)).for_each(|(entry, part)| *entry = part.at(weight));
-        Corner { at: weight, cost: form.pieces(asset)[piece].cost.at(weight) + own.charge * traded, bent }
+    /// What an asset truly costs at a weight in one of its pieces.
+    pub fn cost(&self, asset: usize, piece: usize, weight: f64) -> f64 {
+        let own = &self.form.assets[asset];
+        let (traded, held) = ((weight - own.held).abs(), own.held.abs());
+        let of_impact = if own.impact > 0.0 { own.impact * (traded * traded.sqrt() - held * held.sqrt()) } else { 0.0 };
+        self.form.pieces(asset)[piece].cost.at(weight) + own.charge * (traded - held) + of_impact
+    }
+
+    /// Its `(row, entry)` there, for the rows that are not linear in the weight.
+    #[inline]
+    pub fn own_entries(&self, asset: usize, piece: usize, weight: f64) -> impl Iterator<Item = (usize, f64)> {
+        let held = self.form.assets[asset].held;
+        let square = self.curvature(asset) * weight * (weight - 2.0 * self.risk.anchor[asset]);
+        let parts = self.form.parts_by_row(asset, piece).map(move |(row, part)| (row, part.at(weight)));
+        [(VARIANCE, square), (TURNOVER, (weight - held).abs() - held.abs())].into_iter().chain(parts)
+    }
+
+    /// The points of an interval, from the lowest: its ends, the drifted weight, and where tangents to impact meet.
+    fn corners(&self, asset: usize, piece: usize, Range { lower, upper }: Range, corners: &mut Vec<Corner>) {
+        let own = &self.form.assets[asset];
+        let is_kinked = own.charge > 0.0 || own.impact > 0.0 || self.form.rows[TURNOVER].cap.is_some();
+        let kink = (is_kinked && lower < own.held && own.held < upper).then_some(own.held);
+        let exact = |at: f64| Corner { at, cost: self.cost(asset, piece, at) };
+        corners.push(exact(lower));
+        let mut from = lower;
+        for to in kink.into_iter().chain((lower < upper).then_some(upper)) {
+            if own.impact > 0.0 {
+                let side = if to > own.held { 1.0 } else { -1.0 };
+                for (size, shortfall) in meetings_of_tangents((from - own.held).abs(), (to - own.held).abs()) {
+                    let corner = exact((own.held + side * size).clamp(from, to));
+                    corners.push(Corner { cost: corner.cost - own.impact * shortfall, ..corner });
+                }
+            }
+            corners.push(exact(to));
+            from = to;
+        }
+    }
+
+    /// The points of a row's slack, whose position is the row's sum. The chords sum to at most `chords` in size.
+    fn slack(&self, row: usize, chords: f64) -> Vec<Corner> {
+        let form = self.form;
+        let floor = form.floor().powi(2);
+        let (range, prices, reach) = match row {
+            // No portfolio falls short of the floor by more than all of it. Variance itself is part of the objective, so
+            // only the rest of the floor's price is charged here.
+            VARIANCE => {
+                let reached = 1.0 - (self.risk.base + self.risk.slack) / floor;
+                (Range::new(Some(reached), None), Range::within((form.floor_price() - 1.0) * floor), 2.0)
+            }
+            _ => (form.rows[row].range, form.rows[row].soft_prices(), form.extremes.activity),
+        };
+        let beyond = |bound: f64, direction: f64, price: f64| {
+            let distance = bound.abs() + reach;
+            (bound.is_finite() && price.is_finite())
+                .then_some(Corner { at: bound + direction * distance, cost: price * distance })
+        };
+        let far = OPEN + if row == VARIANCE { chords } else { reach };
+        let ends = [range.lower.max(-far), range.upper.min(far)].map(|at| Corner { at, cost: 0.0 });
+        let below = beyond(range.lower, -1.0, -prices.lower);
+        below.into_iter().chain(ends).chain(beyond(range.upper, 1.0, prices.upper)).collect()
     }
 
     /// The variables are the region's assets, its exposures, and each row's slack. None if an asset has no weight left.
     pub fn relax(&self, region: &Region) -> Option<Relaxed<'_>> {
-        let (form, mut variables) = (self.form, Vec::with_capacity(region.assets.len() + self.rows));
-        let (mut corners, mut pieces) = (Vec::<Corner>::with_capacity(5 * region.assets.len()), Vec::new());
-        for &Choices { asset, allowed, range } in &region.assets {
-            let (asset, start) = (asset as usize, corners.len());
-            for piece in allowed.iter() {
-                let own = form.pieces(asset)[piece].range;
-                let (lower, upper) = (own.lower.max(range.lower), own.upper.min(range.upper));
-                let (held, charged) =
-                    (form.assets[asset].held, form.assets[asset].charge > 0.0 || form.rows[TURNOVER].cap.is_some());
-                let weights = [
-                    Some(lower),
-                    (lower < held && held < upper && charged).then_some(held),
-                    (lower < upper).then_some(upper),
-                ];
-                for corner in weights
-                    .into_iter()
-                    .flatten()
-                    .filter(|_| lower <= upper)
-                    .map(|weight| self.corner(asset, piece, weight))
-                {
-                    // Two pieces that meet share their point.
-                    if corners[start..]
-                        .last()
-                        .is_none_or(|last| (last.at, last.cost, last.bent) != (corner.at, corner.cost, corner.bent))
-                    {
-                        corners.push(corner);
-                        pieces.push(piece as u8);
-                    }
-                }
-            }
-            let mut bent_rows = [VARIANCE as u16; BENT_ROWS];
-            bent_rows[1] = TURNOVER as u16;
-            bent_rows[2..].iter_mut().zip(form.family_rows(asset)).for_each(|(own, &row)| *own = row as u16);
-            variables.push(Variable {
-                corners: (corners.len() > start).then_some(start..corners.len())?,
-                direction: asset,
-                bent_rows,
-            });
-        }
-        let reached = 1.0 - (self.risk.base + self.risk.slack) / form.floor().powi(2);
-        let bounds = |row: usize| if row == VARIANCE { Range::new(Some(reached), None) } else { form.rows[row].range };
-        let exposures =
-            (form.rows.len()..).zip(&region.exposures).map(|(row, &range)| (row, Self::ends_of_an_exposure(range)));
-        let slack = |row: usize| {
-            (
-                row,
-                [bounds(row).lower.max(-OPEN), bounds(row).upper.min(OPEN)]
-                    .map(|at| Corner { at, ..Corner::default() }),
-            )
-        };
-        for (row, ends) in exposures.chain((0..form.rows.len()).map(slack)) {
-            let bent_rows = [VARIANCE as u16; BENT_ROWS];
-            variables.push(Variable {
-                corners: corners.len()..corners.len() + 2,
-                direction: form.size() + row,
-                bent_rows,
-            });
-            corners.extend(ends);
-        }
+        let form = self.form;
         let unit = (form.typical.price * form.typical.weight).max(f64::EPSILON * form.floor().powi(2));
-        let constant = form.constant + form.floor().powi(2)
-            - form.token_weight * form.size() as f64 * form.typical.price_unit(1.0);
-        let (assets, rows) = (region.assets.len(), self.rows);
+        let margin = TOKEN_WEIGHT * form.size() as f64 * form.typical.price_unit(1.0);
+        let points = 5 * region.assets.len() + 2 * self.rows;
+        let own = || OwnEntries { rows: Vec::with_capacity(points / 2), entries: Vec::with_capacity(points) };
         let programme = Programme {
-            constant,
+            constant: form.constant + form.floor().powi(2) - margin,
             target: &self.target,
-            rows,
+            rows: self.rows,
             directions: &self.directions,
-            variables,
-            corners,
-            assets,
+            variables: Vec::with_capacity(region.assets.len() + self.rows),
+            corners: Vec::with_capacity(points),
+            own: std::iter::repeat_with(own).take((2 + form.families()).div_ceil(FOUR)).collect(),
+            assets: region.assets.len(),
             unit,
         };
-        Some(Relaxed { programme, pieces })
+        let mut relaxed = Relaxed { programme, pieces: Vec::with_capacity(points) };
+        let mut corners = Vec::new();
+        for choices in &region.assets {
+            self.add_asset(choices, &mut corners, &mut relaxed)?;
+        }
+        let programme = &mut relaxed.programme;
+        for (row, range) in (form.rows.len()..).zip(&region.exposures) {
+            for at in [range.lower, range.upper] {
+                programme.add_corner(Corner { at, cost: 0.0 }, [at * at].into_iter());
+            }
+            programme.add_variable(form.size() + row, [VARIANCE].into_iter());
+        }
+        let chords = programme.own[0].entries.iter().map(|own| own[0].abs()).sum();
+        for row in 0..form.rows.len() {
+            self.slack(row, chords).into_iter().for_each(|corner| programme.add_corner(corner, std::iter::empty()));
+            programme.add_variable(form.size() + row, std::iter::empty());
+        }
+        Some(relaxed)
     }
 
-    pub fn ends_of_an_exposure(range: Range) -> [Corner; 2] {
-        [range.lower, range.upper].map(|at| Corner {
-            at,
-            cost: 0.0,
-            bent: std::array::from_fn(|k| if k == 0 { at * at } else { 0.0 }),
-        })
+    /// `corners` is a buffer.
+    fn add_asset(&self, choices: &Choices, corners: &mut Vec<Corner>, relaxed: &mut Relaxed) -> Option<()> {
+        let asset = choices.asset as usize;
+        let Relaxed { programme, pieces } = relaxed;
+        let first = programme.corners.len();
+        for piece in choices.allowed.iter() {
+            let own = self.form.pieces(asset)[piece].range;
+            let range = Range { lower: own.lower.max(choices.range.lower), upper: own.upper.min(choices.range.upper) };
+            if range.lower <= range.upper {
+                self.corners(asset, piece, range, corners);
+            }
+            for corner in corners.drain(..) {
+                let entries = || self.own_entries(asset, piece, corner.at).map(|(_, entry)| entry);
+                // Two pieces that meet share their point.
+                let is_shared = (first..programme.corners.len()).last().is_some_and(|last| {
+                    programme.corners[last] == corner
+                        && entries().zip(0..).all(|(own, k)| own == programme.own_entry(last, k))
+                });
+                if !is_shared {
+                    programme.add_corner(corner, entries());
+                    pieces.push(piece as u8);
+                }
+            }
+        }
+        let rows = [VARIANCE, TURNOVER].into_iter().chain(self.form.family_rows(asset).iter().copied());
+        (programme.corners.len() > first).then(|| programme.add_variable(asset, rows))
     }
+}
+
+/// Where neighbouring tangents to `x^1.5` meet between two sizes, and how far under the curve they are there.
+///
+/// The tangent at `a²` is `1.5·a·x − 0.5·a³`, so those at `a²` and `b²` meet at `(a² + ab + b²)/3`.
+fn meetings_of_tangents(from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
+    let step = (to.sqrt() - from.sqrt()) / spatial::STRETCHES_OF_IMPACT as f64;
+    (0..spatial::STRETCHES_OF_IMPACT).map(move |stretch| {
+        let a = from.sqrt() + stretch as f64 * step;
+        let b = a + step;
+        let x = (a * a + a * b + b * b) / 3.0;
+        (x, x * x.sqrt() - (1.5 * a * x - 0.5 * a.powi(3)))
+    })
 }
 
 impl Relaxed<'_> {
     /// Puts a cut in the first row of a programme that has every asset and no factors.
     pub fn impose(&mut self, cut: &Cut) {
-        let Programme { variables, corners, assets, .. } = &mut self.programme;
+        let Programme { variables, corners, own, assets, .. } = &mut self.programme;
         for (variable, coefficient) in variables.iter().zip(&cut.coefficients) {
-            corners[variable.corners.clone()].iter_mut().for_each(|corner| corner.bent[0] = coefficient * corner.at);
+            variable.corners.clone().for_each(|corner| own[0].entries[corner][0] = coefficient * corners[corner].at);
         }
         corners[variables[*assets + VARIANCE].corners.start].at = cut.level;
     }

@@ -10,10 +10,10 @@
 //!
 //! The bound is always evaluated afresh at the final prices, so no tolerance here can make it invalid.
 
-use super::programme::{BENT_ROWS, Programme};
+use super::programme::Programme;
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::optimize::settings::simplex::{
-    FEASIBLE, LEAST_FIRST_PIVOT, LEAST_PIVOT, MOST_PIVOTS, MOST_SWEEPS, NEAREST, PAST_THE_CUTOFF, TIED,
+    FEASIBLE, LEAST_FIRST_PIVOT, LEAST_PIVOT, MOST_PIVOTS, MOST_SWEEPS, NEAREST, PAST_THE_CUTOFF, SPENT, TIED,
 };
 
 /// A point in the basis.
@@ -128,7 +128,7 @@ impl<'a> Simplex<'a> {
         self.solution.keys.copy_from_slice(cheapest);
         // Slacks come first, since their unit columns cost nothing in accuracy.
         for (variable, &key) in cheapest.iter().enumerate().rev() {
-            if programme.corners[key].at != 0.0 || programme.corners[key].bent != [0.0; BENT_ROWS] {
+            if !programme.has_no_column(key) {
                 programme.add_column(&mut self.residual, 1.0, variable, key);
             }
             for corner in programme.variables[variable].corners.clone() {
@@ -303,13 +303,15 @@ impl<'a> Simplex<'a> {
         self.ray.iter_mut().zip(&self.inverse[row * self.width..]).for_each(|(ray, entry)| *ray = scale * entry);
         self.breaks.clear();
         for place in 0..self.live.len() {
-            programme.price(&programme.variables[self.live[place]], &self.ray, &mut self.rates);
+            programme.price(self.live[place], &self.ray, &mut self.rates);
             self.breaks.extend(self.next_break(self.live[place]));
         }
         let leaving = self.basis[row];
         leaving.iter().for_each(|basic| self.ties[basic.variable] -= 1);
 
-        let (mut rate, mut distance) = (share.abs() / length, 0.0);
+        let mut rate = share.abs() / length;
+        let spent = SPENT * rate;
+        let mut distance = 0.0;
         let entering = loop {
             let nearest = (0..self.breaks.len()).min_by(|&a, &b| self.breaks[a].0.total_cmp(&self.breaks[b].0));
             let Some((at, point)) =
@@ -321,7 +323,7 @@ impl<'a> Simplex<'a> {
             *room -= (at - distance).max(0.0) * rate;
             distance = at.max(distance);
             rate -= self.rates[self.solution.keys[point.variable]] - self.rates[point.corner];
-            if rate <= 0.0 || self.ties[point.variable] > 0 {
+            if rate <= spent || self.ties[point.variable] > 0 {
                 break Some(point);
             }
             self.rekey(point);
@@ -354,7 +356,7 @@ impl<'a> Simplex<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::programme::{Corner, Variable};
+    use super::super::programme::{Corner, OwnEntries, Variable};
     use super::*;
     use crate::numeric::random::Rng;
 
@@ -366,13 +368,13 @@ mod tests {
             let (mut rng, width, count) = (Rng::new(seed), padded(ROWS), 30 + seed as usize);
             let directions: Vec<f64> =
                 (0..count * width).map(|k| if k % width < ROWS { rng.normal() } else { 0.0 }).collect();
-            let variable =
-                |j: usize| Variable { corners: 3 * j..3 * j + 3, direction: j, bent_rows: [0, 1, 0, 0, 0, 0] };
-            let mut corner = |k: usize| Corner {
-                at: (1 + k % 3) as f64,
-                cost: rng.normal(),
-                bent: [rng.normal(), rng.normal(), 0.0, 0.0, 0.0, 0.0],
+            let variable = |j: usize| Variable { corners: 3 * j..3 * j + 3, direction: j };
+            let mut own = |rows| {
+                let entries = (0..3 * count).map(|_| [rng.normal(), rng.normal(), 0.0, 0.0]).collect();
+                OwnEntries { rows: vec![rows; count], entries }
             };
+            let own = vec![own([0, 1, 0, 0]), own([5, 2, 0, 0])];
+            let mut corner = |k: usize| Corner { at: (1 + k % 3) as f64, cost: rng.normal() };
             let (variables, corners) = ((0..count).map(variable).collect(), (0..3 * count).map(&mut corner).collect());
             let (zeros, mut target) = (vec![0.0; width], vec![0.0; width]);
             let programme = Programme {
@@ -382,6 +384,7 @@ mod tests {
                 directions: &directions,
                 variables,
                 corners,
+                own,
                 assets: count,
                 unit: 1.0,
             };

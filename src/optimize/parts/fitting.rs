@@ -7,9 +7,12 @@
 use super::portfolio::{Portfolio, Workbench};
 use crate::error::{Result, bail};
 use crate::optimize::dual::{Cut, Dual, Mix, Point};
+use crate::optimize::exact::tree::{Bounded, Branching, Opened, Order, Tree};
+use crate::optimize::risk::RiskView;
 use crate::optimize::search::incumbent::{Candidate, Search, Support};
 use crate::optimize::search::rounding::undecided;
 use crate::optimize::settings::{Precision, floor, parts};
+use crate::optimize::workers::Workers;
 use crate::separable::piece::Pieces;
 use crate::separable::row::CUT;
 
@@ -123,33 +126,75 @@ fn slide(search: &Search, dual: Dual, support: &Support, warm: &Point) -> Candid
     best
 }
 
-/// Depth-first branch and bound over the pieces of the names of `best`.
-fn choose_pieces(search: &Search, mut best: Candidate, nodes: usize) -> Candidate {
-    let (form, risk) = (search.form, search.risk.exact_on(&best.assets(), &[]));
-    let mut root = best.point.clone();
-    root.mixes.iter_mut().for_each(|mix| mix.allowed = form.ways_in(mix.asset, form.all_pieces(mix.asset)));
-    let mut open = vec![root];
-    for _ in 0..nodes {
-        let Some(mut point) = open.pop() else { break };
-        let cutoff = best.merit - parts::LEAST_GAIN * form.typical.price_unit(best.point.theta());
-        let dual = Dual { risk: &risk, cutoff, ..search.dual().elastic() };
-        if dual.maximise(&mut point).bound > cutoff {
-            continue;
+/// The best choice of pieces for the names of `best` that so many nodes find.
+fn choose_pieces(search: &Search, best: Candidate, nodes: usize) -> Candidate {
+    let form = search.form;
+    let mut point = best.point.clone();
+    point.mixes.iter_mut().for_each(|mix| mix.allowed = form.ways_in(mix.asset, form.all_pieces(mix.asset)));
+    let mut kind = OnGivenNames { search, risk: &search.risk.exact_on(&best.assets(), &[]), best };
+    Tree::with_root(Node { point, bound: f64::NEG_INFINITY }).grow(&mut kind, nodes, Workers::ALONE, search.interrupt);
+    kind.best
+}
+
+/// A node that is still to be solved, with its parent's bound.
+struct Node {
+    point: Point,
+    bound: f64,
+}
+
+impl Bounded for Node {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.point.mixes[..])
+    }
+}
+
+/// Branching on the pieces of given names. Rows are elastic, since the names may not be able to keep them.
+struct OnGivenNames<'a> {
+    search: &'a Search<'a>,
+    risk: &'a RiskView<'a>,
+    best: Candidate,
+}
+
+impl Branching for OnGivenNames<'_> {
+    type Node = Node;
+    type Lesson = Option<Candidate>;
+
+    fn cutoff(&self) -> f64 {
+        self.best.merit - parts::LEAST_GAIN * self.search.form.typical.price_unit(self.best.point.theta())
+    }
+
+    fn order(&self) -> Order {
+        Order::DepthFirst
+    }
+
+    fn open(&self, Node { mut point, bound }: Node, _: usize) -> Opened<Node, Option<Candidate>> {
+        let elastic = self.search.dual().elastic();
+        let bound = bound.max(Dual { risk: self.risk, cutoff: self.cutoff(), ..elastic }.maximise(&mut point).bound);
+        let mut opened = Opened { closed: bound, ..Opened::default() };
+        if bound > self.cutoff() {
+            return opened;
         }
         let rounded: Support = point.mixes.iter().map(|mix| (mix.asset, mix.likeliest(mix.allowed))).collect();
-        if rounded != best.support() {
-            let candidate = slide(search, search.dual().elastic(), &rounded, &point);
-            best = if candidate.merit < best.merit { candidate } else { best };
-        }
-        let Some(&place) = undecided(form, &point).last() else { continue };
+        opened.lesson = (rounded != self.best.support()).then(|| slide(self.search, elastic, &rounded, &point));
+        let Some(&place) = undecided(self.search.form, &point).last() else { return opened };
         let likeliest = Pieces::only(rounded[place].1);
         for allowed in [point.mixes[place].allowed.without(likeliest), likeliest] {
             let mut child = point.clone();
             child.mixes[place].allowed = allowed;
-            open.push(child);
+            opened.children.push(Node { point: child, bound });
+        }
+        Opened { closed: f64::INFINITY, ..opened }
+    }
+
+    fn learn(&mut self, found: Option<Candidate>) {
+        if let Some(found) = found.filter(|found| found.merit < self.best.merit) {
+            self.best = found;
         }
     }
-    best
 }
 
 /// Convex-concave steps on the floor: each solves under the cut of the last.
@@ -171,4 +216,29 @@ fn lift(search: &Search, support: &Support, warm: &Point, direction: &[f64]) -> 
         }
     }
     top
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::optimize::tests::cases::index_fund;
+    use crate::optimize::{OptimizeOptions, optimize};
+
+    #[test]
+    fn a_fit_of_the_best_names_chooses_their_best_pieces() {
+        let mandates = [
+            "min_trade = 0.01",
+            "soft = { max_active_weight = 0.005, min_active_share = 0.002, max_names = 1e-5 }",
+            "costs.own = { of = 'purchase', points = [[0, 0], [0, 1e-5], [0.03, 2e-4], [1, 2e-4]] }",
+        ];
+        for (seed, toml) in (0..).zip(mandates) {
+            let problem = index_fund(seed, toml);
+            let best = optimize(&problem, &OptimizeOptions { gap: 1e-7, ..OptimizeOptions::default() }).unwrap();
+            let weights = best.weights.unwrap();
+            let names: Vec<usize> = (0..weights.len()).filter(|&asset| weights[asset] != 0.0).collect();
+            let fitted = Workbench::new(&problem).fit(&names, None).unwrap();
+            assert!(fitted.feasible() && fitted.objective() >= best.lower_bound - 1e-9, "{toml}");
+            assert!(fitted.objective() <= best.objective + 1e-5 * problem.scale(&weights), "{toml}");
+        }
+    }
 }

@@ -9,7 +9,6 @@ use crate::numeric::deadline::Interrupt;
 use crate::optimize::dual::Cut;
 use crate::optimize::risk::RiskView;
 use crate::optimize::search::incumbent::{Candidate, Search};
-use crate::optimize::settings::prices;
 use crate::separable::Separable;
 
 struct Compiled<'a> {
@@ -68,7 +67,7 @@ impl Workbench {
     pub(super) fn judge(&self, weights: Vec<f64>, candidate: Candidate, cut: Option<Cut>) -> Portfolio {
         let problem = self.problem();
         let (objective, violation) = (problem.objective(&weights), problem.check_of_free_assets(&weights).violation());
-        let charge = prices::ELASTIC * self.form().typical.price_unit(1.0);
+        let charge = self.form().steep_price();
         let merit = objective + charge * violation;
         Portfolio(Arc::new(Fitted { workbench: self.clone(), weights, objective, violation, merit, candidate, cut }))
     }

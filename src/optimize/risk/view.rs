@@ -180,7 +180,7 @@ vectorised!(
 mod tests {
     use super::*;
     use crate::numeric::random::Rng;
-    use crate::optimize::proofs::cases::few_names;
+    use crate::optimize::tests::cases::few_names;
 
     fn variance(view: &RiskView, weights: &[f64]) -> f64 {
         let common: f64 =

@@ -12,7 +12,7 @@ pub(super) struct Regime {
     pub is_under_floor: bool,
     is_nearly_decided: bool,
     /// How many times dearer than usual a step is.
-    pub dearness: usize,
+    pub step_cost: usize,
 }
 
 /// The work of one round.
@@ -34,7 +34,7 @@ impl Regime {
         Self {
             is_under_floor,
             is_nearly_decided: undecided(form, &root.point).len() <= rounds::NEARLY_DECIDED && !is_under_floor,
-            dearness: if is_cheap { 1 } else { rounds::DENSE_DEARNESS },
+            step_cost: if is_cheap { 1 } else { rounds::DENSE_STEP_COST },
         }
     }
 
@@ -43,9 +43,20 @@ impl Regime {
         self.is_under_floor || search.best.as_ref().is_some_and(|best| best.cut.is_some())
     }
 
+    /// Words for what the short rounds leave out, and why.
+    pub fn skipped(&self, search: &Search) -> Option<&'static str> {
+        match self.short_budget(search).nodes {
+            _ if self.is_on_floor(search) => {
+                Some("the floor on tracking error binds; the tree on the floor is skipped up to an effort of 8")
+            }
+            0 => Some("the covariance has no factor structure; branching is skipped up to an effort of 8"),
+            _ => None,
+        }
+    }
+
     pub fn short_budget(&self, search: &Search) -> Budget {
         let usual = Budget {
-            nodes: rounds::NODES / self.dearness,
+            nodes: rounds::NODES / self.step_cost,
             climbs: rounds::CLIMBS,
             walkers: 1,
             steps: rounds::TABU_STEPS,
@@ -54,7 +65,7 @@ impl Regime {
             // Under the floor, branching on pieces barely raises the bound.
             Some(_) if self.is_under_floor => Budget { nodes: 1, ..usual },
             // Nor does it do much, for what it costs, on a large covariance without factor structure.
-            Some(_) if !self.is_nearly_decided && self.dearness > 1 => {
+            Some(_) if !self.is_nearly_decided && self.step_cost > 1 => {
                 Budget { nodes: 0, steps: 2 * usual.steps, ..usual }
             }
             Some(_) if !self.is_nearly_decided => usual,
@@ -66,7 +77,7 @@ impl Regime {
         let (usual, growth) = (self.short_budget(search), (round / rounds::SHORT).min(rounds::MOST_GROWTH));
         match is_hopeless {
             true => Budget { nodes: 1, walkers: rounds::WALKERS, steps: rounds::LONG_WALK, ..usual },
-            false => Budget { nodes: rounds::LONG_NODES * growth / self.dearness, ..usual },
+            false => Budget { nodes: rounds::LONG_NODES * growth / self.step_cost, ..usual },
         }
     }
 }

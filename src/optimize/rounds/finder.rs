@@ -44,7 +44,7 @@ impl<'a> Finder<'a> {
         if self.regime.is_on_floor(search) {
             self.floor(search).climb_from(search, best.weights.clone());
             if self.floor(search).rounds_badly(search) {
-                self.on_the_floor(search, 0).descend(search, rounds::POLISHING_STEPS / self.regime.dearness);
+                self.on_the_floor(search, 0).descend(search, rounds::POLISHING_STEPS / self.regime.step_cost);
             }
         }
         if !self.regime.is_under_floor {
@@ -64,7 +64,7 @@ impl<'a> Finder<'a> {
         let is_due = search.best_objective() < self.walked_from || round % rounds::SHORT == rounds::SHORT / 2;
         if is_due && self.floor(search).rounds_badly(search) {
             self.walked_from = search.best_objective();
-            self.on_the_floor(search, round).walk(search, rounds::STEPS_ON_THE_FLOOR / self.regime.dearness);
+            self.on_the_floor(search, round).walk(search, rounds::STEPS_ON_THE_FLOOR / self.regime.step_cost);
         }
     }
 

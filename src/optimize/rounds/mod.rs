@@ -10,48 +10,38 @@ mod prover;
 use self::budget::Regime;
 use self::finder::Finder;
 use self::prover::Prover;
-use super::answer::{OptimizeOptions, Progress};
 use super::goal::{Goal, Target};
 use super::root::Root;
 use super::search::incumbent::{Candidate, Search};
 use super::settings::rounds;
+use super::task::Task;
 use super::workers::Workers;
 
 pub(super) struct Rounds<'a> {
     target: Target,
-    options: &'a OptimizeOptions,
+    task: Task<'a>,
     regime: Regime,
     finder: Finder<'a>,
     prover: Prover<'a>,
 }
 
 impl<'a> Rounds<'a> {
-    pub fn new(
-        search: &Search,
-        root: &'a Root<'a>,
-        start: Candidate,
-        target: Target,
-        options: &'a OptimizeOptions,
-    ) -> Self {
+    pub fn new(search: &Search, root: &'a Root<'a>, start: Candidate, task: Task<'a>) -> Self {
         let regime = Regime::new(search, root);
-        Self {
-            target,
-            options,
-            regime,
-            finder: Finder::new(search, &root.point, start, regime),
-            prover: Prover::new(root, target.gap),
-        }
+        let finder = Finder::new(search, &root.point, start, regime);
+        Self { target: task.target(), task, regime, finder, prover: Prover::new(root, task) }
     }
 
-    /// Gives the bound that the rounds reach.
-    pub fn run(mut self, search: &mut Search<'a>) -> f64 {
-        self.report(search);
-        for round in 0..self.options.effort {
+    /// Raises a bound that is `known`, and gives it.
+    pub fn run(mut self, search: &mut Search<'a>, known: f64) -> f64 {
+        let effort = self.task.options.effort;
+        self.prover.bound = self.prover.bound.max(known);
+        self.regime.skipped(search).into_iter().for_each(|words| self.task.log(|| words.into()));
+        let mut may_go_on = self.report(search);
+        for round in 0..effort {
             let bound = self.prover.bound;
-            if self.target.is_reached(search, bound)
-                || search.interrupt.is_due()
-                || bound > search.form.extremes.ceiling
-            {
+            let is_settled = self.target.is_reached(search, bound) || bound > search.form.extremes.ceiling;
+            if is_settled || !may_go_on || search.interrupt.is_due() {
                 break;
             }
             if self.target.goal == Goal::Nearby && search.best.is_some() {
@@ -63,16 +53,16 @@ impl<'a> Rounds<'a> {
             } else {
                 self.long_round(search, round)
             }
-            self.report(search);
+            may_go_on = self.report(search);
         }
-        if self.target.goal == Goal::Nearby && self.options.effort > 0 {
-            self.finder.descend(search, self.options.effort);
+        if self.target.goal == Goal::Nearby && effort > 0 {
+            self.finder.descend(search, effort);
         }
         self.prover.bound
     }
 
     fn short_round(&mut self, search: &mut Search<'a>, round: usize) {
-        let alone = Workers::new(false);
+        let alone = Workers::ALONE;
         self.finder.climb(search, self.regime.short_budget(search), round);
         let budget = self.regime.short_budget(search);
         self.prover.branch(search, budget.nodes, alone);
@@ -90,17 +80,19 @@ impl<'a> Rounds<'a> {
             if self.target.is_reached(search, self.prover.bound) || !self.prover.repays_more_nodes(search) {
                 break;
             }
-            self.prover.branch(search, rounds::NODES, Workers::new(false));
+            self.prover.branch(search, rounds::NODES, Workers::ALONE);
         }
     }
 
     fn long_round(&mut self, search: &mut Search<'a>, round: usize) {
-        let (workers, is_on_floor) = (Workers::new(self.options.parallel), self.regime.is_on_floor(search));
+        let workers = Workers::new(self.task.options.parallel);
+        let is_on_floor = self.regime.is_on_floor(search);
         let budget = self.regime.long_budget(search, round, self.prover.is_hopeless(search));
-        let (leads, mut other) = (std::mem::take(&mut self.prover.leads), search.clone());
+        let leads = std::mem::take(&mut self.prover.leads);
+        let mut other = search.clone();
         let prove = || {
             let rises =
-                is_on_floor && self.prover.divide(search, budget.nodes / rounds::DEARNESS_ON_THE_FLOOR, workers);
+                is_on_floor && self.prover.divide(search, budget.nodes / rounds::NODE_COST_ON_THE_FLOOR, workers);
             self.prover.branch(
                 search,
                 if rises { budget.nodes / rounds::SHARE_BESIDE_THE_FLOOR } else { budget.nodes },
@@ -116,14 +108,15 @@ impl<'a> Rounds<'a> {
         search.merge(other.best);
     }
 
-    fn report(&self, search: &Search) {
-        let Some(observer) = &self.options.progress else { return };
-        let (best, lower_bound) = (search.best.as_ref(), self.prover.bound);
-        (observer.0)(&Progress {
-            objective: best.map_or(f64::NAN, |best| best.objective),
-            lower_bound,
-            gap: search.gap(lower_bound),
-            nodes: self.prover.nodes(),
-        });
+    /// Gives whether the search may go on.
+    fn report(&self, search: &Search) -> bool {
+        let best = search.best.as_deref();
+        let objective = best.map_or(f64::NAN, |best| best.objective);
+        self.task.report(
+            best.map(|best| &best.weights[..]),
+            objective,
+            self.prover.bound,
+            search.gap(self.prover.bound),
+        )
     }
 }

@@ -1,33 +1,31 @@
 //! The trees that raise the bound. Each covers the whole problem, so the higher of their bounds holds.
 
+use crate::optimize::exact::pieces::PieceTree;
 use crate::optimize::exact::spatial::SpatialTree;
-use crate::optimize::exact::tree::Tree;
+use crate::optimize::exact::tree::Order;
 use crate::optimize::risk::RiskView;
 use crate::optimize::root::Root;
 use crate::optimize::search::incumbent::Search;
 use crate::optimize::settings::{rounds, split};
+use crate::optimize::task::Task;
 use crate::optimize::workers::Workers;
 
 pub(super) struct Prover<'a> {
     root: &'a Root<'a>,
     /// A root under a split of a dense covariance that took longer to find, and bounds better.
     stronger: Option<Root<'a>>,
-    /// The gap that is asked for.
-    gap: f64,
-    tree: Option<Tree>,
-    spatial: Option<SpatialTree<'a>>,
+    task: Task<'a>,
+    tree: Option<PieceTree>,
+    /// Once it has been tried: the tree on the floor, or why there is none.
+    spatial: Option<Result<SpatialTree<'a>, &'static str>>,
     /// Weights of relaxations on the floor, to climb from.
     pub leads: Vec<Vec<f64>>,
     pub bound: f64,
 }
 
 impl<'a> Prover<'a> {
-    pub fn new(root: &'a Root<'a>, gap: f64) -> Self {
-        Self { root, stronger: None, gap, tree: None, spatial: None, leads: Vec::new(), bound: root.outcome.bound }
-    }
-
-    pub fn nodes(&self) -> usize {
-        self.tree.as_ref().map_or(0, Tree::nodes) + self.spatial.as_ref().map_or(0, SpatialTree::nodes)
+    pub fn new(root: &'a Root<'a>, task: Task<'a>) -> Self {
+        Self { root, stronger: None, task, tree: None, spatial: None, leads: Vec::new(), bound: root.maximum.bound }
     }
 
     /// Whether the gap is wide, and the split understates risk so that no tree will close it.
@@ -40,9 +38,10 @@ impl<'a> Prover<'a> {
     /// Whether more nodes are a good bet: most have been closed as they came, so that the tree's end is probably near, or
     /// bounds decide the names, under a split that cost as much as those nodes do.
     pub fn repays_more_nodes(&self, search: &Search) -> bool {
-        let is_narrow = |tree: &Tree| (1..=rounds::FEW_OPEN).contains(&tree.open_nodes(search, self.gap));
+        let cutoff = search.cutoff(self.task.options.gap);
+        let is_narrow = |own: &PieceTree| (1..=rounds::FEW_OPEN).contains(&own.tree.open_below(cutoff));
         let is_sharp = self.stronger.is_some() && search.form.has_own_sizes;
-        let is_promising = |tree: &Tree| is_sharp || (tree.nodes() > rounds::FEW_OPEN && is_narrow(tree));
+        let is_promising = |own: &PieceTree| is_sharp || (own.tree.nodes() > rounds::FEW_OPEN && is_narrow(own));
         search.gap(self.bound) <= rounds::WITHIN_REACH && self.tree.as_ref().is_some_and(is_promising)
     }
 
@@ -55,8 +54,10 @@ impl<'a> Prover<'a> {
         if is_first || round == rounds::BEFORE_A_WEIGHTED_SPLIT {
             let last = self.stronger.as_ref().unwrap_or(self.root);
             if let Some(stronger) = last.stronger(search.form, !is_first, search.interrupt) {
-                self.bound = self.bound.max(stronger.outcome.bound);
-                (self.stronger, self.tree) = (Some(stronger), None);
+                self.bound = self.bound.max(stronger.maximum.bound);
+                self.task.log(|| "branching starts again under a stronger split of the covariance".into());
+                self.stronger = Some(stronger);
+                self.tree = None;
             }
         }
     }
@@ -65,20 +66,25 @@ impl<'a> Prover<'a> {
     pub fn branch(&mut self, search: &mut Search<'a>, nodes: usize, workers: Workers) {
         let root = self.stronger.as_ref().unwrap_or(self.root);
         let mut own = Search { risk: &root.risk, ..search.clone() };
-        let tree = self.tree.get_or_insert_with(|| Tree::new(&mut own, root, self.gap));
-        tree.grow(&mut own, nodes, self.gap, workers);
-        self.bound = self.bound.max(tree.bound());
+        let pieces = self.tree.get_or_insert_with(|| PieceTree::new(&mut own, root, self.task.options.gap));
+        pieces.grow(&mut own, nodes, workers);
+        self.bound = self.bound.max(pieces.tree.bound());
         if self.stronger.is_some() { search.merge_across_views(own.best) } else { search.merge(own.best) }
     }
 
     /// Opens nodes of the tree on the floor, and gives whether more of them could raise the bound.
     pub fn divide(&mut self, search: &Search<'a>, nodes: usize, workers: Workers) -> bool {
         if let (None, Some(best)) = (&self.spatial, &search.best) {
-            self.spatial = SpatialTree::new(search.form, &self.root.risk, self.bound, best.objective);
+            let spatial = SpatialTree::new(search.form, &self.root.risk, self.bound, best.objective);
+            self.task.log(|| match &spatial {
+                Ok(_) => "the tree on the floor begins".into(),
+                Err(reason) => format!("the tree on the floor is skipped: {reason}"),
+            });
+            self.spatial = Some(spatial);
         }
-        let Some(spatial) = &mut self.spatial else { return false };
-        self.leads = spatial.grow(search, nodes, self.gap, workers);
-        self.bound = self.bound.max(spatial.bound());
-        spatial.is_useful()
+        let Some(Ok(spatial)) = &mut self.spatial else { return false };
+        self.leads = spatial.grow(search, nodes, self.task.options.gap, workers);
+        self.bound = self.bound.max(spatial.tree.bound());
+        spatial.tree.is_useful(Order::LowestBound)
     }
 }

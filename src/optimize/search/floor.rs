@@ -17,7 +17,6 @@ use crate::optimize::linear::floor::{Floor, Relaxed};
 use crate::optimize::linear::simplex;
 use crate::optimize::settings::{Precision, floor};
 use crate::separable::Separable;
-use crate::separable::piece::Kind;
 use crate::separable::row::{BUDGET, CUT};
 
 /// Where a climb starts or ends.
@@ -188,7 +187,7 @@ pub(in crate::optimize) fn promising_bets(form: &Separable, point: &Point) -> Ve
     for mix in &point.mixes {
         let (pieces, prices) = (form.pieces(mix.asset), &point.prices);
         let now = mix.allowed.iter().map(|piece| mix.least_cost(form, piece, prices)).fold(f64::INFINITY, f64::min);
-        let lowest = pieces.iter().position(|piece| piece.kind == Kind::Short).unwrap_or(0);
+        let lowest = pieces.iter().position(|piece| piece.range.lower < 0.0 && !piece.is_a_point()).unwrap_or(0);
         for (piece, weight) in
             [(lowest, pieces[lowest].range.lower), (pieces.len() - 1, pieces[pieces.len() - 1].range.upper)]
         {

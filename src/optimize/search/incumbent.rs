@@ -114,8 +114,8 @@ impl<'a> Search<'a> {
         if !self.risk.is_exact() {
             point.reprice_factors(&risk, &point.weights(form.size()));
         }
-        let outcome = Dual { risk: &risk, is_exact: true, ..dual }.maximise(&mut point);
-        Candidate { point, merit: outcome.final_bound, bound: outcome.bound, keeps_rows: outcome.keeps_rows }
+        let maximum = Dual { risk: &risk, is_exact: true, ..dual }.maximise(&mut point);
+        Candidate { point, merit: maximum.final_bound, bound: maximum.bound, keeps_rows: maximum.keeps_rows }
     }
 
     /// Settles a support that may break rows, and offers the result.
@@ -135,6 +135,9 @@ impl<'a> Search<'a> {
         if least == 0.0 || self.tracking_error(&weights) >= least - floor::ON_THE_FLOOR {
             self.keep(weights, &candidate.point, None);
         } else {
+            if self.form.has_a_soft_floor() {
+                self.keep(weights.clone(), &candidate.point, None);
+            }
             self.lift(candidate, &weights, direction.unwrap_or(&weights));
         }
     }

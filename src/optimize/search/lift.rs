@@ -25,7 +25,10 @@ impl Search<'_> {
         }
         let length = dot(&active, &coefficients).max(f64::MIN_POSITIVE).sqrt();
         coefficients.iter_mut().for_each(|coefficient| *coefficient /= length * unit);
-        Cut { level: form.floor() / unit + dot(&coefficients, form.benchmark()), coefficients, theta: self.cut_theta() }
+        let theta = self.cut_theta();
+        // Under a soft floor the objective falls by `(price − 1)·2‖d‖` for each unit of tracking error.
+        let soft_price = (form.floor_price() - 1.0 + theta) * 2.0 * length.min(form.floor()) * unit;
+        Cut { level: form.floor() / unit + dot(&coefficients, form.benchmark()), coefficients, theta, soft_price }
     }
 
     pub fn cut_theta(&self) -> f64 {
@@ -43,6 +46,9 @@ impl Search<'_> {
     /// The objective if the portfolio were brought back to the floor at no cost, plus a charge for falling short of it.
     pub fn floor_merit(&self, weights: &[f64]) -> f64 {
         let (typical, least) = (self.form.typical, self.form.floor());
+        if self.form.has_a_soft_floor() {
+            return self.tracking_error(weights).min(least).powi(2) + self.form.judge().objective_without_risk(weights);
+        }
         let shortfall =
             (least - self.tracking_error(weights) - floor::FREE_SHORTFALL).max(0.0) / typical.variance.sqrt();
         least * least

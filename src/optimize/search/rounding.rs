@@ -43,7 +43,10 @@ pub(in crate::optimize) fn dive(dual: &Dual, point: &mut Point) {
             return;
         }
         let fixes_holdings = depth % rounding::HOLDING_EVERY == 0;
-        let certainty = |&place: &usize| point.mixes[place].shares.into_iter().fold(0.0, f64::max);
+        let certainty = |&place: &usize| {
+            let mix = &point.mixes[place];
+            mix.shares[mix.likeliest(mix.allowed)]
+        };
         places.sort_by(|a, b| certainty(b).total_cmp(&certainty(a)));
         if fixes_holdings {
             places.sort_by(|&a, &b| point.mixes[a].shares[0].total_cmp(&point.mixes[b].shares[0]));

@@ -45,9 +45,7 @@ pub(in crate::optimize) fn applies(search: &Search) -> bool {
     let (form, Some(best)) = (search.form, &search.best) else { return false };
     let is_slack =
         |row: usize| best.point.prices[row] == 0.0 || matches!(form.rows[row].sum, Sum::Linear | Sum::Variance);
-    let has_no_ticket = |asset: usize| form.pieces(asset).iter().all(|piece| piece.cost.constant == 0.0);
-    let is_free_to_trade =
-        !form.has_impact && (0..form.size()).all(|asset| form.assets[asset].charge == 0.0 && has_no_ticket(asset));
+    let is_free_to_trade = !form.has_impact && form.costs.is_empty() && form.assets.iter().all(|own| own.charge == 0.0);
     !search.risk.is_exact()
         && best.point.theta() == 1.0
         && best.cut.is_none()
@@ -245,7 +243,7 @@ vectorised!(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::optimize::proofs::cases::few_names;
+    use crate::optimize::tests::cases::few_names;
 
     #[test]
     fn a_swap_costs_what_was_predicted_and_leaves_the_fit_of_a_fresh_start() {

@@ -17,7 +17,7 @@ struct Knapsack {
 
 impl Knapsack {
     fn new(form: &Separable, root: &Point) -> Self {
-        let row = form.knapsack_row();
+        let row = form.knapsack_row().filter(|&row| !form.rows[row].is_soft());
         let price = row.map(|row| root.prices[row]).filter(|&price| price > 0.0).unwrap_or(f64::INFINITY);
         Self { row, price, charge: tabu::FIRST_CHARGE * price }
     }

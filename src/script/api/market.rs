@@ -4,9 +4,9 @@ use rhai::plugin::*;
 use rhai::{Array, Map};
 
 use crate::estimate::RiskEstimate;
-use crate::model::custom::Selection;
 use crate::model::market::Column;
 use crate::model::problem::Problem;
+use crate::model::selection::Selection;
 use crate::numeric::stats::{deviation, known};
 use crate::script::convert::{self, Options};
 use crate::script::vector::{Mask, Vector};
@@ -233,6 +233,19 @@ pub(super) mod api {
         let mut mandate = problem.mandate().clone();
         convert::apply_settings(&mut mandate, &settings)?;
         Ok(problem.with_mandate(mandate)?)
+    }
+
+    /// A copy with a column of numbers added or replaced, for a curve or a limit to read. The run is still judged by the
+    /// data's columns.
+    ///
+    /// ```rhai
+    /// let wary = problem.with_column("doubt", problem.variances)
+    ///     .with_mandate(#{ costs: #{ caution: #{ of: "abs_active_weight", times: "doubt", rate: 0.01 } } });
+    /// ```
+    #[rhai_fn(return_raw)]
+    pub fn with_column(problem: Problem, name: &str, values: Dynamic) -> Outcome<Problem> {
+        let values = convert::per_asset(&problem, "the column", &values)?;
+        Ok(problem.with_column(name, Column::Numbers(values.values().to_vec()))?)
     }
 
     /// A copy with other alphas.

@@ -24,6 +24,9 @@ fn reading_map(reading: &Reading) -> Map {
         ("upper", reading.upper.into()),
         ("slack", reading.slack.into()),
         ("holds", reading.holds().into()),
+        ("excess", reading.excess.into()),
+        ("price", reading.price.map_or(Dynamic::UNIT, Dynamic::from)),
+        ("cost", reading.cost().into()),
     ])
 }
 
@@ -117,26 +120,32 @@ pub(super) mod api {
         measure(&problem, &weights, Problem::check)
     }
 
-    /// Whether every limit holds within 1e-7.
+    /// Whether every hard limit holds within 1e-7.
     #[rhai_fn(get = "feasible", pure)]
     pub fn feasible(check: &mut Check) -> bool {
         check.feasible()
     }
 
-    /// The keys of the limits that do not hold.
+    /// The keys of the hard limits that do not hold.
     #[rhai_fn(get = "violations", pure)]
     pub fn violations(check: &mut Check) -> Array {
         convert::texts(check.violations())
     }
 
-    /// The sum of the distances beyond the limits, with a name counted as 0.01.
+    /// The keys of the soft limits that are exceeded.
+    #[rhai_fn(get = "exceeded", pure)]
+    pub fn exceeded(check: &mut Check) -> Array {
+        convert::texts(check.exceeded())
+    }
+
+    /// The sum of the distances beyond the hard limits, with a name counted as 0.01.
     #[rhai_fn(get = "violation", pure)]
     pub fn violation(check: &mut Check) -> f64 {
         check.violation()
     }
 
     /// A map for each limit, and each group of a band: `key`, `subject` (the group or asset), `value`, `lower`,
-    /// `upper`, `slack` and `holds`.
+    /// `upper`, `slack`, `holds` and `excess`, and for a soft limit its `price` and the `cost` of that excess.
     #[rhai_fn(get = "limits", pure)]
     pub fn limits(check: &mut Check) -> Array {
         check.readings().iter().map(|reading| reading_map(reading).into()).collect()

@@ -10,7 +10,7 @@ use crate::error::{Result, bail};
 use crate::model::problem::Problem;
 use crate::numeric::deadline::Deadline;
 use crate::numeric::meter;
-use crate::optimize::{self, Observer, OptimizeOptions, Optimum, Remedy, Stop};
+use crate::optimize::{self, Log, Observer, OptimizeOptions, Optimum, Remedy, Stop};
 use crate::qp::{self, QpOptions};
 use crate::script::convert::{self, Options};
 use crate::script::session::{place, with_today};
@@ -30,7 +30,7 @@ pub(super) const QP_OPTIONS: &[&str] = &[
     "weight",
     "alpha_box",
 ];
-pub(super) const OPTIMIZE_OPTIONS: &[&str] = &["start", "effort", "gap", "seconds", "relax"];
+pub(super) const OPTIMIZE_OPTIONS: &[&str] = &["start", "effort", "gap", "seconds", "relax", "log"];
 pub(super) const POLISH_OPTIONS: &[&str] = OPTIMIZE_OPTIONS.split_at(1).1;
 
 #[derive(Debug, Clone)]
@@ -64,15 +64,18 @@ fn progress_line(problem: &Problem) -> Observer {
     })
 }
 
+fn keys(what: &str, keys: &Dynamic) -> Result<Vec<String>> {
+    match keys.as_array_ref() {
+        Ok(keys) => keys.iter().map(|key| convert::text(what, key)).collect(),
+        Err(_) => bail!("{what} must be an array of mandate keys, not {}", convert::describe(keys)),
+    }
+}
+
 fn search(
     problem: &Problem,
     options: &Options,
     run: impl FnOnce(&OptimizeOptions) -> Result<Optimum>,
 ) -> Outcome<Solution> {
-    let keys = |what: &str, keys: &Dynamic| match keys.as_array_ref() {
-        Ok(keys) => keys.iter().map(|key| convert::text(what, key)).collect(),
-        Err(_) => bail!("{what} must be an array of mandate keys, not {}", convert::describe(keys)),
-    };
     let (usual, own_deadline) =
         (OptimizeOptions::default(), options.number("seconds")?.map(Deadline::after).unwrap_or_default());
     let settings = OptimizeOptions {
@@ -85,6 +88,7 @@ fn search(
         // Trials fill the threads already, and a thread that waited here would take up another trial meanwhile.
         parallel: place()?.trial == 0,
         progress: Some(progress_line(problem)),
+        log: (options.flag("log")? || place()?.options.log).then(|| Log::new(crate::terminal::note)),
     };
     // The tree's nodes are made and freed on different threads, and have a limit of their own.
     let optimum = guard::solving(|_| meter::unmetered(|| run(&settings)))?;
@@ -168,6 +172,7 @@ pub(super) mod api {
     /// | `gap` | 0.00005 | stop once the proven gap is this small |
     /// | `start` | none | a portfolio to beat |
     /// | `relax` | none | limits that may give way if the mandate cannot be met, the most willing first |
+    /// | `log` | false | print the bound, the best objective and the gap after each round, as `--log` does for every call |
     /// | `seconds` | none | a wall-clock limit, at which it gives its best portfolio and bound; results then vary between runs |
     ///
     /// ```rhai
@@ -201,6 +206,22 @@ pub(super) mod api {
     #[rhai_fn(name = "polish", return_raw, volatile)]
     pub fn plain_polish(problem: Problem, weights: Dynamic) -> Outcome<Solution> {
         polish(problem, weights, Map::new())
+    }
+
+    /// The weights that break the hard limits least, and keep those named in `keep`; `()` if even those cannot be met.
+    /// The mandate's key `least_breach` does this on every impossible date.
+    ///
+    /// ```rhai
+    /// let best = problem.optimize();
+    /// let weights = if best.feasible { best.weights } else { problem.least_breach(["max_turnover"]) };
+    /// ```
+    #[rhai_fn(return_raw, volatile)]
+    pub fn least_breach(problem: Problem, keep: Dynamic) -> Outcome<Dynamic> {
+        let keep = keys("the limits to keep", &keep)?;
+        let found = guard::solving(|deadline| {
+            optimize::least_breach(&problem, &keep, &OptimizeOptions { deadline, ..OptimizeOptions::default() })
+        })?;
+        Ok(found.map_or(Dynamic::UNIT, |weights| Dynamic::from(Vector::on(&problem, weights))))
     }
 
     /// A copy whose optimum has the most return, net of the objective's charges, at a tracking error of at most `risk`.
@@ -297,18 +318,28 @@ pub(super) mod api {
     /// Why it stopped: `"gap_reached"`, `"effort_spent"`, `"out_of_time"`, `"impossible"` (proved) or `"none_found"`.
     #[rhai_fn(get = "stop", pure, return_raw)]
     pub fn stop(solution: &mut Solution) -> Outcome<ImmutableString> {
-        Ok(match solution.optimum()?.stop {
-            Stop::GapReached => "gap_reached",
-            Stop::EffortSpent => "effort_spent",
-            Stop::OutOfTime => "out_of_time",
-            Stop::Impossible => "impossible",
-            Stop::NoneFound => "none_found",
-            Stop::Cancelled => "cancelled",
-        }
-        .into())
+        Ok(solution.optimum()?.stop.name().into())
     }
 
-    /// A map for each limit and group: `key`, `subject`, and `price`, the fall of the objective per unit of loosening.
+    /// The nodes of branch and bound that were opened.
+    #[rhai_fn(get = "nodes", pure, return_raw)]
+    pub fn nodes(solution: &mut Solution) -> Outcome<i64> {
+        Ok(solution.optimum()?.statistics.nodes as i64)
+    }
+
+    /// The steps of Newton's method.
+    #[rhai_fn(get = "iterations", pure, return_raw)]
+    pub fn iterations(solution: &mut Solution) -> Outcome<i64> {
+        Ok(solution.optimum()?.statistics.iterations as i64)
+    }
+
+    /// The wall time of the search.
+    #[rhai_fn(get = "seconds", pure, return_raw)]
+    pub fn seconds(solution: &mut Solution) -> Outcome<f64> {
+        Ok(solution.optimum()?.statistics.seconds)
+    }
+
+    /// A map for each hard limit and group: `key`, `subject`, and `price`, the fall of the objective per unit of loosening.
     #[rhai_fn(get = "shadow_prices", pure, return_raw)]
     pub fn shadow_prices(solution: &mut Solution) -> Outcome<Array> {
         let subject = |subject: &Option<String>| subject.clone().map_or(Dynamic::UNIT, Dynamic::from);

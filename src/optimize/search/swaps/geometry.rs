@@ -111,7 +111,8 @@ impl<'a> Geometry<'a> {
             let Pricing { rest, limits, range, .. } = pricings[row];
             let is_narrow = form.rows[row].sum == Sum::Linear
                 && range.upper - range.lower < swaps::NARROW_BAND * form.typical.weight;
-            is_narrow || (prices[row] != rest && limits.slack(prices[row]) > 0.0)
+            (is_narrow && !pricings[row].gives_way_at(prices[row]))
+                || (prices[row] != rest && limits.slack(prices[row]) > 0.0)
         };
         let tail_rows = [Some(TURNOVER), form.knapsack_row(), Some(VARIANCE)];
         let leading = (0..pricings.len()).filter(|&row| binds(row) && !tail_rows.contains(&Some(row)));
@@ -249,9 +250,9 @@ impl<'a> Geometry<'a> {
             let parts = form.parts_by_row(asset, piece).zip(form.parts(asset, now));
             shifts.extend(parts.map(|((row, after), before)| (row, after.constant - before.constant)));
         }
-        let charge = |&Rigid { row, activity, pricing: Pricing { range, limits, .. } }: &Rigid| {
+        let charge = |&Rigid { row, activity, pricing }: &Rigid| {
             let shift: f64 = shifts.iter().filter(|shift| shift.0 == row).map(|shift| shift.1).sum();
-            limits.upper.max(-limits.lower) * (range.excess(activity + shift) - range.excess(activity))
+            pricing.penalty(activity + shift) - pricing.penalty(activity) - self.prices[row] * shift
         };
         self.other_counts.iter().map(charge).sum()
     }
@@ -279,10 +280,10 @@ impl<'a> Geometry<'a> {
         for ((rigid, left), entered) in self.rigid.iter().zip(&first.rigid).zip(&entering.rigid) {
             let (now, Pricing { range, limits, .. }) = (rigid.activity, rigid.pricing);
             let change = T::of(left.at(stop)) + entered.constant + entered.slope * weight;
-            let beyond =
-                (change + T::of(now - range.upper)).at_least(T::of(range.lower - now) - change).at_least(T::of(0.0));
-            let penalty = T::of(limits.upper.max(-limits.lower));
-            cost = cost + penalty * (beyond - T::of(range.excess(now))) - T::of(self.prices[rigid.row]) * change;
+            let over = (change + T::of(now - range.upper)).at_least(T::of(0.0));
+            let under = (T::of(range.lower - now) - change).at_least(T::of(0.0));
+            let penalty = T::of(limits.upper) * over - T::of(limits.lower) * under - T::of(rigid.pricing.penalty(now));
+            cost = cost + penalty - T::of(self.prices[rigid.row]) * change;
         }
         cost
     }

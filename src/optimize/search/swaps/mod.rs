@@ -129,10 +129,10 @@ mod tests {
     use super::*;
     use crate::numeric::deadline::Interrupt;
     use crate::numeric::stats::{quantile, rank_correlation};
-    use crate::optimize::proofs::cases::index_fund;
     use crate::optimize::root::Root;
     use crate::optimize::search::incumbent::Search;
     use crate::optimize::search::rounding::round;
+    use crate::optimize::tests::cases::index_fund;
     use crate::separable::Separable;
 
     /// The predicted and the real costs of the 150 cheapest moves from the rounded relaxation.

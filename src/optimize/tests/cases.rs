@@ -25,7 +25,7 @@ fn names(count: usize) -> Vec<String> {
 }
 
 /// With this chance, a number between `low` and `high`.
-fn maybe(rng: &mut Rng, chance: f64, low: f64, high: f64) -> Option<f64> {
+pub(super) fn maybe(rng: &mut Rng, chance: f64, low: f64, high: f64) -> Option<f64> {
     (rng.uniform() < chance).then_some(low + (high - low) * rng.uniform())
 }
 
@@ -36,7 +36,7 @@ pub(super) fn covariance(risk: &Risk) -> Array2<f64> {
 }
 
 /// What a market is like.
-struct Traits {
+pub(super) struct Traits {
     assets: usize,
     /// The size of alpha; none if all assets have the same.
     alpha: Option<f64>,
@@ -46,11 +46,11 @@ struct Traits {
 }
 
 impl Traits {
-    fn plain(assets: usize) -> Self {
+    pub fn plain(assets: usize) -> Self {
         Self { assets, alpha: Some(0.03), has_twins: false, has_specific_risk: true, has_benchmark: true }
     }
 
-    fn market(&self, rng: &mut Rng) -> Market {
+    pub fn market(&self, rng: &mut Rng) -> Market {
         let n = self.assets;
         let mut draw = |low: f64, high: f64| {
             let mut values: Vec<f64> = (0..n).map(|_| low + (high - low) * rng.uniform()).collect();
@@ -78,7 +78,7 @@ impl Traits {
 }
 
 /// A book of equal lots in random assets, which leaves out the last.
-fn random_book(rng: &mut Rng, assets: usize, lots: usize) -> Holdings {
+pub(super) fn random_book(rng: &mut Rng, assets: usize, lots: usize) -> Holdings {
     let mut held = vec![0.0; assets];
     (0..lots).for_each(|_| held[rng.below(assets - 1)] += 1.0 / lots as f64);
     Holdings::new(names(assets).into_iter().zip(held)).unwrap()

@@ -5,6 +5,8 @@
 
 mod bounds;
 pub(super) mod cases;
+mod curves;
+mod limits;
 mod oracle;
 mod prices;
 mod search;
@@ -42,6 +44,11 @@ thread_local! {
 
 fn record(bound: f64, part: impl FnOnce() -> Part) {
     CLAIMS.with_borrow_mut(|claims| claims.as_mut().map(|claims| claims.push(Claim { part: part(), bound })));
+}
+
+/// Claims are read in the pieces and rows of one form, so no limit may be left out meanwhile.
+pub(super) fn is_listening() -> bool {
+    CLAIMS.with_borrow(Option::is_some)
 }
 
 fn allowed_at(form: &Separable, point: &Point) -> Vec<Pieces> {

@@ -1,8 +1,9 @@
 //! Reduced costs and shadow prices against solving again.
 
 use super::cases::index_fund;
-use crate::model::custom::{Limit, Selection};
+use crate::model::custom::Limit;
 use crate::model::problem::Problem;
+use crate::model::selection::Selection;
 use crate::numeric::deadline::Deadline;
 use crate::numeric::stats::quantile;
 use crate::optimize::{OptimizeOptions, optimize, polish, relaxation};

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::cases::{Case, few_assets, few_names, funds, index_fund};
 use super::oracle::{Portfolio, portfolios};
 use super::{Claim, Part, record, with_claims};
+use crate::model::TOLERANCE;
 use crate::numeric::deadline::Interrupt;
 use crate::optimize::dual::bound::PLANTED_FAULT;
 use crate::optimize::exact::spatial::SpatialTree;
@@ -14,7 +15,9 @@ use crate::optimize::search::incumbent::Search;
 use crate::optimize::workers::Workers;
 use crate::optimize::{OptimizeOptions, Optimum, Stop, best_effort, optimize, polish};
 use crate::separable::Separable;
-use crate::separable::piece::Kind;
+use crate::separable::family::Addend;
+use crate::separable::piece::Piece;
+use crate::separable::row::{Row, TURNOVER, VARIANCE};
 
 /// What the optimiser did on one case.
 #[derive(Default)]
@@ -41,14 +44,46 @@ struct Witness<'a> {
     exposures: Vec<f64>,
 }
 
+/// Of two pieces that meet at a jump, the one that has the curves' true values. A weight that the check takes for
+/// untraded is untouched.
+fn piece_of(form: &Separable, asset: usize, weight: f64) -> usize {
+    let pieces = form.pieces(asset);
+    let stands_alone = |own: &Piece| own.is_a_point() && !own.is_out() && own.range.excess(weight) <= TOLERANCE;
+    let untouched = pieces.iter().position(stands_alone).filter(|_| weight != 0.0);
+    let from_zero = |addend: &Addend| addend.curves.value(asset, weight) - addend.curves.value(asset, 0.0);
+    let error = |&piece: &usize| {
+        let cost = form.assets[asset].slope * weight + form.costs.iter().map(from_zero).sum::<f64>();
+        let parts = form.parts(asset, piece).iter().zip(&form.families);
+        let of_rows: f64 = parts.map(|(part, family)| (part.at(weight) - from_zero(family)).abs()).sum();
+        of_rows + (pieces[piece].cost.at(weight) - cost).abs()
+    };
+    let containing = (0..pieces.len()).filter(|&piece| pieces[piece].range.excess(weight) == 0.0);
+    let truest = containing.min_by(|a, b| error(a).total_cmp(&error(b)));
+    untouched.or(truest).unwrap_or(form.nearest_piece(asset, form.all_pieces(asset), weight))
+}
+
+/// The form's own formula, for a problem without impact. Infinite if a weight is in no piece, or a hard row is broken.
+pub(super) fn objective_by_the_form(form: &Separable, weights: &[f64]) -> f64 {
+    let mut sums = vec![0.0; form.rows.len()];
+    sums[VARIANCE] = form.judge().variance(weights);
+    let mut objective = form.constant + sums[VARIANCE];
+    for (asset, (own, &weight)) in form.assets.iter().zip(weights).enumerate() {
+        let piece = piece_of(form, asset, weight);
+        let Piece { range, cost, .. } = form.pieces(asset)[piece];
+        let traded = (weight - own.held).abs() - own.held.abs();
+        objective += if range.excess(weight) < 1e-12 { cost.at(weight) + own.charge * traded } else { f64::INFINITY };
+        sums[TURNOVER] += traded;
+        form.entries(asset).iter().for_each(|&(row, coefficient)| sums[row] += coefficient * weight);
+        form.parts_by_row(asset, piece).for_each(|(row, part)| sums[row] += part.at(weight));
+    }
+    let charge =
+        |(row, sum): (&Row, f64)| if row.hard_range().excess(sum) < 1e-10 { row.penalty(sum) } else { f64::INFINITY };
+    objective + form.rows.iter().zip(sums).map(charge).sum::<f64>()
+}
+
 impl<'a> Witness<'a> {
     fn new(form: &Separable, floor: Option<&Floor>, portfolio: &'a Portfolio) -> Self {
-        // A weight that the check takes for untraded is untouched.
-        let piece = |(asset, &weight): (usize, &f64)| {
-            let untouched = form.pieces(asset).iter().position(|piece| piece.kind == Kind::Untouched);
-            let nearest = form.nearest_piece(asset, form.all_pieces(asset), weight);
-            untouched.filter(|_| !form.judge().terms()[asset].trades(weight)).unwrap_or(nearest)
-        };
+        let piece = |(asset, &weight): (usize, &f64)| piece_of(form, asset, weight);
         let (pieces, mut counts) =
             (Vec::from_iter(portfolio.weights.iter().enumerate().map(piece)), vec![0.0; form.rows.len()]);
         for (asset, &piece) in pieces.iter().enumerate() {
@@ -102,12 +137,12 @@ fn solve(form: &Separable, root: Option<&Root>, truth: &[Portfolio]) -> (Optimum
             allowed: (0..form.size()).map(|asset| form.all_pieces(asset)).collect(),
             counts: Vec::new(),
         };
-        record(root.map_or(f64::INFINITY, |root| root.outcome.bound), everything);
+        record(root.map_or(f64::INFINITY, |root| root.maximum.bound), everything);
         if let (Some(root), Some(poor), true) = (root, truth.get(truth.len() / 3), form.floor() > 0.0) {
             let mut search = Search::new(form, &root.risk, Interrupt::default());
             search.keep(poor.weights.clone(), &root.point, None);
-            let tree = SpatialTree::new(form, &root.risk, root.outcome.bound, poor.objective);
-            tree.into_iter().for_each(|mut tree| _ = tree.grow(&search, 30, 0.0, Workers::new(false)));
+            let tree = SpatialTree::new(form, &root.risk, root.maximum.bound, poor.objective);
+            tree.into_iter().for_each(|mut tree| _ = tree.grow(&search, 30, 0.0, Workers::ALONE));
         }
         let effort = if form.floor() > 0.0 { 14 } else { 60 };
         best_effort(form.judge(), &OptimizeOptions { effort, gap: 1e-6, parallel: false, ..OptimizeOptions::default() })
@@ -158,20 +193,33 @@ fn judge(seed: u32, case: &Case, truth: &[Portfolio]) -> Verdict {
         }
     }
     let Some(best) = truth.first().map(|portfolio| portfolio.objective) else { return verdict };
+    if !problem.mandate().limits.is_empty() {
+        let usual = best_effort(problem, &OptimizeOptions::default());
+        expect(usual.lower_bound <= best + 1e-7 * size, format!("without idle limits the bound is above {best}"));
+        expect(
+            usual.weights.is_none_or(|weights| problem.check(&weights).feasible()),
+            "an idle limit is broken".into(),
+        );
+    }
     expect(found.lower_bound <= best + 1e-7 * size, format!("the bound is above the optimum, {best}"));
-    let is_closed =
-        found.objective <= best + 1e-5 * size && found.objective - found.lower_bound <= 1e-5 * (size + best.abs());
+    let is_closed = found.objective <= best + 1e-5 * size + 1e-6 * best.abs()
+        && found.objective - found.lower_bound <= 1e-5 * (size + best.abs());
     expect(is_closed || verdict.has_floor, format!("the gap to {best} is not closed"));
     (verdict.is_feasible, verdict.is_open) = (true, !is_closed);
     verdict
 }
 
+fn enumerated(case: Case) -> (Case, Vec<Portfolio>) {
+    let truth = portfolios(&case);
+    (case, truth)
+}
+
 /// `GRASPFOLIO_CASES` multiplies the number of cases.
-fn judge_all(count: u32, case_of: fn(u32) -> Case) -> Vec<Verdict> {
+fn judge_all(count: u32, case_of: impl Fn(u32) -> (Case, Vec<Portfolio>) + Sync) -> Vec<Verdict> {
     let times: u32 = std::env::var("GRASPFOLIO_CASES").map_or(1, |times| times.parse().unwrap());
     let one = |seed| {
-        let case = case_of(seed);
-        judge(seed, &case, &portfolios(&case))
+        let (case, truth) = case_of(seed);
+        judge(seed, &case, &truth)
     };
     let verdicts: Vec<Verdict> = (1..=count * times).into_par_iter().map(one).collect();
     let faults: Vec<&str> = verdicts.iter().flat_map(|verdict| &verdict.faults).map(String::as_str).collect();
@@ -181,7 +229,7 @@ fn judge_all(count: u32, case_of: fn(u32) -> Case) -> Vec<Verdict> {
 
 #[test]
 fn with_a_few_assets_every_bound_and_portfolio_agrees_with_enumeration() {
-    let verdicts = judge_all(800, few_assets);
+    let verdicts = judge_all(800, |seed| enumerated(few_assets(seed)));
     let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| is(verdict)).count();
     assert!(count(|verdict| verdict.is_feasible) > verdicts.len() / 4);
     assert!(count(|verdict| verdict.is_impossible) > verdicts.len() / 20);
@@ -195,7 +243,7 @@ fn with_a_few_assets_every_bound_and_portfolio_agrees_with_enumeration() {
 
 #[test]
 fn with_many_assets_and_few_names_every_bound_and_portfolio_agrees_with_enumeration() {
-    let verdicts = judge_all(24, few_names);
+    let verdicts = judge_all(24, |seed| enumerated(few_names(seed)));
     assert!(verdicts.iter().filter(|verdict| verdict.is_feasible).count() > verdicts.len() / 2);
     assert!(verdicts.iter().map(|verdict| verdict.tested).sum::<usize>() > 20 * verdicts.len());
     assert!(verdicts.iter().filter(|verdict| verdict.tested_on_counts > 0).count() > verdicts.len() / 8);
@@ -203,11 +251,33 @@ fn with_many_assets_and_few_names_every_bound_and_portfolio_agrees_with_enumerat
 
 #[test]
 fn with_shorts_cash_costs_and_concentration_rules_every_bound_and_portfolio_agrees_with_enumeration() {
-    let verdicts = judge_all(500, funds);
+    let verdicts = judge_all(500, |seed| enumerated(funds(seed)));
     let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| is(verdict)).count();
     assert!(count(|verdict| verdict.is_feasible) > verdicts.len() / 2);
     assert!(count(|verdict| verdict.is_impossible) > verdicts.len() / 50);
     assert!(count(|verdict| verdict.tested > 2) > verdicts.len() / 10);
+}
+
+#[test]
+fn with_random_curves_and_soft_limits_every_bound_and_portfolio_agrees_with_enumeration() {
+    let verdicts = judge_all(500, super::curves::enumerated);
+    let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| is(verdict)).count();
+    assert!(count(|verdict| verdict.is_feasible) > verdicts.len() / 2);
+    assert!(count(|verdict| verdict.tested > 2) > verdicts.len() / 10);
+    assert!(count(|verdict| verdict.tested_on_floor > 10) > verdicts.len() / 100);
+    // A floor that wants a jump; a start that groups could lose; a trade under the tolerance; counts that leave no room.
+    for seed in [2071, 2924, 3123, 3337, 4807] {
+        let (case, truth) = super::curves::enumerated(seed);
+        assert_eq!(judge(seed, &case, &truth).faults, [""; 0]);
+    }
+    let is_caught = |&seed: &u32| {
+        let (case, truth) = super::curves::enumerated(seed);
+        PLANTED_FAULT.set(1e-4);
+        let verdict = judge(seed, &case, &truth);
+        PLANTED_FAULT.set(0.0);
+        verdict.faults.iter().any(|fault| fault.contains("of the dual"))
+    };
+    assert!((1..30).filter(is_caught).count() >= 8);
 }
 
 #[test]

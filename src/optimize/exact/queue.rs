@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use crate::optimize::settings::tree;
 
-pub(super) trait Bounded {
+pub(in crate::optimize) trait Bounded {
     fn bound(&self) -> f64;
 
     /// About how much memory it takes.
@@ -37,7 +37,7 @@ impl<N: Bounded> Eq for Lowest<N> {}
 
 /// Taking the lowest bound first raises the proof fastest, but keeps every node. Once memory is full, new nodes go on a
 /// stack that is served first. That is a depth-first search, which finishes a subtree in the space of its depth.
-pub(super) struct Frontier<N> {
+pub(super) struct Queue<N> {
     heap: BinaryHeap<Lowest<N>>,
     stack: Vec<N>,
     bytes: usize,
@@ -47,7 +47,7 @@ pub(super) struct Frontier<N> {
     pub taken: usize,
 }
 
-impl<N: Bounded> Frontier<N> {
+impl<N: Bounded> Queue<N> {
     pub fn new() -> Self {
         Self { heap: BinaryHeap::new(), stack: Vec::new(), bytes: 0, closed: f64::INFINITY, taken: 0 }
     }
@@ -81,9 +81,17 @@ impl<N: Bounded> Frontier<N> {
         self.closed = self.closed.min(bound);
     }
 
-    pub fn push(&mut self, node: N, goes_deep: bool) {
+    pub fn push(&mut self, node: N) {
+        if self.bytes + node.bytes() > tree::MOST_BYTES {
+            return self.push_on_top(node);
+        }
         self.bytes += node.bytes();
-        if goes_deep || self.bytes > tree::MOST_BYTES { self.stack.push(node) } else { self.heap.push(Lowest(node)) }
+        self.heap.push(Lowest(node));
+    }
+
+    pub fn push_on_top(&mut self, node: N) {
+        self.bytes += node.bytes();
+        self.stack.push(node);
     }
 
     /// Goes back from depth to breadth, if there is room.
@@ -95,8 +103,8 @@ impl<N: Bounded> Frontier<N> {
 
     /// The next nodes to open, all at once. A young tree gives few, since each teaches it much.
     pub fn wave(&mut self, most: usize, cutoff: f64) -> Vec<N> {
-        let (size, mut wave) =
-            ((1 + self.taken / tree::TAKEN_PER_NODE_OF_A_WAVE).min(tree::LARGEST_WAVE).min(most), Vec::new());
+        let size = (1 + self.taken / tree::TAKEN_PER_NODE_OF_A_WAVE).min(tree::LARGEST_WAVE).min(most);
+        let mut wave = Vec::new();
         while wave.len() < size {
             let Some(node) = self.stack.pop().or_else(|| self.heap.pop().map(|node| node.0)) else { break };
             self.bytes -= node.bytes();
@@ -124,16 +132,17 @@ mod tests {
 
     #[test]
     fn a_tree_far_larger_than_memory_is_finished_within_it() {
-        let (mut frontier, mut most) = (Frontier::new(), 0);
-        frontier.push(0, false);
-        while !frontier.is_empty() {
-            for depth in frontier.wave(usize::MAX, 17.5) {
-                (0..2).for_each(|_| frontier.push(depth + 1, false));
+        let mut queue = Queue::new();
+        let mut most = 0;
+        queue.push(0);
+        while !queue.is_empty() {
+            for depth in queue.wave(usize::MAX, 17.5) {
+                (0..2).for_each(|_| queue.push(depth + 1));
             }
-            frontier.surface();
-            most = most.max(frontier.bytes);
+            queue.surface();
+            most = most.max(queue.bytes);
         }
-        assert_eq!((frontier.taken, frontier.bound()), ((1 << 18) - 1, 18.0));
+        assert_eq!((queue.taken, queue.bound()), ((1 << 18) - 1, 18.0));
         assert!(most > tree::MOST_BYTES && most < tree::MOST_BYTES / 10 * 11, "{most}");
     }
 }

@@ -1,0 +1,33 @@
+//! The portfolio that breaks a mandate least.
+
+use super::answer::OptimizeOptions;
+use super::goal::Goal;
+use super::settings::prices;
+use super::solve::solve;
+use crate::error::{Result, unknown};
+use crate::model::problem::Problem;
+use crate::separable::Separable;
+
+/// The portfolio with the least sum of excesses over the hard limits, with a name counted as 0.01, and among those the
+/// best. It keeps the limits named in `keep`, and the budget. None if even those cannot be met.
+///
+/// Every other limit gets a price that far outbids the objective, so this is a solve like any other.
+pub fn least_breach(problem: &Problem, keep: &[String], options: &OptimizeOptions) -> Result<Option<Vec<f64>>> {
+    let mandate = problem.mandate();
+    if let Some(key) = keep.iter().find(|key| mandate.limit_names().all(|known| known != *key)) {
+        return Err(unknown("limit to keep", key, mandate.limit_names()));
+    }
+    let typical = Separable::compile(problem).typical;
+    let price = prices::OF_A_BREACH * typical.price_unit(1.0).max(typical.dearest_excess);
+    Ok(solve(&problem.with_mandate(mandate.softened(keep, price))?, options, Goal::Best).weights)
+}
+
+/// The same for a fund that has asked for it, on a date when no portfolio keeps its mandate.
+pub(crate) fn if_impossible(problem: &Problem) -> Result<Option<Vec<f64>>> {
+    let Some(keep) = &problem.mandate().least_breach else { return Ok(None) };
+    let options = OptimizeOptions::default();
+    if solve(problem, &options, Goal::Any).weights.is_some() {
+        return Ok(None);
+    }
+    least_breach(problem, keep, &options)
+}

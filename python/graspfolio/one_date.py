@@ -26,7 +26,9 @@ def optimize(
     there is no portfolio, `weights` is None and `conflict` says why.
     """
     problem = Problem(assets, **data)
-    return problem.optimize(effort=effort, gap=gap, seconds=seconds, start=start, relax=relax, log=log, progress=progress)
+    return problem.optimize(
+        effort=effort, gap=gap, seconds=seconds, start=start, relax=relax, log=log, progress=progress
+    )
 
 
 def check(weights: Any, assets: Any = None, **data: Any) -> Check:

@@ -55,7 +55,10 @@ def untidy(seed):
 
 def without_places(notes):
     """Notes without the names of files and the numbers of rows, which are each door's own."""
-    return [re.sub(r"(prices|book|holdings)(\.csv|\.parquet)?(, (line|row) \d+)?|(line|row) \d+", "", note) for note in notes]
+    return [
+        re.sub(r"(prices|book|holdings)(\.csv|\.parquet)?(, (line|row) \d+)?|(line|row) \d+", "", note)
+        for note in notes
+    ]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -11,7 +11,7 @@ use crate::model::Date;
 use crate::model::check::Reading;
 use crate::model::problem::{Problem, refutation};
 use crate::numeric::kernels::dot;
-use crate::optimize::{ShadowPrice, if_impossible};
+use crate::optimize::{ShadowPrice, is_impossible, least_breach};
 
 /// The engine's columns in `periods.parquet`, which a script may not record under.
 pub(crate) const PERIOD_COLUMNS: [&str; 15] = [
@@ -66,10 +66,17 @@ impl Decision {
     /// Where the strategy gave no portfolio and none exists, takes the one that breaks the limits least, if the fund
     /// has asked for that.
     pub(crate) fn or_least_breach(mut self, problem: &Problem) -> Result<Self> {
-        if self.weights.is_none() && problem.mandate().least_breach.is_some() {
-            self.weights = if_impossible(&self.judge(problem)?)?;
-            let words = "no portfolio keeps the mandate, so the fund trades to the one that breaks it least";
-            self.notes.extend(self.weights.as_ref().map(|_| words.into()));
+        let Some(keep) = problem.mandate().least_breach.as_ref().filter(|_| self.weights.is_none()) else {
+            return Ok(self);
+        };
+        let judge = self.judge(problem)?;
+        if is_impossible(&judge) {
+            self.weights = least_breach(&judge, keep, &Default::default())?;
+            let words = match self.weights {
+                Some(_) => "no portfolio keeps the mandate, so the fund trades to the one that breaks it least",
+                None => "no portfolio keeps even the limits that least_breach names; name fewer",
+            };
+            self.notes.insert(0, words.into());
         }
         Ok(self)
     }

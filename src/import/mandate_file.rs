@@ -12,8 +12,10 @@ use crate::tabular::numbers::{Decimal, parse};
 
 pub(crate) type FileSettings = Vec<(String, Value)>;
 
-/// The keys of a named limit that hold numbers.
-const BOUNDS: [&str; 3] = ["min", "max", "above"];
+/// The keys of a named limit or cost that hold numbers.
+const NUMBERS: [&str; 5] = ["min", "max", "above", "rate", "beyond"];
+/// Keys whose values are words of ours.
+const CHOICES: [&str; 3] = ["basis", "of", "unit"];
 
 /// A value as people write it: `0.05`, `5%`, `0,05` or `none`. Anything else stays text.
 pub(crate) fn loose_value(text: &str) -> Value {
@@ -57,13 +59,15 @@ fn tidy(text: &str, passed_over: &mut Vec<usize>) -> String {
     lines.iter().enumerate().map(tidy_line).collect::<Vec<_>>().join("\n")
 }
 
-/// Lower-cases the keys of a limit, and reads its bounds loosely. Names of groups and assets are left alone.
+/// Lower-cases the keys of a limit or a cost, and reads its numbers loosely, as it does a soft limit's price. Names of
+/// groups and assets are left alone.
 fn tidy_limit(limit: &Value) -> Value {
-    let Some(table) = limit.as_object() else { return limit.clone() };
+    let Some(table) = limit.as_object() else { return limit.as_str().map_or(limit.clone(), loose_value) };
     let entry = |(key, value): (&String, &Value)| {
         let key = plain_key(key);
         let value = match value {
-            Value::String(text) if BOUNDS.contains(&key.as_str()) => loose_value(text),
+            Value::String(text) if NUMBERS.contains(&key.as_str()) => loose_value(text),
+            Value::String(text) if CHOICES.contains(&key.as_str()) => plain_key(text).into(),
             Value::Object(groups) if key == "overrides" => {
                 groups.iter().map(|(name, bounds)| (name.clone(), tidy_limit(bounds))).collect()
             }

@@ -214,7 +214,8 @@ impl Problem {
 
     /// The check, with the limits on single assets read only for those that are `judged`.
     fn check_assets(&self, weights: &[f64], judged: impl Fn(usize) -> bool) -> Check {
-        let (mandate, limits) = (self.mandate(), self.limits());
+        let mandate = self.mandate();
+        let limits = self.limits();
         let tracking_error = self.tracking_error(weights);
         let held = || weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0);
         let mut readings = Readings { problem: self, all: Vec::new() };

@@ -23,7 +23,8 @@ impl Problem {
     /// `shape`, with each frozen asset at the weight that it must have and the other long positions scaled to a total of
     /// `invested`. Shorts stay, since scaling both sides of a neutral book could not move its total.
     fn filled(&self, shape: &[f64], invested: f64) -> Vec<f64> {
-        let (mut frozen, mut free) = (0.0, 0.0);
+        let mut frozen = 0.0;
+        let mut free = 0.0;
         for (terms, weight) in self.terms().iter().zip(shape) {
             match terms.frozen {
                 true => frozen += terms.range.upper,

@@ -179,7 +179,8 @@ impl Limits {
     /// A large group counts in full and a small one is capped. Of an open one only what is sure counts, so with any
     /// open these limits allow more than the mandate does, and with none they allow no more.
     pub fn with_verdicts(&self, verdicts: &[Option<bool>], may_short: bool) -> Self {
-        let (mut limits, mut verdicts) = (self.clone(), verdicts.iter());
+        let mut limits = self.clone();
+        let mut verdicts = verdicts.iter();
         let mut families = Vec::new();
         for sum in &mut limits.large_sums {
             let mut entries = vec![Entry { band: limits.bands.len(), coefficient: 0.0 }; sum.counting.len()];
@@ -430,7 +431,8 @@ impl Basis {
     /// The centre and range of a limit, where the benchmark's level is `benchmark`.
     fn place(self, benchmark: f64, range: Range) -> (f64, Range) {
         let times = |bound: f64| if bound.is_finite() { bound * benchmark } else { bound * benchmark.signum() };
-        let (a, b) = (times(range.lower), times(range.upper));
+        let a = times(range.lower);
+        let b = times(range.upper);
         match self {
             Self::Absolute => (0.0, range),
             Self::Active => (benchmark, range),

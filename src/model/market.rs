@@ -61,7 +61,8 @@ impl Column {
             keys: impl Iterator<Item = T>,
             spell: impl Fn(T) -> String,
         ) -> (Vec<String>, Vec<usize>) {
-            let (mut known, mut labels) = (BTreeMap::new(), Vec::new());
+            let mut known = BTreeMap::new();
+            let mut labels = Vec::new();
             let place_of = |key| {
                 *known.entry(key).or_insert_with(|| {
                     labels.push(spell(key));
@@ -207,7 +208,8 @@ impl Market {
 
     /// A column of finite numbers of 0 or more. What an asset that cannot be traded lacks is 0.
     pub(crate) fn amounts(&self, name: &str) -> Result<Vec<f64>> {
-        let (halted, is_series) = (self.flags(HALTED), self.flags(BENCHMARK_ONLY));
+        let halted = self.flags(HALTED);
+        let is_series = self.flags(BENCHMARK_ONLY);
         let amount = |(i, &value): (usize, &f64)| match value {
             _ if (0.0..f64::INFINITY).contains(&value) => Ok(value),
             _ if value.is_nan() && (halted[i] || is_series[i]) => Ok(0.0),

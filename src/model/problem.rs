@@ -122,7 +122,8 @@ impl Problem {
         let period = (mandate.cash_rate != 0.0).then(|| super::costs::period("cash_rate", &mandate)).transpose();
         let cash_return = mandate.cash_rate * period.map_err(misfit)?.unwrap_or(0.0);
         let constant_from_cash = if book.is_none() && mandate.is_plain_fund() { penalties.flat } else { 0.0 };
-        let (alpha, benchmark) = (market.alpha(), market.benchmark());
+        let alpha = market.alpha();
+        let benchmark = market.benchmark();
         let terms = ranges.into_iter().enumerate().map(|(i, range)| Terms {
             benchmark: benchmark[i],
             reward: mandate.lambda * alpha[i],
@@ -261,7 +262,8 @@ impl Problem {
         if !Arc::ptr_eq(&self.market().universe, &other.market().universe) {
             bail!("the model is of another problem, of {}; derive it from today's", other.market().date());
         }
-        let (own, theirs) = (&self.0.source.columns, &other.0.source.columns);
+        let own = &self.0.source.columns;
+        let theirs = &other.0.source.columns;
         // Otherwise a strategy could choose its own benchmark, volumes or prices of costs.
         let is_changed = |(name, column): &(&String, &Column)| {
             *name != "alpha" && theirs.get(*name).is_none_or(|other| !other.is_same(column))
@@ -397,7 +399,9 @@ impl Problem {
     }
 
     pub(crate) fn standing(&self, weights: &[f64]) -> Standing {
-        let (variance, reward, penalty) = (self.variance(weights), self.reward(weights), self.penalty(weights));
+        let variance = self.variance(weights);
+        let reward = self.reward(weights);
+        let penalty = self.penalty(weights);
         let floor = self.mandate().if_hard("min_tracking_error", self.mandate().min_tracking_error).unwrap_or(0.0);
         let constant =
             if self.0.book.is_some() { 0.0 } else { self.mandate().turnover_penalty * self.turnover(weights) };

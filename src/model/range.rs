@@ -29,7 +29,8 @@ impl Range {
     /// The distance outside; 0 inside.
     #[inline(always)]
     pub fn excess(self, value: f64) -> f64 {
-        let (below, above) = (self.lower - value, value - self.upper);
+        let below = self.lower - value;
+        let above = value - self.upper;
         let worst = if below > above { below } else { above };
         if worst > 0.0 { worst } else { 0.0 }
     }

@@ -79,7 +79,8 @@ pub(super) fn groups_of(
     if let Some(i) = values.first_missing() {
         bail!("asset {} has no `{column}`, which {key} needs; fill it in", market.assets()[i]);
     }
-    let ((labels, label_of), is_series) = (values.distinct(), market.flags(BENCHMARK_ONLY));
+    let (labels, label_of) = values.distinct();
+    let is_series = market.flags(BENCHMARK_ONLY);
     let mut is_investable = vec![false; labels.len()];
     label_of.iter().zip(is_series).for_each(|(&label, is_series)| is_investable[label] |= !is_series);
     let investable = labels.iter().zip(is_investable).filter_map(|(label, is_kept)| is_kept.then_some(label));

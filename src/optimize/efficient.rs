@@ -36,7 +36,8 @@ pub struct FrontierPoint {
 /// A copy whose optimum has the most return, net of the objective's charges, at a tracking error of at most `risk`.
 /// Without `risk` the mandate's own cap holds.
 pub fn for_most_return(problem: &Problem, risk: Option<f64>) -> Result<Problem> {
-    let (market, mut mandate) = (problem.market(), problem.mandate().clone());
+    let market = problem.market();
+    let mut mandate = problem.mandate().clone();
     let spread = deviation(market.alpha());
     if spread.is_nan() || spread == 0.0 {
         bail!("every asset has the same alpha, so there is no return to trade for risk; give the data an alpha");
@@ -97,7 +98,8 @@ impl FrontierPoint {
     fn new(capped: &Problem, cap: f64, best: &Optimum, options: &OptimizeOptions) -> Result<Option<Self>> {
         let Some(weights) = best.weights.clone() else { return Ok(None) };
         let lambda = capped.mandate().lambda;
-        let (expected_return, net) = (capped.reward(&weights) / lambda, net_return(capped, &weights));
+        let expected_return = capped.reward(&weights) / lambda;
+        let net = net_return(capped, &weights);
         let room = (cap * cap - best.lower_bound) / lambda - net;
         let convex = capped.with_mandate(capped.mandate().convex())?;
         let relaxed = solve(&convex, &OptimizeOptions { start: best.weights.clone(), ..options.clone() }, Goal::Best);

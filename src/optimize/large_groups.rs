@@ -51,7 +51,8 @@ struct OnGroups<'a> {
 
 /// `known` is a bound, and `task`'s start a portfolio to beat.
 pub(super) fn solve(problem: &Problem, task: Task, known: f64, solver: &Solver) -> Optimum {
-    let (options, interrupt) = (task.options, task.interrupt);
+    let options = task.options;
+    let interrupt = task.interrupt;
     let mut kind = OnGroups { problem, task, solver, leaves: Vec::new(), best: None };
     let found = options.start.iter().map(|start| kind.solve_near(start)).collect();
     kind.learn(Lesson { found, leaf: None });

@@ -22,12 +22,7 @@ pub fn least_breach(problem: &Problem, keep: &[String], options: &OptimizeOption
     Ok(solve(&problem.with_mandate(mandate.softened(keep, price))?, options, Goal::Best).weights)
 }
 
-/// The same for a fund that has asked for it, on a date when no portfolio keeps its mandate.
-pub(crate) fn if_impossible(problem: &Problem) -> Result<Option<Vec<f64>>> {
-    let Some(keep) = &problem.mandate().least_breach else { return Ok(None) };
-    let options = OptimizeOptions::default();
-    if solve(problem, &options, Goal::Any).weights.is_some() {
-        return Ok(None);
-    }
-    least_breach(problem, keep, &options)
+/// Whether the default effort finds no portfolio that keeps the mandate.
+pub(crate) fn is_impossible(problem: &Problem) -> bool {
+    solve(problem, &OptimizeOptions::default(), Goal::Any).weights.is_none()
 }

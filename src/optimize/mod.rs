@@ -33,7 +33,7 @@ pub use self::efficient::{FrontierPoint, for_most_return, frontier};
 use self::explain::conflict;
 pub(crate) use self::explain::conflict::advice_on;
 use self::goal::Goal;
-pub(crate) use self::least_breach::if_impossible;
+pub(crate) use self::least_breach::is_impossible;
 pub use self::least_breach::least_breach;
 use self::root::Root;
 use crate::error::{Result, unknown};

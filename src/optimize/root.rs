@@ -42,7 +42,8 @@ impl<'a> Root<'a> {
 
     /// Up to `patience` factors are added even where they are not enough to close the gap.
     fn under(form: &Separable<'a>, mut risk: RiskView<'a>, patience: usize, interrupt: Interrupt) -> Option<Self> {
-        let (mut point, mut smoothing) = (Point::cold(form, &risk), Precision::ROOT.smoothing);
+        let mut point = Point::cold(form, &risk);
+        let mut smoothing = Precision::ROOT.smoothing;
         // A view that understates a dense covariance gains a factor wherever the relaxation exploits that.
         while !risk.is_exact() && risk.model.factors < split::MOST_FACTORS && !interrupt.is_due() {
             let maximum =
@@ -97,7 +98,8 @@ fn is_floor_out_of_reach(form: &Separable) -> bool {
     let mut assets: Vec<(f64, f64)> =
         (0..form.size()).map(|i| (distance(i), form.assets[i].hull.upper.max(0.0) + TOLERANCE)).collect();
     assets.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let (mut reach, mut left) = (0.0, 1.0 + TOLERANCE);
+    let mut reach = 0.0;
+    let mut left = 1.0 + TOLERANCE;
     for (distance, room) in assets {
         reach += distance * room.min(left);
         left -= room.min(left);

@@ -165,7 +165,8 @@ fn first_candidate(search: &mut Search, root: &Root, start: Option<&[f64]>, targ
 
 /// Makes an infeasible start feasible with its own names, if they suffice.
 fn repair(search: &mut Search, root: &Point, start: &[f64]) -> Option<Candidate> {
-    let (form, mut point) = (search.form, root.clone());
+    let form = search.form;
+    let mut point = root.clone();
     point.mixes.retain(|mix| start[mix.asset] != 0.0 || !form.may_be_out(mix.asset));
     if !search.dual().at(Precision::REPAIR).maximise(&mut point).keeps_rows {
         return None;

@@ -76,7 +76,8 @@ impl ConeProgram {
 
     /// A variable `t` that is at least `x^1.5`, by two rotated cones: `x² ≤ t·s` and `s² ≤ x`.
     pub fn power(&mut self, x: usize) -> usize {
-        let (t, s) = (self.variable(0.0), self.variable(0.0));
+        let t = self.variable(0.0);
+        let s = self.variable(0.0);
         let first = [
             Affine::new([(t, 1.0), (s, 1.0)], 0.0),
             Affine::new([(t, 1.0), (s, -1.0)], 0.0),

@@ -56,7 +56,8 @@ impl<'a> Formulation<'a> {
     }
 
     pub fn solve(mut self, with_cap: bool) -> Result<QpAnswer> {
-        let (options, solved) = (self.options, |solution| QpAnswer { solution, kept_start: false });
+        let options = self.options;
+        let solved = |solution| QpAnswer { solution, kept_start: false };
         let ranges = match self.add_positions() {
             Ok(ranges) => ranges,
             Err(keys) => return Ok(solved(QpSolution::Infeasible(keys))),
@@ -115,7 +116,8 @@ impl<'a> Formulation<'a> {
 
     /// Adds the budget and each asset's range, and gives those ranges, or the keys that no weight of some asset keeps.
     pub fn add_positions(&mut self) -> Result<Vec<Range>, Vec<String>> {
-        let (form, budget) = (self.form, &self.form.rows[BUDGET]);
+        let form = self.form;
+        let budget = &self.form.rows[BUDGET];
         let mut ranges: Vec<Range> = form.assets.iter().map(|asset| asset.hull).collect();
         let mut keys = BTreeSet::new();
         for edge in &form.edges {
@@ -162,7 +164,8 @@ impl<'a> Formulation<'a> {
 
     /// The limit on turnover and the charges for it. Only assets that are held need a variable for `|w − held|`.
     pub fn add_turnover(&mut self) {
-        let (assets, row) = (&self.form.assets, &self.form.rows[TURNOVER]);
+        let assets = &self.form.assets;
+        let row = &self.form.rows[TURNOVER];
         let is_limited = self.options.turnover_limit && row.cap.is_some();
         let is_charged = self.options.turnover_penalty && assets.iter().any(|asset| asset.charge + asset.impact > 0.0);
         if !is_limited && !is_charged {
@@ -235,7 +238,8 @@ impl<'a> Formulation<'a> {
 
     /// Turns the solver's point into weights, and checks them, because "almost solved" allows errors of 1e-4.
     fn accept(&self, x: &[f64], ranges: &[Range]) -> Result<Vec<f64>> {
-        let (assets, is_around) = (&self.form.assets, self.options.around.is_some());
+        let assets = &self.form.assets;
+        let is_around = self.options.around.is_some();
         let mut exact = vec![0.0; assets.len()];
         for ((&i, x), range) in self.names.iter().zip(x).zip(ranges) {
             exact[i] = (x / PER_CENT).clamp(range.lower, range.upper);

@@ -32,7 +32,8 @@ pub fn answer(problem: &Problem, options: &QpOptions) -> Result<QpAnswer> {
         }
     }
     let problem = &options.around.as_ref().map_or(problem.clone(), |centre| problem.decided_near(centre));
-    let (form, options) = (Separable::compile(problem), options.spelt_out());
+    let form = Separable::compile(problem);
+    let options = options.spelt_out();
     // The cap makes a cone of the whole risk model and seldom binds, so try without it first.
     let answer = Formulation::new(&form, &options)?.solve(false)?;
     match &answer.solution {

@@ -22,8 +22,8 @@ const SHARE_FOR_BOUNDS: f64 = 0.1;
 /// None if the limits leave no such room.
 pub(crate) fn cushioned(problem: &Problem, centre: &[f64], cushion: f64) -> Option<Vec<f64>> {
     let problem = problem.decided_near(centre);
-    let (form, options) =
-        (Separable::compile(&problem), QpOptions { around: Some(centre.to_vec()), ..QpOptions::default() }.spelt_out());
+    let form = Separable::compile(&problem);
+    let options = QpOptions { around: Some(centre.to_vec()), ..QpOptions::default() }.spelt_out();
     let mut qp = Formulation::new(&form, &options).ok()?;
     qp.program.cushion = SHARE_FOR_BOUNDS * PER_CENT * cushion;
     qp.add_positions().ok()?;

@@ -23,7 +23,8 @@ pub(super) fn counts(
     let limits = problem.limits();
     let of_family = |family: usize| {
         let entries = || (0..problem.size()).map(|asset| limits.entries(asset)[family]);
-        let (first, last) = (entries().map(|entry| entry.band).min()?, entries().map(|entry| entry.band).max()?);
+        let first = entries().map(|entry| entry.band).min()?;
+        let last = entries().map(|entry| entry.band).max()?;
         let bands = &limits.bands[first..=last];
         let is_narrow = bands.iter().any(|band| band.range.upper - band.range.lower < NARROW * position);
         let is_soft = problem.mandate().is_soft(&bands[0].key);
@@ -34,7 +35,8 @@ pub(super) fn counts(
         let row = |group: usize| {
             let members = (0..groups.len()).filter(|&asset| groups[asset] == group);
             let sizes = members.filter_map(|asset| sizes_held(pieces.of(asset))).collect();
-            let (centre, range) = (bands[group].centre, bands[group].range);
+            let centre = bands[group].centre;
+            let range = bands[group].range;
             Row { range: whole_counts(sizes, centre + range.lower, centre + range.upper), ..Row::open(Sum::Count) }
         };
         Some(((0..bands.len()).map(row).collect(), groups))

@@ -179,7 +179,8 @@ mod tests {
                 rows: &[],
                 names: 2.0,
             };
-            let (extremes, mut largest) = (sizes.extremes(), 0.0_f64);
+            let extremes = sizes.extremes();
+            let mut largest = 0.0_f64;
             for _ in 0..5000 {
                 let sizes = [0; 4]
                     .map(|_| rng.uniform().powi(9) * if is_long_only || rng.uniform() < 0.5 { 1.0 } else { -1.0 });

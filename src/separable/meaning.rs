@@ -57,7 +57,8 @@ fn own(placed: &Placed, curves: impl Into<Arc<Curves>>) -> Addend {
 
 /// The limits whose sums depend on the piece, and the costs of sums beyond an allowance.
 pub(super) fn families(problem: &Problem) -> Vec<Family<'_>> {
-    let (mandate, limits) = (problem.mandate(), problem.limits());
+    let mandate = problem.mandate();
+    let limits = problem.limits();
     let open = || Row::open(Sum::ByPiece);
     let single = |addend, row| Family::new(addend, vec![row], None, problem.size());
     let mut families = Vec::new();
@@ -146,7 +147,8 @@ impl LeastSize<'_> {
     /// Both sides of the centre, but for weight 0: a whole position may always be sold.
     fn gaps(&self) -> Gaps {
         Gaps::new(self.problem.size(), |asset, gaps| {
-            let (centre, size) = (self.centre(asset), self.size(asset));
+            let centre = self.centre(asset);
+            let size = self.size(asset);
             let sides = [Range { lower: centre - size, upper: centre }, Range { lower: centre, upper: centre + size }];
             for side in sides.into_iter().filter(|_| size > 0.0) {
                 match side.slack(0.0) > 0.0 {
@@ -160,7 +162,8 @@ impl LeastSize<'_> {
     /// `size − |w − centre|` in the same places.
     fn shortfalls(&self) -> Curves {
         Curves::new(self.problem.size(), |asset, knots| {
-            let (centre, size) = (self.centre(asset), self.size(asset));
+            let centre = self.centre(asset);
+            let size = self.size(asset);
             if size == 0.0 {
                 return;
             }

@@ -174,6 +174,8 @@ fn odd_printing_is_read_and_a_file_without_a_header_keeps_its_first_row() {
     assert_mended(&scratch, "Symbol,Shares\nKO,10\nxom,1\n", &["--rename", "xom=XOM"], 710.0, 0.0);
     let quantities = "Symbol,Amount,Value in EUR\nKO,10,600\n";
     assert_mended(&scratch, quantities, &["--column", "shares=Amount"], 600.0, 0.0);
+    let all_summed = "Symbol,Shares,Price,Value\nKO,10,60,600\nMO,20,45,900\nTotal,30,105,1500\n";
+    assert_fund(&scratch, all_summed, &[], 1500.0, 0.0);
     let unread_cash = "Symbol,Quantity,Value in EUR\nKO,10,600\n,,150\n";
     read(&scratch, unread_cash, &[]).has(1, &["line 3", "--column 'value=Value in EUR'"]);
 }

@@ -39,7 +39,10 @@ pub(super) fn says_total(line: &Line) -> bool {
 }
 
 fn is_priced(line: &Line) -> bool {
-    line.shares != 0.0 && !line.shares.is_nan() && line.price > 0.0
+    /// A spreadsheet's total may sum the prices too, which then miss its value by far more than this share.
+    const ASTRAY: f64 = 0.05;
+    let sums_prices = says_total(line) && (line.shares * line.price / line.value - 1.0).abs() > ASTRAY;
+    line.shares != 0.0 && !line.shares.is_nan() && line.price > 0.0 && !sums_prices
 }
 
 /// Takes the totals and subtotals out. One that says it is a total and is not, or may be a position, is an error.

@@ -48,7 +48,8 @@ impl Shape {
     /// Joins this function of a size with its mirror image, or with its value at 0.
     fn folded(self, fold: Fold) -> Self {
         let mirrored = |flank: Flank| Flank { slope: -flank.slope, ..flank };
-        let (origin, further) = (self.knots[0], &self.knots[1..]);
+        let origin = self.knots[0];
+        let further = &self.knots[1..];
         let flat = Flank { value: origin.value, slope: 0.0 };
         let mut middle = Knot { below: flat, above: flat, ..origin };
         let mut folded = Self { knots: Vec::new(), gaps: Vec::new() };

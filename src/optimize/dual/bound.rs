@@ -44,11 +44,15 @@ vectorised!(
         let mut value = dual.common_value(pricings, prices, &point.factor_prices);
         let charges = pricings.iter().zip(prices).map(|(pricing, &price)| pricing.charge(price).abs());
         let mut size = value.abs() + charges.sum::<f64>();
-        let (mut gap, mut outside_gap, mut slopes) = (0.0, 0.0, 0.0);
+        let mut gap = 0.0;
+        let mut outside_gap = 0.0;
+        let mut slopes = 0.0;
         let mut entry_costs = Vec::with_capacity(point.mixes.len());
         for mix in &mut point.mixes {
             mix.price = dual.linear_price(mix.asset, prices, &point.factor_prices);
-            let (mut entry, mut paid, mut steepest) = (f64::INFINITY, 0.0, 0.0_f64);
+            let mut entry = f64::INFINITY;
+            let mut paid = 0.0;
+            let mut steepest = 0.0_f64;
             for piece in form.ways_in(mix.asset, mix.allowed).iter() {
                 let priced = mix.priced(form, piece, prices);
                 entry = entry.min(mix.term.least_cost(&priced, curved));
@@ -80,7 +84,8 @@ fn leaning(dual: &Dual, point: &Point) -> f64 {
     let rows = dual.form.rows.iter().zip(&point.prices).skip(VARIANCE + 1);
     let of_sums: f64 = rows.map(|(row, price)| price.abs() / row.scale).sum();
     // The limits on variance are on its root, and (r ± ε)² differs from r² by at most ε·(2r + ε).
-    let (range, theta) = (dual.form.rows[VARIANCE].range, point.theta());
+    let range = dual.form.rows[VARIANCE].range;
+    let theta = point.theta();
     let leaned_on = if theta > 1.0 { range.upper } else { range.lower.max(0.0) };
     of_sums + if theta == 1.0 { 0.0 } else { (theta - 1.0).abs() * (2.0 * leaned_on.sqrt() + TOLERANCE) }
 }

@@ -189,7 +189,8 @@ impl<'a> Dual<'a> {
 
     /// The range that the row's activity is aimed at.
     fn aim(&self, number: usize, row: &Row) -> Range {
-        let (Range { lower, upper }, inside) = (row.range, prices::INSIDE_A_LARGE_BAND);
+        let Range { lower, upper } = row.range;
+        let inside = prices::INSIDE_A_LARGE_BAND;
         match self.cut {
             Some(cut) if number == CUT => Range::new(Some(cut.level), None),
             _ if self.is_exact && row.scale > prices::LARGE_BAND && upper - lower > 10.0 * inside => {

@@ -82,7 +82,8 @@ impl Block {
 
     #[inline(always)]
     fn load(&mut self, lane: usize, form: &Separable, mix: &Mix, prices: &[f64]) {
-        let (ways_in, out_share) = (form.ways_in(mix.asset, mix.allowed), mix.out_share(form));
+        let ways_in = form.ways_in(mix.asset, mix.allowed);
+        let out_share = mix.out_share(form);
         self.term.set(lane, &mix.term);
         self.out_cost.0[lane] = if out_share.is_some() { 0.0 } else { BARRED };
         self.old_out_share.0[lane] = out_share.unwrap_or(0.0);
@@ -155,7 +156,8 @@ impl Block {
     pub fn responds(&self, lane: usize) -> bool {
         let lane = lane % LANES;
         let moves = |layer: &Layer| {
-            let (share, weight) = (layer.share.0[lane], layer.weight.0[lane]);
+            let share = layer.share.0[lane];
+            let weight = layer.weight.0[lane];
             let is_on_kink = weight == self.term.held.0[lane] && self.term.charge.0[lane] > 0.0;
             let is_inside = weight > layer.piece.lower.0[lane] && weight < layer.piece.upper.0[lane];
             share > 0.0 && (share < 1.0 || (is_inside && !is_on_kink))
@@ -166,7 +168,9 @@ impl Block {
     /// Responds to the prices at `at` along the step.
     #[inline(always)]
     pub fn respond(&mut self, at: f64, prices: Curved<Lanes>, softness: f64, totals: &mut Totals) {
-        let (zero, half, term) = (Lanes::of(0.0), Lanes::of(0.5), self.term);
+        let zero = Lanes::of(0.0);
+        let half = Lanes::of(0.5);
+        let term = self.term;
         for layer in &mut self.layers[..self.depth] {
             let piece = layer.piece_at(at);
             layer.weight = term.best_weight(&piece, zero - self.pull * layer.old_weight, self.pull, prices);
@@ -181,7 +185,8 @@ impl Block {
         }
         self.weight = zero;
         for layer in &self.layers[..self.depth] {
-            let (share, own) = (layer.share, term.activity(layer.weight));
+            let share = layer.share;
+            let own = term.activity(layer.weight);
             self.weight = self.weight + share * layer.weight;
             totals.cost = totals.cost + share * layer.cost;
             totals.slope = totals.slope + share * (layer.step.constant + layer.step.slope * layer.weight);
@@ -193,7 +198,9 @@ impl Block {
     /// Projects `z₀ − cost/softness` on the simplex, and gives the squared distance of the new shares from the old.
     #[inline(always)]
     fn share_out(&mut self, softness: f64) -> Lanes {
-        let (one, hardness, layers) = (Lanes::of(1.0), Lanes::of(1.0 / softness), &mut self.layers[..self.depth]);
+        let one = Lanes::of(1.0);
+        let hardness = Lanes::of(1.0 / softness);
+        let layers = &mut self.layers[..self.depth];
         // Costs are taken from the least, which keeps the best piece's share free of their rounding.
         let least = layers.iter().fold(self.out_cost, |least, layer| least.at_most(layer.cost));
         let out = self.old_out_share - (self.out_cost - least) * hardness;

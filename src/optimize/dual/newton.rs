@@ -81,7 +81,8 @@ impl Pass<'_> {
 vectorised!(
     fn iterate(space: &mut Workspace, pass: &Pass, point: &mut Point, wanted: f64, radius: &mut f64) -> f64 {
         space.begin(pass, point);
-        let (mut value, mut steps) = (probe(space, pass, point, 0.0).value, 0);
+        let mut value = probe(space, pass, point, 0.0).value;
+        let mut steps = 0;
         let residual = loop {
             let residual = survey(space, pass, point);
             let is_cut_off = steps >= newton::STEPS_BEFORE_CUTOFF && value > pass.dual.cutoff;
@@ -123,7 +124,8 @@ impl Workspace {
         for (block, places) in self.blocks.iter_mut().zip(pass.live.chunks(LANES)) {
             block.pack(pass.dual.form, places.iter().map(|&place| &point.mixes[place]), &point.prices, pass.curvature);
         }
-        let (rows, factors) = (pass.pricings.len(), point.factor_prices.len());
+        let rows = pass.pricings.len();
+        let factors = point.factor_prices.len();
         for (buffer, size) in
             [(&mut self.activity, rows), (&mut self.row_steps, rows), (&mut self.factor_steps, factors)]
         {
@@ -148,7 +150,9 @@ impl Workspace {
     /// Collects the vectors of minus the Hessian over the factors and the movers.
     #[inline(always)]
     fn curve(&mut self, pass: &Pass, point: &mut Point) {
-        let (dual, hessian, prices) = (pass.dual, &mut self.hessian, Curved::prices(&point.prices));
+        let dual = pass.dual;
+        let hessian = &mut self.hessian;
+        let prices = Curved::prices(&point.prices);
         let factors = dual.risk.model.factors;
         hessian.places.clear();
         hessian.places.resize(pass.pricings.len(), NOWHERE);
@@ -218,14 +222,17 @@ vectorised!(
         trial_prices.clone_from(&point.prices);
         for &Mover { row, room, .. } in movers.iter() {
             // Rounding must not carry a price past its rest, nor stop it a hair short.
-            let (price, step) = (trial_prices[row], row_steps[row]);
+            let price = trial_prices[row];
+            let step = row_steps[row];
             let end = [room.lower, room.upper].into_iter().find(|&end| at == 1.0 && end - price == step);
             trial_prices[row] = end.unwrap_or((price + at * step).max(room.lower).min(room.upper));
         }
         trial_factors.clone_from(&point.factor_prices);
         add_scaled(trial_factors, at, factor_steps);
 
-        let (dual, mut totals, prices) = (pass.dual, Totals::default(), Curved::prices(trial_prices));
+        let dual = pass.dual;
+        let mut totals = Totals::default();
+        let prices = Curved::prices(trial_prices);
         for block in &mut space.blocks[..space.used] {
             block.respond(at, prices, pass.softness, &mut totals);
         }
@@ -245,7 +252,9 @@ vectorised!(
 vectorised!(
     /// Completes the gradient, picks the rows whose price may move, and gives the largest scaled residual.
     fn survey(space: &mut Workspace, pass: &Pass, point: &Point) -> f64 {
-        let (dual, theta, model) = (pass.dual, point.theta(), &*pass.dual.risk.model);
+        let dual = pass.dual;
+        let theta = point.theta();
+        let model = &*pass.dual.risk.model;
         let Workspace { activity, exposure, movers, blocks, .. } = space;
         activity[CUT..].fill(0.0);
         exposure.clear();
@@ -353,11 +362,12 @@ mod tests {
     fn the_gradient_and_the_hessian_agree_with_finite_differences() {
         const STEP: f64 = 1e-6;
         for seed in 0..20 {
-            let (problem, mut rng) =
-                (index_fund(seed, "max_turnover = 0.5\nmax_trades = 30\nmin_trade = 0.004"), Rng::new(seed));
+            let problem = index_fund(seed, "max_turnover = 0.5\nmax_trades = 30\nmin_trade = 0.004");
+            let mut rng = Rng::new(seed);
             let form = Separable::compile(&problem);
             let risk = RiskView::new(&form);
-            let (dual, mut point) = (Dual::new(&form, &risk, Interrupt::default()), Point::cold(&form, &risk));
+            let dual = Dual::new(&form, &risk, Interrupt::default());
+            let mut point = Point::cold(&form, &risk);
             dual.adopt(&mut point);
             let pricings = dual.pricings(point.theta());
             // Every price leans on a closed side, away from its kink at rest.
@@ -368,12 +378,12 @@ mod tests {
             }
             point.factor_prices[..risk.model.factors].fill_with(|| 0.01 * rng.normal());
             evaluate(&dual, &pricings, &mut point);
-            let (live, unit) = (Vec::from_iter(0..point.mixes.len()), form.typical.price_unit(1.0));
-            let (softness, curvature) = (unit * form.typical.weight, unit / form.typical.weight);
-            let (pass, space) = (
-                Pass { dual: &dual, pricings: &pricings, live: &live, softness, curvature },
-                &mut Workspace::default(),
-            );
+            let live = Vec::from_iter(0..point.mixes.len());
+            let unit = form.typical.price_unit(1.0);
+            let softness = unit * form.typical.weight;
+            let curvature = unit / form.typical.weight;
+            let pass = Pass { dual: &dual, pricings: &pricings, live: &live, softness, curvature };
+            let space = &mut Workspace::default();
             space.begin(&pass, &point);
             probe(space, &pass, &point, 0.0);
             survey(space, &pass, &point);

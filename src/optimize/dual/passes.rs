@@ -21,13 +21,21 @@ impl Dual<'_> {
     /// Moves `point` to the maximum, from wherever it is.
     pub fn maximise(&self, point: &mut Point) -> Maximum {
         self.adopt(point);
-        let (typical, accuracy, needed) = (self.form.typical, self.precision.accuracy, self.final_residual());
+        let typical = self.form.typical;
+        let accuracy = self.precision.accuracy;
+        let needed = self.final_residual();
         let mut smoothing = self.precision.smoothing;
         let mut radius = smoothing.max(passes::LEAST_FIRST_RADIUS);
-        let (mut bound, mut residual, mut wanted) = (f64::NEG_INFINITY, f64::INFINITY, 0.0);
-        let (mut done, mut stalls, mut before, mut missed) = (0, 0, None::<Checkpoint>, Vec::new());
+        let mut bound = f64::NEG_INFINITY;
+        let mut residual = f64::INFINITY;
+        let mut wanted = 0.0;
+        let mut done = 0;
+        let mut stalls = 0;
+        let mut before = None::<Checkpoint>;
+        let mut missed = Vec::new();
         loop {
-            let (pricings, unit) = (self.pricings(point.theta()), typical.price_unit(point.theta()));
+            let pricings = self.pricings(point.theta());
+            let unit = typical.price_unit(point.theta());
             let seen = evaluate(self, &pricings, point);
             // A working set that cannot keep the rows by itself sends the prices far off. Go back, with what it lacked.
             let has_strayed = (bound - seen.bound).min(seen.outside_gap) > working_set::STRAYED * unit;
@@ -68,7 +76,8 @@ impl Dual<'_> {
             let is_nearly_there =
                 seen.gap <= passes::NEARLY_ACCURATE * accuracy * unit || smoothing <= passes::NEARLY_SHARP;
             wanted = if is_nearly_there { needed } else { smoothing.min(1.0).max(needed) };
-            let (softness, curvature) = (smoothing * unit * typical.weight, smoothing * unit / typical.weight);
+            let softness = smoothing * unit * typical.weight;
+            let curvature = smoothing * unit / typical.weight;
             let live = working_set(self.form, point, &seen.entry_costs, working_set::REACH * softness, &missed);
             let is_worth_keeping = live.len() < point.mixes.len() && seen.outside_gap < working_set::STRAYED * unit;
             before = is_worth_keeping.then(|| Checkpoint::new(point, &live));

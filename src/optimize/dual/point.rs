@@ -58,7 +58,8 @@ impl Mix {
     #[inline(always)]
     pub fn priced(&self, form: &Separable, piece: usize, prices: &[f64]) -> Priced {
         let own = &form.pieces(self.asset)[piece];
-        let (mut fixed, mut slope) = (own.cost.constant, own.cost.slope + self.price);
+        let mut fixed = own.cost.constant;
+        let mut slope = own.cost.slope + self.price;
         for (row, part) in form.parts_by_row(self.asset, piece) {
             fixed += prices[row] * part.constant;
             slope += prices[row] * part.slope;
@@ -165,7 +166,8 @@ impl Point {
 
     /// The factor prices that fit `weights` under another view of risk: `u = 2θ·(G'w − centre)`.
     pub fn reprice_factors(&mut self, risk: &RiskView, weights: &[f64]) {
-        let (twice_theta, exposure) = (2.0 * self.theta(), risk.model.exposure(weights));
+        let twice_theta = 2.0 * self.theta();
+        let exposure = risk.model.exposure(weights);
         self.factor_prices =
             exposure.iter().zip(&risk.centre).map(|(own, centre)| twice_theta * (own - centre)).collect();
     }

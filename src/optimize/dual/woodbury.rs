@@ -34,8 +34,11 @@ impl Woodbury {
         gradient: &mut [f64],
         schur: &mut Triangle,
     ) {
-        let (count, theta, place) = (hessian.vectors().len(), point.theta(), hessian.places[VARIANCE]);
-        let ((of_factors, of_rows), width) = (gradient.split_at_mut(factors), padded(count).max(1));
+        let count = hessian.vectors().len();
+        let theta = point.theta();
+        let place = hessian.places[VARIANCE];
+        let (of_factors, of_rows) = gradient.split_at_mut(factors);
+        let width = padded(count).max(1);
         let prices = &point.factor_prices[..factors];
         self.inner.reset(count);
         self.pull.clear();
@@ -72,7 +75,9 @@ impl Woodbury {
     /// Turns the factors' gradient at the head of `step` into their step, given the rows' step behind it.
     #[inline(always)]
     pub fn complete(&mut self, hessian: &Hessian, point: &Point, factors: usize, step: &mut [f64]) {
-        let ((of_factors, of_rows), theta, width) = (step.split_at_mut(factors), point.theta(), self.pull.len());
+        let (of_factors, of_rows) = step.split_at_mut(factors);
+        let theta = point.theta();
+        let width = self.pull.len();
         self.rows.chunks_exact(width).zip(&*of_rows).for_each(|(line, &step)| add_scaled(&mut self.pull, step, line));
         self.inner.backward(&mut self.pull, self.inner.size);
         hessian.vectors().zip(&self.pull).for_each(|(vector, t)| add_scaled(of_factors, -t, vector));

@@ -36,7 +36,8 @@ impl Branch {
             share(mix.allowed.and(Pieces::first(first))).min(share(mix.allowed.without(Pieces::first(first))))
         };
         let first = mix.allowed.iter().skip(1).min_by(|a, b| evenness(b).total_cmp(&evenness(a)))?;
-        let (low, high) = (mix.allowed.and(Pieces::first(first)), mix.allowed.without(Pieces::first(first)));
+        let low = mix.allowed.and(Pieces::first(first));
+        let high = mix.allowed.without(Pieces::first(first));
         let apart = mix.distance(form, mix.likeliest(low), mix.likeliest(high));
         Some(Self {
             subject: Subject::Asset { asset: mix.asset, first },
@@ -78,7 +79,8 @@ impl Branch {
     pub fn apply(&self, side: usize, dual: &Dual, point: &mut Point, narrowed: &mut Vec<(usize, Range)>) -> bool {
         match self.subject {
             Subject::Count { row } => {
-                let (old, below) = (dual.range_of(row), self.level.floor());
+                let old = dual.range_of(row);
+                let below = self.level.floor();
                 let range =
                     [Range { upper: old.upper.min(below), ..old }, Range { lower: old.lower.max(below + 1.0), ..old }]
                         [side];

@@ -36,16 +36,19 @@ impl Division {
         relaxed: &Relaxed,
         solution: &Solution,
     ) -> Option<Self> {
-        let (programme, corners) = (&relaxed.programme, &relaxed.programme.corners);
+        let programme = &relaxed.programme;
+        let corners = &relaxed.programme.corners;
         // While the chords are so loose that the floor is free, they still tell which to divide.
         let price = (-solution.prices[VARIANCE]).max(programme.unit);
         let mut errors = Vec::new();
         for &(basic, _) in solution.shares.iter().filter(|(basic, _)| basic.variable < programme.assets + floor.factors)
         {
-            let (variable, key) = (basic.variable, solution.keys[basic.variable]);
+            let variable = basic.variable;
+            let key = solution.keys[basic.variable];
             let position = solution.mean(variable, |corner| corners[corner].at);
             let spread = solution.mean(variable, |corner| corners[corner].at.powi(2)) - position * position;
-            let (one, other) = (corners[basic.corner].at, corners[key].at);
+            let one = corners[basic.corner].at;
+            let other = corners[key].at;
             let margin = spatial::MARGIN * (one - other).abs();
             let at = position.max(one.min(other) + margin).min(one.max(other) - margin);
             let Some(choices) = region.assets.get(variable) else {

@@ -44,7 +44,8 @@ impl Node {
         let mut waiting = Vec::new();
         let mut shares = Vec::new();
         for mix in &point.mixes {
-            let (asset, allowed) = (mix.asset as u32, mix.allowed);
+            let asset = mix.asset as u32;
+            let allowed = mix.allowed;
             if let (Some(1.0), Ok(bits)) = (mix.out_share(form), u8::try_from(allowed.bits())) {
                 waiting.push(asset << u8::BITS | u32::from(bits));
                 continue;

@@ -12,7 +12,8 @@ use crate::separable::row::VARIANCE;
 /// How far into an interval of this `length` a cost stays at most `room`, if it starts at `from ≤ room`, ends at
 /// `to > room`, and lies `bulge·x·(length − x)` above its chord. That is the lower root of a concave quadratic.
 fn reach(length: f64, from: f64, to: f64, bulge: f64, room: f64) -> f64 {
-    let (slope, left) = ((to - from) / length + bulge * length, room - from);
+    let slope = (to - from) / length + bulge * length;
+    let left = room - from;
     let root = 2.0 * left / (slope + (slope * slope - 4.0 * bulge * left).max(0.0).sqrt());
     (root * (1.0 + 1e-9)).min(length)
 }
@@ -27,7 +28,8 @@ fn affordable(
     room: f64,
     is_joined: impl Fn(usize) -> bool,
 ) -> Range {
-    let (corners, own) = (&relaxed.programme.corners, relaxed.programme.variables[variable].corners.clone());
+    let corners = &relaxed.programme.corners;
+    let own = relaxed.programme.variables[variable].corners.clone();
     let least = solution.costs[own.clone()].iter().copied().fold(f64::INFINITY, f64::min);
     let cost = |corner: usize| solution.costs[corner] - least;
     let mut range = Range { lower: f64::INFINITY, upper: f64::NEG_INFINITY };
@@ -56,13 +58,15 @@ pub(super) fn by_reduced_costs(
     cutoff: f64,
     region: &mut Region,
 ) {
-    let (room, price) = (cutoff - solution.bound, -solution.prices[VARIANCE]);
+    let room = cutoff - solution.bound;
+    let price = -solution.prices[VARIANCE];
     // At any price but one of the right sign, or 0 but for rounding, costs between the points lie under their chords.
     if price < -f64::EPSILON * relaxed.programme.unit {
         return;
     }
     for (variable, choices) in region.assets.iter_mut().enumerate() {
-        let (asset, pieces) = (choices.asset as usize, form.pieces(choices.asset as usize));
+        let asset = choices.asset as usize;
+        let pieces = form.pieces(choices.asset as usize);
         let is_joined = |corner: usize| {
             pieces[usize::from(relaxed.pieces[corner + 1])].range.lower <= relaxed.programme.corners[corner].at
         };
@@ -92,7 +96,8 @@ pub(super) fn pull_in(
     range: &mut Range,
 ) {
     let variable = programme.assets + factor;
-    let (ends, width) = (programme.variables[variable].corners.clone(), range.upper - range.lower);
+    let ends = programme.variables[variable].corners.clone();
+    let width = range.upper - range.lower;
     let now = solution.mean(variable, |corner| programme.corners[corner].at);
     let (far, near) = if sign > 0.0 { (range.upper, range.lower) } else { (range.lower, range.upper) };
     let distance = sign * (far - now);

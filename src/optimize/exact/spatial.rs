@@ -137,7 +137,8 @@ impl OnTheFloor<'_> {
     }
 
     fn shrunk(&self, node: &Node, relaxed: &Relaxed, solution: &Solution) -> Region {
-        let (region, cutoff) = (&node.region, self.cutoff);
+        let region = &node.region;
+        let cutoff = self.cutoff;
         let mut shrunk = region.clone();
         let width = |range: &Range| range.upper - range.lower;
         by_reduced_costs(self.form, self.floor, relaxed, solution, cutoff, &mut shrunk);

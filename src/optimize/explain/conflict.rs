@@ -70,7 +70,8 @@ impl<'a> Prober<'a> {
 
     /// The least loosening of `key` at which a portfolio is found, by bisection, and that portfolio.
     fn least_move(&self, mandate: &Mandate, key: &str, mut witness: Vec<f64>) -> Result<(Remedy, Vec<f64>)> {
-        let (mut low, mut high) = (0.0, self.enough(mandate, key, &witness)?);
+        let mut low = 0.0;
+        let mut high = self.enough(mandate, key, &witness)?;
         let before = self.allowance.get();
         for step in 0..explain::MOST_BISECTIONS {
             let middle = if step == 0 { 0.0 } else { rounded_up((low + high) / 2.0, mandate.is_count(key)) };
@@ -85,7 +86,8 @@ impl<'a> Prober<'a> {
                 None => low = middle,
             }
         }
-        let (moved, value) = (mandate.loosened(key, high), |mandate: &Mandate| mandate.number_of(key));
+        let moved = mandate.loosened(key, high);
+        let value = |mandate: &Mandate| mandate.number_of(key);
         let remedy = Remedy {
             key: key.into(),
             current: value(mandate),
@@ -99,7 +101,8 @@ impl<'a> Prober<'a> {
     /// Loosens each of `keys` as little as is needed while all before it are off, from the last to the first. `witness`
     /// keeps every other limit. Gives the mandate, the moves and a portfolio.
     fn give_way(&self, keys: &[String], mut witness: Vec<f64>) -> Result<(Mandate, Vec<Remedy>, Vec<f64>)> {
-        let (mut mandate, mut moves) = (self.problem.mandate().clone(), Vec::new());
+        let mut mandate = self.problem.mandate().clone();
+        let mut moves = Vec::new();
         for (place, key) in keys.iter().enumerate().rev() {
             let (remedy, weights) = self.least_move(&without(&mandate, &keys[..place]), key, witness)?;
             (mandate, witness) = (mandate.loosened(key, remedy.distance), weights);
@@ -112,7 +115,8 @@ impl<'a> Prober<'a> {
 
     /// A deletion filter: a limit without which the rest is still impossible is no part of the conflict.
     fn conflict(&self) -> Result<Vec<String>> {
-        let (mut rest, mut needed) = (self.problem.mandate().clone(), Vec::new());
+        let mut rest = self.problem.mandate().clone();
+        let mut needed = Vec::new();
         for key in self.problem.mandate().hard_limits() {
             let looser = rest.loosened(&key, f64::INFINITY);
             if self.probe(&looser)?.stop == Stop::Impossible { rest = looser } else { needed.push(key) }
@@ -137,8 +141,9 @@ impl<'a> Prober<'a> {
 
 /// Fills in the conflict and the remedies of a problem that gave no portfolio.
 pub(in crate::optimize) fn explain(problem: &Problem, options: &OptimizeOptions, failure: &mut Optimum) -> Result<()> {
-    let (prober, mandate, is_proved) =
-        (Prober::new(problem, options), problem.mandate(), failure.stop == Stop::Impossible);
+    let prober = Prober::new(problem, options);
+    let mandate = problem.mandate();
+    let is_proved = failure.stop == Stop::Impossible;
     let suspects = if is_proved { prober.conflict()? } else { mandate.hard_limits() };
     for key in &suspects {
         if let Some(witness) = prober.probe(&mandate.loosened(key, f64::INFINITY))?.weights {
@@ -166,7 +171,8 @@ fn circumstances(problem: &Problem, keys: &[String]) -> String {
 
 /// The numbers of limits that another solver found in conflict, and the flags that mend it.
 pub(crate) fn advice_on(problem: &Problem, keys: &[String]) -> String {
-    let (mandate, options) = (problem.mandate(), OptimizeOptions::default());
+    let mandate = problem.mandate();
+    let options = OptimizeOptions::default();
     let (blamed, others): (Vec<String>, Vec<String>) =
         mandate.hard_limits().into_iter().partition(|key| keys.contains(key));
     let explained = problem.with_mandate(without(mandate, &others)).ok().and_then(|narrowed| {

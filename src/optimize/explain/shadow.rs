@@ -76,7 +76,8 @@ fn listed(whole: &Problem, weights: &[f64], prices: &BTreeMap<(&str, Option<&str
 /// The objective has variance with weight 1, so a weight `θ` above that is the cap's price and one below it the floor's.
 /// Under a cut the floor also has the cut's price, which is per unit of tracking error over a typical volatility.
 fn variance_prices(search: &Search, best: &Incumbent) -> (f64, f64) {
-    let (form, theta) = (search.form, best.point.theta());
+    let form = search.form;
+    let theta = best.point.theta();
     // With nothing but variance in the objective, the floor's variance is all that it costs.
     if form.typical.balance() == 0.0 && search.tracking_error(&best.weights) < form.floor() + TOLERANCE {
         return (1.0, 0.0);
@@ -90,7 +91,9 @@ fn variance_prices(search: &Search, best: &Incumbent) -> (f64, f64) {
 
 /// The gain per unit from letting a weight go on past an edge.
 fn pressure(dual: &Dual, point: &Point, edge: &Edge) -> f64 {
-    let (form, asset, prices) = (dual.form, edge.asset, &point.prices);
+    let form = dual.form;
+    let asset = edge.asset;
+    let prices = &point.prices;
     let beyond = edge.weight + edge.direction * ON_BOUND;
     if beyond < 0.0 && !form.has_shorts {
         return 0.0;

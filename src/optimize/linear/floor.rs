@@ -83,8 +83,10 @@ impl<'a> Floor<'a> {
     }
 
     fn with_axes(form: &'a Separable, risk: &'a RiskView, axes: &Array2<f64>) -> Option<Self> {
-        let (first, factors) = (form.rows.len(), axes.ncols());
-        let (rows, width) = (first + factors, padded(first + factors));
+        let first = form.rows.len();
+        let factors = axes.ncols();
+        let rows = first + factors;
+        let width = padded(first + factors);
         let axes: Vec<Vec<f64>> =
             axes.columns().into_iter().map(|axis| axis.iter().map(|entry| entry / form.floor()).collect()).collect();
         let rotate = |loadings: &[f64], line: &mut [f64]| {
@@ -115,7 +117,8 @@ impl<'a> Floor<'a> {
 
     /// Every portfolio whose variance is at most this.
     pub fn whole(&self, most_variance: f64) -> Region {
-        let (form, everything) = (self.form, Range::new(None, None));
+        let form = self.form;
+        let everything = Range::new(None, None);
         let choices =
             |asset: usize| Choices { asset: asset as u32, allowed: form.all_pieces(asset), range: everything };
         let most = most_variance.min(form.rows[VARIANCE].hard_range().upper) + self.risk.slack;
@@ -133,7 +136,8 @@ impl<'a> Floor<'a> {
     /// What an asset truly costs at a weight in one of its pieces.
     pub fn cost(&self, asset: usize, piece: usize, weight: f64) -> f64 {
         let own = &self.form.assets[asset];
-        let (traded, held) = ((weight - own.held).abs(), own.held.abs());
+        let traded = (weight - own.held).abs();
+        let held = own.held.abs();
         let of_impact = if own.impact > 0.0 { own.impact * (traded * traded.sqrt() - held * held.sqrt()) } else { 0.0 };
         self.form.pieces(asset)[piece].cost.at(weight) + own.charge * (traded - held) + of_impact
     }

@@ -37,7 +37,8 @@ pub(in crate::optimize) struct Solution {
 impl Solution {
     /// The mean of some quantity over a variable's points.
     pub fn mean(&self, variable: usize, of: impl Fn(usize) -> f64) -> f64 {
-        let (key, own) = (of(self.keys[variable]), self.shares.iter().filter(|(basic, _)| basic.variable == variable));
+        let key = of(self.keys[variable]);
+        let own = self.shares.iter().filter(|(basic, _)| basic.variable == variable);
         key + own.map(|(basic, share)| share * (of(basic.corner) - key)).sum::<f64>()
     }
 }
@@ -97,8 +98,10 @@ vectorised!(
 impl<'a> Simplex<'a> {
     #[inline(always)]
     fn new(programme: &'a Programme, prices: &[f64]) -> Self {
-        let (rows, width, variables, corners) =
-            (programme.rows, padded(programme.rows), programme.variables.len(), programme.corners.len());
+        let rows = programme.rows;
+        let width = padded(programme.rows);
+        let variables = programme.variables.len();
+        let corners = programme.corners.len();
         let keys = programme.variables.iter().map(|variable| variable.corners.start).collect();
         let mut inverse = vec![0.0; rows * width];
         (0..rows).for_each(|row| inverse[row * width + row] = 1.0);
@@ -171,7 +174,8 @@ impl<'a> Simplex<'a> {
     /// Adds the assets that the least change of price would move.
     #[inline(always)]
     fn widen(&mut self) {
-        let (programme, mut waiting) = (self.programme, Vec::with_capacity(self.programme.assets));
+        let programme = self.programme;
+        let mut waiting = Vec::with_capacity(self.programme.assets);
         for (variable, own) in programme.variables.iter().enumerate() {
             if self.is_live[variable] || own.corners.len() == 1 {
                 continue;
@@ -180,7 +184,8 @@ impl<'a> Simplex<'a> {
                 self.admit(variable);
                 continue;
             }
-            let (key, costs) = (self.solution.keys[variable], &self.solution.costs);
+            let key = self.solution.keys[variable];
+            let costs = &self.solution.costs;
             let per_unit = |corner: usize| {
                 (costs[corner] - costs[key])
                     / ((programme.corners[corner].at - programme.corners[key].at).abs() + LEAST_PIVOT)
@@ -269,7 +274,8 @@ impl<'a> Simplex<'a> {
     #[inline(always)]
     fn choose_row(&mut self) -> Option<(usize, f64)> {
         self.share_out();
-        let (mut best, mut steepest) = (None, 0.0);
+        let mut best = None;
+        let mut steepest = 0.0;
         for (row, &share) in self.shares.iter().enumerate() {
             if share < -FEASIBLE || (self.basis[row].is_none() && share > FEASIBLE) {
                 let steepness = share * share / dot(self.line(row), self.line(row));
@@ -284,10 +290,14 @@ impl<'a> Simplex<'a> {
     /// Where along the ray another point of the variable becomes as cheap as its key.
     #[inline(always)]
     fn next_break(&self, variable: usize) -> Option<(f64, Basic)> {
-        let (key, costs) = (self.solution.keys[variable], &self.solution.costs);
-        let (mut best, mut gap, mut fall) = (key, 1.0, 0.0);
+        let key = self.solution.keys[variable];
+        let costs = &self.solution.costs;
+        let mut best = key;
+        let mut gap = 1.0;
+        let mut fall = 0.0;
         for corner in self.programme.variables[variable].corners.clone() {
-            let (own_gap, own_fall) = ((costs[corner] - costs[key]).max(0.0), self.rates[key] - self.rates[corner]);
+            let own_gap = (costs[corner] - costs[key]).max(0.0);
+            let own_fall = self.rates[key] - self.rates[corner];
             if own_fall > LEAST_PIVOT && own_gap * fall < gap * own_fall {
                 (best, gap, fall) = (corner, own_gap, own_fall);
             }
@@ -298,7 +308,8 @@ impl<'a> Simplex<'a> {
     /// One pivot. False if the bound has instead risen by `room`, which is all that is of interest.
     #[inline(always)]
     fn step(&mut self, row: usize, share: f64, room: &mut f64) -> bool {
-        let (programme, length) = (self.programme, dot(self.line(row), self.line(row)).sqrt());
+        let programme = self.programme;
+        let length = dot(self.line(row), self.line(row)).sqrt();
         let scale = -share.signum() / length;
         self.ray.iter_mut().zip(&self.inverse[row * self.width..]).for_each(|(ray, entry)| *ray = scale * entry);
         self.breaks.clear();
@@ -365,7 +376,9 @@ mod tests {
     fn random_programmes_end_with_a_feasible_mix_that_meets_its_bound() {
         const ROWS: usize = 11;
         for seed in 0..200 {
-            let (mut rng, width, count) = (Rng::new(seed), padded(ROWS), 30 + seed as usize);
+            let mut rng = Rng::new(seed);
+            let width = padded(ROWS);
+            let count = 30 + seed as usize;
             let directions: Vec<f64> =
                 (0..count * width).map(|k| if k % width < ROWS { rng.normal() } else { 0.0 }).collect();
             let variable = |j: usize| Variable { corners: 3 * j..3 * j + 3, direction: j };
@@ -375,7 +388,8 @@ mod tests {
             };
             let own = vec![own([0, 1, 0, 0]), own([5, 2, 0, 0])];
             let mut corner = |k: usize| Corner { at: (1 + k % 3) as f64, cost: rng.normal() };
-            let (variables, corners) = ((0..count).map(variable).collect(), (0..3 * count).map(&mut corner).collect());
+            let variables = (0..count).map(variable).collect();
+            let corners = (0..3 * count).map(&mut corner).collect();
             let (zeros, mut target) = (vec![0.0; width], vec![0.0; width]);
             let programme = Programme {
                 constant: 0.0,
@@ -392,7 +406,8 @@ mod tests {
             let programme = Programme { target: &target, ..programme };
 
             let solution = solve(&programme, &zeros, 1e4);
-            let (mut residual, mut cost) = (target.clone(), 0.0);
+            let mut residual = target.clone();
+            let mut cost = 0.0;
             for corner in 0..3 * count {
                 let share = solution.mean(corner / 3, |other| f64::from(other == corner));
                 assert!(share > -1e-7, "seed {seed}");

@@ -31,7 +31,8 @@ impl Workbench {
     }
 
     pub(super) fn fit_within(&self, names: &[usize], start: Option<&Portfolio>, nodes: usize) -> Portfolio {
-        let (search, form) = (self.search(), self.form());
+        let search = self.search();
+        let form = self.form();
         let mut names: Vec<usize> = self.forced().chain(names.iter().copied()).collect();
         names.sort_unstable();
         names.dedup();
@@ -60,7 +61,8 @@ impl Workbench {
 
     /// Solves a support near `from`. On the floor it climbs in `direction`, or else in that of `from`.
     pub(super) fn settle(&self, support: &Support, from: &Portfolio, direction: Option<&[f64]>) -> Portfolio {
-        let (search, warm) = (self.search(), &from.0.candidate.point);
+        let search = self.search();
+        let warm = &from.0.candidate.point;
         if from.is_on_floor() {
             let (lifted, cut) = lift(&search, support, warm, direction.unwrap_or(from.weights()));
             if lifted.point.prices[CUT] != 0.0 {
@@ -72,7 +74,8 @@ impl Workbench {
 
     /// Raises a solved support to the floor if it lies under it.
     fn finish(&self, candidate: Candidate, direction: Option<&[f64]>) -> Portfolio {
-        let (search, form) = (self.search(), self.form());
+        let search = self.search();
+        let form = self.form();
         let weights = candidate.point.weights(form.size());
         if form.floor() == 0.0 || search.tracking_error(&weights) >= form.floor() - floor::FREE_SHORTFALL {
             return self.conclude(candidate, None);
@@ -84,7 +87,8 @@ impl Workbench {
     }
 
     fn conclude(&self, candidate: Candidate, cut: Option<Cut>) -> Portfolio {
-        let (problem, weights) = (self.problem(), candidate.point.weights(self.form().size()));
+        let problem = self.problem();
+        let weights = candidate.point.weights(self.form().size());
         let portfolio = self.judge(weights.clone(), candidate.clone(), cut.clone());
         // The form does not see a group that is large as a whole, so the names are fitted again with that decided.
         if problem.large_groups() == 0 || portfolio.feasible() {
@@ -103,7 +107,8 @@ fn slide(search: &Search, dual: Dual, support: &Support, warm: &Point) -> Candid
     let mut best = search.settle(dual, support, warm);
     for _ in 0..parts::MOST_SLIDES {
         let next_piece = |mix: &Mix| {
-            let (now, pieces) = (mix.allowed.lowest(), form.pieces(mix.asset));
+            let now = mix.allowed.lowest();
+            let pieces = form.pieces(mix.asset);
             let cost = |piece: usize| mix.least_cost(form, piece, &best.point.prices);
             let adjoins = |piece: usize| {
                 piece != now

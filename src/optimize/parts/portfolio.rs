@@ -66,7 +66,8 @@ impl Workbench {
     /// The check has the last word on these weights. `candidate` gave them, or else gives prices near them.
     pub(super) fn judge(&self, weights: Vec<f64>, candidate: Candidate, cut: Option<Cut>) -> Portfolio {
         let problem = self.problem();
-        let (objective, violation) = (problem.objective(&weights), problem.check_of_free_assets(&weights).violation());
+        let objective = problem.objective(&weights);
+        let violation = problem.check_of_free_assets(&weights).violation();
         let charge = self.form().steep_price();
         let merit = objective + charge * violation;
         Portfolio(Arc::new(Fitted { workbench: self.clone(), weights, objective, violation, merit, candidate, cut }))
@@ -143,14 +144,16 @@ impl Portfolio {
     /// The fewest adds, drops and swaps that turn one set of names into the other.
     pub fn distance(&self, other: &Self) -> Result<usize> {
         self.0.workbench.require_same(&other.0.workbench)?;
-        let (own, others) = (self.names(), other.names());
+        let own = self.names();
+        let others = other.names();
         let shared = own.iter().filter(|asset| others.binary_search(asset).is_ok()).count();
         Ok(own.len().max(others.len()) - shared)
     }
 
     /// The assets that are not held but may be.
     pub(super) fn outsiders(&self) -> Vec<usize> {
-        let (names, workbench) = (self.names(), &self.0.workbench);
+        let names = self.names();
+        let workbench = &self.0.workbench;
         let is_outsider = |asset: &usize| names.binary_search(asset).is_err() && workbench.may_hold(*asset);
         (0..self.weights().len()).filter(is_outsider).collect()
     }

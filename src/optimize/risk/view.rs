@@ -113,7 +113,8 @@ impl<'a> RiskView<'a> {
         if missing <= negligible.max(ABOVE_SLACK * self.slack) {
             return false;
         }
-        let (old, factors) = (&self.model, self.model.factors);
+        let old = &self.model;
+        let factors = self.model.factors;
         let loading = |(i, k): (usize, usize)| if k < factors { old.row(i)[k] } else { column[i] / missing.sqrt() };
         let loadings = Array2::from_shape_fn((active.len(), factors + 1), loading);
         self.model = Cow::Owned(FactorModel::new(loadings.view(), old.specific.clone()));
@@ -155,7 +156,8 @@ vectorised!(
         support: &[usize],
         others: &[usize],
     ) -> FactorModel {
-        let (width, own) = (padded(support.len() + 1), dot(pull, benchmark));
+        let width = padded(support.len() + 1);
+        let own = dot(pull, benchmark);
         let mut loadings = vec![0.0; specific.len() * width];
         let (mut pivots, mut row) = (Vec::<usize>::new(), vec![0.0; width]);
         for (place, &i) in support.iter().chain(others).enumerate() {
@@ -191,7 +193,8 @@ mod tests {
 
     #[test]
     fn a_view_never_overstates_and_a_local_one_is_exact_on_its_support() {
-        let (mut rng, mut inexact) = (Rng::new(2), 0);
+        let mut rng = Rng::new(2);
+        let mut inexact = 0;
         for seed in 0..12 {
             let problem = few_names(seed).problem;
             let form = Separable::compile(&problem);

@@ -74,7 +74,8 @@ impl Regime {
     }
 
     pub fn long_budget(&self, search: &Search, round: usize, is_hopeless: bool) -> Budget {
-        let (usual, growth) = (self.short_budget(search), (round / rounds::SHORT).min(rounds::MOST_GROWTH));
+        let usual = self.short_budget(search);
+        let growth = (round / rounds::SHORT).min(rounds::MOST_GROWTH);
         match is_hopeless {
             true => Budget { nodes: 1, walkers: rounds::WALKERS, steps: rounds::LONG_WALK, ..usual },
             false => Budget { nodes: rounds::LONG_NODES * growth / self.step_cost, ..usual },

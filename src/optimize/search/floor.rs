@@ -50,7 +50,8 @@ pub(in crate::optimize) struct FloorSearch {
 
 impl FloorSearch {
     pub fn new(search: &Search, root: &Point) -> Self {
-        let (form, mut point) = (search.form, root.clone());
+        let form = search.form;
+        let mut point = root.clone();
         let weights = root.weights(form.size());
         let pull = search.risk.marginal_risk(&weights);
         // Moving the whole book into asset i adds ‖e_i − w‖² of variance, which is this up to a constant.
@@ -131,11 +132,13 @@ impl FloorSearch {
 
     /// Steps are taken in the `linear` programme where there is one, and it has a solution under the cut.
     fn climb(&mut self, search: &mut Search, mut linear: Option<&mut Relaxed>, start: Summit) {
-        let (form, dual) = (search.form, search.dual().elastic().at(Precision::CLIMB));
+        let form = search.form;
+        let dual = search.dual().elastic().at(Precision::CLIMB);
         let first_scale = floor::FIRST_SCALE * form.typical.price_unit(search.cut_theta());
         let scale = search.best.as_ref().map_or(first_scale, |best| best.scale);
         let last_kept = self.elite.get(floor::ELITE - 1).map_or(f64::INFINITY, |summit| summit.merit);
-        let (to_beat, least_gain) = (last_kept.max(search.best_objective()), floor::LEAST_GAIN * scale);
+        let to_beat = last_kept.max(search.best_objective());
+        let least_gain = floor::LEAST_GAIN * scale;
         let mut top = Summit { merit: f64::INFINITY, ..start };
         for _ in 0..floor::MOST_CLIMB_STEPS {
             let cut = search.cut_at(&top.weights);
@@ -185,7 +188,8 @@ pub(in crate::optimize) fn promising_bets(form: &Separable, point: &Point) -> Ve
     let worth_of_variance = -point.prices[CUT] / (2.0 * form.floor() * form.typical.variance.sqrt());
     let mut bets = Vec::new();
     for mix in &point.mixes {
-        let (pieces, prices) = (form.pieces(mix.asset), &point.prices);
+        let pieces = form.pieces(mix.asset);
+        let prices = &point.prices;
         let now = mix.allowed.iter().map(|piece| mix.least_cost(form, piece, prices)).fold(f64::INFINITY, f64::min);
         let lowest = pieces.iter().position(|piece| piece.range.lower < 0.0 && !piece.is_a_point()).unwrap_or(0);
         for (piece, weight) in

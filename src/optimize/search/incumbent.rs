@@ -105,7 +105,8 @@ impl<'a> Search<'a> {
     /// Solves the convex problem on a support under the true risk, from the prices and weights of `warm`. The floor
     /// only caps what less risk can gain; `offer` deals with a portfolio that stays under it.
     pub fn settle(&self, dual: Dual, support: &Support, warm: &Point) -> Candidate {
-        let (form, weights) = (self.form, warm.weights(self.form.size()));
+        let form = self.form;
+        let weights = warm.weights(self.form.size());
         let mixes =
             support.iter().map(|&(asset, piece)| Mix::new(form, asset, Pieces::only(piece), weights[asset])).collect();
         let mut point = Point { prices: warm.prices.clone(), factor_prices: warm.factor_prices.clone(), mixes };
@@ -131,7 +132,8 @@ impl<'a> Search<'a> {
         if !candidate.keeps_rows || !self.would_improve(candidate.merit) {
             return;
         }
-        let (weights, least) = (candidate.point.weights(self.form.size()), self.form.floor());
+        let weights = candidate.point.weights(self.form.size());
+        let least = self.form.floor();
         if least == 0.0 || self.tracking_error(&weights) >= least - floor::ON_THE_FLOOR {
             self.keep(weights, &candidate.point, None);
         } else {

@@ -15,7 +15,8 @@ impl Search<'_> {
     /// The floor linearised at `weights`: `g'd ≥ floor` with `g = Ωd₀/‖d₀‖`. By Cauchy and Schwarz `g'd ≤ ‖d‖`, so it
     /// implies the floor. It is divided by a typical volatility, which brings its coefficients near 1.
     pub fn cut_at(&self, weights: &[f64]) -> Cut {
-        let (form, unit) = (self.form, self.form.typical.variance.sqrt());
+        let form = self.form;
+        let unit = self.form.typical.variance.sqrt();
         let mut active = form.judge().active_weights(weights);
         let mut coefficients = self.risk.marginal_risk(&active);
         if dot(&active, &coefficients) <= NO_DIRECTION * form.floor().powi(2) {
@@ -45,7 +46,8 @@ impl Search<'_> {
 
     /// The objective if the portfolio were brought back to the floor at no cost, plus a charge for falling short of it.
     pub fn floor_merit(&self, weights: &[f64]) -> f64 {
-        let (typical, least) = (self.form.typical, self.form.floor());
+        let typical = self.form.typical;
+        let least = self.form.floor();
         if self.form.has_a_soft_floor() {
             return self.tracking_error(weights).min(least).powi(2) + self.form.judge().objective_without_risk(weights);
         }
@@ -58,10 +60,12 @@ impl Search<'_> {
 
     /// Raises a support's risk to the floor by convex-concave steps: each solves under the cut of the last.
     pub(super) fn lift(&mut self, candidate: &Candidate, below: &[f64], direction: &[f64]) {
-        let (risk, mut point) = (self.risk.exact_on(&candidate.assets(), &[]), candidate.point.clone());
+        let risk = self.risk.exact_on(&candidate.assets(), &[]);
+        let mut point = candidate.point.clone();
         self.price_for_a_cut(&mut point, &risk, below);
         let least_gain = floor::LEAST_LIFT_GAIN * self.form.typical.price_unit(self.cut_theta());
-        let (mut cut, mut last_merit) = (self.cut_at(direction), f64::INFINITY);
+        let mut cut = self.cut_at(direction);
+        let mut last_merit = f64::INFINITY;
         for _ in 0..floor::MOST_LIFTS {
             let dual = self.dual().elastic().at(Precision::LIFT);
             Dual { risk: &risk, cut: Some(&cut), is_exact: true, ..dual }.maximise(&mut point);

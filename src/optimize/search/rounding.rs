@@ -35,7 +35,8 @@ pub(in crate::optimize) fn round(form: &Separable, point: &Point) -> Support {
 
 /// Fixes the nearly decided assets and lets the rest adjust, until none is mixed. A choice that breaks a row is undone.
 pub(in crate::optimize) fn dive(dual: &Dual, point: &mut Point) {
-    let (form, dual) = (dual.form, dual.elastic().at(Precision::DIVE));
+    let form = dual.form;
+    let dual = dual.elastic().at(Precision::DIVE);
     let mut one_at_a_time = false;
     for depth in 1..=rounding::DEEPEST_DIVE {
         let mut places = undecided(form, point);

@@ -58,8 +58,8 @@ pub(in crate::optimize) fn applies(search: &Search) -> bool {
 /// Walks from the best portfolio, after a few random swaps, and offers the best set that it meets.
 pub(in crate::optimize) fn walk(search: &mut Search, seed: usize) {
     let (Some(best), Form::Dense(dense)) = (search.best.clone(), &search.form.risk().form) else { return };
-    let (regression, held) =
-        (Regression::new(search.form, dense, &best), Vec::from_iter(best.point.mixes.iter().map(|mix| mix.asset)));
+    let regression = Regression::new(search.form, dense, &best);
+    let held = Vec::from_iter(best.point.mixes.iter().map(|mix| mix.asset));
     if let Some(weights) = best_set(search.form, &regression, &held, &mut Rng::new(seed as u32)) {
         search.attempt(&search.support_of(&weights), &best.point, None);
     }
@@ -108,7 +108,8 @@ impl Fit {
 
     #[inline(always)]
     fn add(&mut self, regression: &Regression, asset: usize) {
-        let (mut fits, curvature) = (regression.row(asset), self.curvatures[asset]);
+        let mut fits = regression.row(asset);
+        let curvature = self.curvatures[asset];
         let covariances: Vec<f64> = self.members.iter().map(|member| fits[member.asset]).collect();
         for (member, covariance) in self.members.iter().zip(covariances) {
             add_scaled(&mut fits, -covariance, &member.fits);
@@ -154,10 +155,11 @@ impl Fit {
     #[inline(always)]
     fn best_swap(&self, place: usize, is_open: &[f64], least_curvature: f64) -> (f64, usize) {
         let member = &self.members[place];
-        let (shift, leverage) =
-            (Lanes::of(member.weight / member.inverse[place]), Lanes::of(1.0 / member.inverse[place]));
+        let shift = Lanes::of(member.weight / member.inverse[place]);
+        let leverage = Lanes::of(1.0 / member.inverse[place]);
         let lanes = |values: &[f64], block: usize| Lanes(values.as_chunks::<LANES>().0[block]);
-        let (mut gains, mut blocks) = (Lanes::of(0.0), Lanes::of(0.0));
+        let mut gains = Lanes::of(0.0);
+        let mut blocks = Lanes::of(0.0);
         for block in 0..is_open.len() / LANES {
             let fit = lanes(&member.fits, block);
             let residual =
@@ -176,8 +178,8 @@ impl Fit {
 vectorised!(
     /// The weights of the best set met, if that beats `held`.
     fn best_set(form: &Separable, regression: &Regression, held: &[usize], rng: &mut Rng) -> Option<Vec<f64>> {
-        let (mut fit, least_curvature) =
-            (Fit::empty(form, regression), subsets::LEAST_CURVATURE * form.typical.variance);
+        let mut fit = Fit::empty(form, regression);
+        let least_curvature = subsets::LEAST_CURVATURE * form.typical.variance;
         for &asset in held {
             (fit.curvatures[asset] > least_curvature).then(|| fit.add(regression, asset))?;
         }
@@ -198,7 +200,8 @@ vectorised!(
                     .map(|(k, member)| excess(member).powi(2) / member.inverse[k])
                     .sum::<f64>()
         };
-        let (mut least, mut best) = (merit(&fit), None);
+        let mut least = merit(&fit);
+        let mut best = None;
         let may_enter = |asset: usize| {
             asset < form.size() && form.ways_in(asset, form.all_pieces(asset)).count() > 0 && !held.contains(&asset)
         };
@@ -262,7 +265,8 @@ mod tests {
         let is_open: Vec<f64> =
             (0..regression.q.len()).map(|asset| f64::from((9..form.size()).contains(&asset))).collect();
         let mut fit = fit_of(&[0, 2, 4, 6, 8]);
-        let (before, (cost, asset)) = (fit.value, fit.best_swap(1, &is_open, 0.0));
+        let before = fit.value;
+        let (cost, asset) = fit.best_swap(1, &is_open, 0.0);
         fit.remove(1);
         fit.add(&regression, asset);
         assert!((fit.value - before - cost).abs() < 1e-12);

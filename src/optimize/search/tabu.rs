@@ -185,8 +185,11 @@ impl Tabu {
 
     /// Solves the cheapest estimates exactly, until one beats the estimate that comes next.
     fn confirm_cheapest(&self, search: &Search, held: &[usize], outsiders: &[usize]) -> Option<(Candidate, Estimate)> {
-        let (form, risk, now) = (search.form, search.risk.exact_on(held, outsiders), self.current.merit);
-        let (support, mut point) = (self.current.support(), self.current.point.clone());
+        let form = search.form;
+        let risk = search.risk.exact_on(held, outsiders);
+        let now = self.current.merit;
+        let support = self.current.support();
+        let mut point = self.current.point.clone();
         point.forget_prices_of_counts(form);
         // A tabu move is allowed if it sets a record.
         let record = self.best.merit - now - tabu::ASPIRATION * form.typical.price_unit(point.theta());

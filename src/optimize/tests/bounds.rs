@@ -63,7 +63,7 @@ fn piece_of(form: &Separable, asset: usize, weight: f64) -> usize {
 }
 
 /// The form's own formula, for a problem without impact. Infinite if a weight is in no piece, or a hard row is broken.
-pub(super) fn objective_by_the_form(form: &Separable, weights: &[f64]) -> f64 {
+fn objective_by_the_form(form: &Separable, weights: &[f64]) -> f64 {
     let mut sums = vec![0.0; form.rows.len()];
     sums[VARIANCE] = form.judge().variance(weights);
     let mut objective = form.constant + sums[VARIANCE];
@@ -278,6 +278,24 @@ fn with_random_curves_and_soft_limits_every_bound_and_portfolio_agrees_with_enum
         verdict.faults.iter().any(|fault| fault.contains("of the dual"))
     };
     assert!((1..30).filter(is_caught).count() >= 8);
+}
+
+/// The form may overstate a cost at a jump, but some piece must have it rightly.
+#[test]
+fn the_form_gives_every_portfolio_its_objective() {
+    let cases = (0..100).map(super::curves::enumerated).filter(|(case, _)| case.problem.large_groups() == 0);
+    for (case, portfolios) in cases {
+        let form = Separable::compile(&case.problem);
+        for portfolio in portfolios.iter().step_by(7) {
+            let difference = objective_by_the_form(&form, &portfolio.weights) - portfolio.objective;
+            assert!(
+                difference.abs() < 1e-11,
+                "{difference} at {:?} of {:?}",
+                portfolio.weights,
+                case.problem.mandate()
+            );
+        }
+    }
 }
 
 #[test]

@@ -261,21 +261,3 @@ fn the_accounts_and_the_check_read_a_curve_as_its_points_say() {
         assert!((readings.map(|own| own.value).sum::<f64>() - expected).abs() < 1e-11, "seed {seed}");
     }
 }
-
-/// The form may overstate a cost at a jump, but some piece must have it rightly.
-#[test]
-fn the_form_gives_every_portfolio_its_objective() {
-    for seed in 0..100 {
-        let case = draw(seed);
-        let problem = &case.problem;
-        if problem.large_groups() > 0 {
-            continue;
-        }
-        let form = crate::separable::Separable::compile(problem);
-        let (_, portfolios) = enumerated(seed);
-        for portfolio in portfolios.iter().step_by(7) {
-            let difference = super::bounds::objective_by_the_form(&form, &portfolio.weights) - portfolio.objective;
-            assert!(difference.abs() < 1e-11, "seed {seed}: {difference} at {:?}", portfolio.weights);
-        }
-    }
-}

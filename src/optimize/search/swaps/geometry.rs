@@ -106,7 +106,9 @@ fn dot_of_tails<T: Real>(a: &[T; TAIL], b: &[T; TAIL]) -> T {
 impl<'a> Geometry<'a> {
     #[inline(always)]
     pub(super) fn new(dual: &'a Dual, point: &'a Point, held: &[Mix]) -> Self {
-        let (form, prices, pricings) = (dual.form, &point.prices[..], dual.pricings(point.theta()));
+        let form = dual.form;
+        let prices = &point.prices[..];
+        let pricings = dual.pricings(point.theta());
         let binds = |row: usize| {
             let Pricing { rest, limits, range, .. } = pricings[row];
             let is_narrow = form.rows[row].sum == Sum::Linear
@@ -116,7 +118,8 @@ impl<'a> Geometry<'a> {
         };
         let tail_rows = [Some(TURNOVER), form.knapsack_row(), Some(VARIANCE)];
         let leading = (0..pricings.len()).filter(|&row| binds(row) && !tail_rows.contains(&Some(row)));
-        let (mut hessian, mut size) = (Hessian::default(), dual.risk.model.factors);
+        let mut hessian = Hessian::default();
+        let mut size = dual.risk.model.factors;
         hessian.places = vec![NOWHERE; pricings.len()];
         for row in leading.map(Some).chain(tail_rows) {
             row.filter(|&row| binds(row)).into_iter().for_each(|row| hessian.places[row] = size);
@@ -182,7 +185,8 @@ impl<'a> Geometry<'a> {
     /// The activity in the rows of the tail at a weight in a piece, and its slope there.
     #[inline(always)]
     fn tail_activity(&self, mix: &Mix, piece: usize, weight: f64) -> ([f64; TAIL], [f64; TAIL]) {
-        let (curved, slopes) = (mix.term.activity(weight), mix.term.slopes(weight));
+        let curved = mix.term.activity(weight);
+        let slopes = mix.term.slopes(weight);
         let part = self.tail_rows[1].map_or_else(Linear::default, |row| self.part(mix, piece, row));
         ([curved.turnover, part.at(weight), curved.variance], [slopes.turnover, part.slope, slopes.variance])
     }
@@ -190,7 +194,9 @@ impl<'a> Geometry<'a> {
     /// `mix` goes to `to`, a weight in a piece. Slopes are taken at `slopes_at`, which is that or where it is now.
     #[inline(always)]
     fn side(&self, mix: &Mix, to: (usize, f64), slopes_at: (usize, f64)) -> Side {
-        let (form, Hessian { matrix, places, .. }, now) = (self.dual.form, &self.hessian, mix.allowed.lowest());
+        let form = self.dual.form;
+        let Hessian { matrix, places, .. } = &self.hessian;
+        let now = mix.allowed.lowest();
         let (size, mut direction) = (matrix.size, vec![0.0; padded(matrix.size)]);
         Spread { dual: self.dual, mix, places, vector: &mut direction }.add_slope(1.0, slopes_at.0, slopes_at.1);
         matrix.forward(&mut direction, size);
@@ -243,7 +249,8 @@ impl<'a> Geometry<'a> {
 
     /// The charge for what a move does to the other counts.
     pub(super) fn charge_for_counts(&self, held: &[Mix], changes: [Option<Change>; 2]) -> f64 {
-        let (form, mut shifts) = (self.dual.form, Vec::new());
+        let form = self.dual.form;
+        let mut shifts = Vec::new();
         for Change { asset, piece } in changes.into_iter().flatten() {
             let now =
                 held.binary_search_by_key(&asset, |mix| mix.asset).map_or(0, |place| held[place].allowed.lowest());
@@ -260,8 +267,11 @@ impl<'a> Geometry<'a> {
     /// The cost of `leaving` going to its fixed weight while `entering` takes its best. `cross` is `v'e`.
     #[inline(always)]
     pub(super) fn pair<T: Real>(&self, leaving: &Side, entering: &Half<T>, cross: T) -> T {
-        let (first, prices, half) = (&leaving.half, Curved::<T>::prices(self.prices), T::of(0.5));
-        let (stop, leverage) = (first.piece.lower, T::of(leaving.leverage));
+        let first = &leaving.half;
+        let prices = Curved::<T>::prices(self.prices);
+        let half = T::of(0.5);
+        let stop = first.piece.lower;
+        let leverage = T::of(leaving.leverage);
         let shift = T::of(stop - first.from);
         let offset: [T; TAIL] = std::array::from_fn(|k| T::of(first.offset[k]) + entering.offset[k]);
         // The others' cost is ½·fixed + linear·x + ½·square·x². `along` is v'δ at x = 0.
@@ -278,7 +288,8 @@ impl<'a> Geometry<'a> {
         let mut cost = of_leaving + of_entering + half * fixed + x * (linear + half * square * x);
         // A rigid row is charged its full penalty beyond its bounds, in place of today's price.
         for ((rigid, left), entered) in self.rigid.iter().zip(&first.rigid).zip(&entering.rigid) {
-            let (now, Pricing { range, limits, .. }) = (rigid.activity, rigid.pricing);
+            let now = rigid.activity;
+            let Pricing { range, limits, .. } = rigid.pricing;
             let change = T::of(left.at(stop)) + entered.constant + entered.slope * weight;
             let over = (change + T::of(now - range.upper)).at_least(T::of(0.0));
             let under = (T::of(range.lower - now) - change).at_least(T::of(0.0));

@@ -72,7 +72,8 @@ vectorised!(
         outsiders: &[usize],
         visit: &mut dyn FnMut(Estimate) -> f64,
     ) -> () {
-        let (form, prices) = (dual.form, Curved::prices(&point.prices));
+        let form = dual.form;
+        let prices = Curved::prices(&point.prices);
         let prepared = |mut mix: Mix| {
             mix.load_risk(dual.risk);
             mix.price = dual.linear_price(mix.asset, &point.prices, &point.factor_prices);
@@ -81,18 +82,20 @@ vectorised!(
         let held: Vec<Mix> = point.mixes.iter().cloned().map(prepared).collect();
         let geometry = Geometry::new(dual, point, &held);
         let mut list = Gate { bar: f64::INFINITY, geometry: &geometry, held: &held, visit };
-        let (mut leaving, mut entering) = (vec![Side::default()], vec![Side::default()]);
+        let mut leaving = vec![Side::default()];
+        let mut entering = vec![Side::default()];
         let outside = outsiders.iter().map(|&asset| prepared(Mix::new(form, asset, Pieces::only(0), 0.0)));
         for mix in held.iter().cloned().chain(outside) {
-            let (pieces, now) = (form.pieces(mix.asset), mix.allowed.lowest());
+            let pieces = form.pieces(mix.asset);
+            let now = mix.allowed.lowest();
             let is_free = mix.term.is_free(pieces[now].range.lower, pieces[now].range.upper, mix.weight, prices);
             for (piece, new) in pieces.iter().enumerate().filter(|&(piece, _)| piece != now) {
                 if new.is_a_point() {
                     leaving.push(geometry.leaving(&mix, piece, new.range.lower, is_free));
                 } else if is_free {
                     // A free asset changes piece by first leaving its old one, at the same weight.
-                    let (first, second) =
-                        (geometry.leaving(&mix, now, mix.weight, true), geometry.entering(&mix, piece));
+                    let first = geometry.leaving(&mix, now, mix.weight, true);
+                    let second = geometry.entering(&mix, piece);
                     let cross = dot(&first.direction, &second.direction);
                     list.offer(geometry.pair(&first, &second.half, cross), [None, second.change]);
                 } else {

@@ -21,6 +21,7 @@ pub(crate) mod risk;
 mod saved;
 pub(crate) mod scenarios;
 pub(crate) mod selection;
+pub(crate) mod sparse_factors;
 pub(crate) mod universe;
 
 /// A calendar day.

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use ndarray::{Array2, ArrayView2};
 
 use super::LARGEST_INPUT;
+use super::sparse_factors::SparseFactors;
 use crate::error::{Result, bail};
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::numeric::matrix;
@@ -65,6 +66,8 @@ pub(crate) struct FactorModel {
     pub width: usize,
     pub loadings: Vec<f64>,
     pub specific: Vec<f64>,
+    /// The same factors in another basis, where that is much the smaller.
+    pub sparse: Option<SparseFactors>,
 }
 
 impl Risk {
@@ -91,7 +94,9 @@ impl Risk {
         if !exposures.iter().chain(&specific).all(|v| v.abs() <= LARGEST_INPUT) || specific.iter().any(|&v| v < 0.0) {
             bail!("exposures and specific variances must be numbers of a sensible size, and no variance negative");
         }
-        let model = FactorModel::new(exposures.dot(&matrix::root(covariance.view())?).view(), specific);
+        let root = matrix::root(covariance.view())?;
+        let sparse = SparseFactors::new(exposures.view(), root.view());
+        let model = FactorModel { sparse, ..FactorModel::new(exposures.dot(&root).view(), specific) };
         Ok(Self { form: Form::Factor { named: NamedFactors { names, exposures, covariance }, model } })
     }
 
@@ -162,7 +167,7 @@ impl FactorModel {
         for ((i, k), &value) in loadings.indexed_iter() {
             rows[i * width + k] = value;
         }
-        Self { factors, width, loadings: rows, specific }
+        Self { factors, width, loadings: rows, specific, sparse: None }
     }
 
     /// Row `i` of `G`, padded.

@@ -9,8 +9,10 @@ use super::dual::Point;
 use super::task::{Task, Watch};
 use crate::model::problem::Problem;
 use crate::separable::Separable;
+use crate::separable::row::Sum;
 
-/// The user's own sums, and the count of trades, that have no price at any of these points.
+/// The user's own sums, and the count of trades, that have no price at any of these points. In a large universe
+/// the bands stay: they cut no pieces, and a second root would double the time.
 pub(super) fn idle_limits(form: &Separable, points: &[&Point]) -> Vec<String> {
     #[cfg(test)]
     if super::tests::is_listening() {
@@ -20,7 +22,9 @@ pub(super) fn idle_limits(form: &Separable, points: &[&Point]) -> Vec<String> {
     let is_idle = |key: &&str| {
         let mut rows = (0..form.rows.len()).filter(|&row| form.rows[row].keys().any(|own| own == *key)).peekable();
         let rules_out = problem.limits().ruled_out.iter().any(|ranges| ranges.key == *key);
-        !rules_out && rows.peek().is_some() && rows.all(|row| points.iter().all(|point| point.prices[row] == 0.0))
+        let is_worth_it = |row: &usize| form.rows[*row].sum != Sum::Linear || !form.is_large();
+        let has_no_price = |row: usize| points.iter().all(|point| point.prices[row] == 0.0);
+        !rules_out && rows.peek().is_some_and(is_worth_it) && rows.all(has_no_price)
     };
     let candidates = problem.mandate().limits.keys().map(String::as_str).chain(["max_trades"]);
     candidates.filter(is_idle).map(String::from).collect()

@@ -109,6 +109,8 @@ pub(super) mod newton {
     pub const ASSETS_PER_STEP: usize = 100;
     /// With fewer responding assets than this, Newton's equations are smaller in their space than in the factors'.
     pub const RESPONSES_PER_FACTOR: f64 = 0.85;
+    /// The same where the factors' space is that of sparse exposures, and so cheaper.
+    pub const RESPONSES_PER_SPARSE_FACTOR: f64 = 0.6;
     /// The smoothed value overstates the bound, so it may cut a pass short only after a few steps.
     pub const STEPS_BEFORE_CUTOFF: usize = 3;
     /// The weight on variance changes by at most this factor in a step, since the model is poor beyond it.
@@ -194,6 +196,12 @@ pub(super) mod rounds {
     /// that supports are small.
     pub const DENSE_STEP_COST: usize = 4;
     pub const LARGE_POSITION: f64 = 0.04;
+    /// With fewer names than this, each is large enough for the short rounds' nodes to close most of the gap.
+    pub const MANY_NAMES: usize = 150;
+    /// With more, in a large universe, a round is dear, and must gain this share of the scale to earn another.
+    pub const WORTH_A_ROUND: f64 = 5e-4;
+    /// While there is no portfolio, a round begins with a descent of up to so many steps on the broken limits.
+    pub const SEEKING_STEPS: usize = 40;
     /// A gap this small is rounding, and counts as closed.
     pub const SMALLEST_GAP: f64 = 2e-8;
     /// A portfolio counts as better from this share of the scale on.

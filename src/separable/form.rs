@@ -53,6 +53,12 @@ impl<'a> Separable<'a> {
         self.assets.len()
     }
 
+    pub fn is_large(&self) -> bool {
+        /// Beyond this the root takes longer than a whole search does at five hundred assets.
+        const MANY_ASSETS: usize = 1000;
+        self.size() > MANY_ASSETS
+    }
+
     pub fn judge(&self) -> &'a Problem {
         self.problem
     }

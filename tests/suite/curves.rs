@@ -66,7 +66,7 @@ fn a_typed_cost_is_that_of_the_file_and_counts_in_the_parts_of_heuristics() {
 fn on_a_convex_mandate_the_qp_and_the_optimiser_agree_on_soft_limits_and_curves() {
     const CONVEX: &str = "min_names = 'none'\nmax_names = 'none'\nmin_weight = 'none'\nmin_active_share = 'none'\n\
         min_tracking_error = 'none'\nmax_tracking_error = 0.02\nsector_band = 0.01\nmax_active_weight = 0.01\n\
-        soft = { max_tracking_error = 0.02, sector_band = 0.0005, max_active_weight = 0.002 }\n\
+        soft = { max_tracking_error = 0.02, sector_band = 0.00001, max_active_weight = 0.002 }\n\
         costs.duty = { of = 'purchase', points = [[0, 0], [0.005, 0], [1, 0.002]] }\n\
         limits.bets = { of = 'abs_active_weight', groups = 'sector', max = 0.15 }";
     let problem = sample_problem(5, CONVEX);

@@ -1,9 +1,10 @@
 //! The optimiser at full size, on the synthetic sample.
 
+use graspfolio::{Column, Mandate, Market, Risk, Rng, optimize, polish, relaxation, solve_qp};
 use graspfolio::{Deadline, Estimator, OptimizeOptions, Optimum, Problem, QpOptions, QpSolution, RiskEstimate, Stop};
-use graspfolio::{optimize, polish, relaxation, solve_qp};
+use ndarray::Array2;
 
-use crate::common::{assert_near, densified, sample_problem};
+use crate::common::{assert_near, day, densified, names, sample_problem};
 
 const TRACKER: &str = "lambda = 0.02\nmin_tracking_error = 0";
 const CONVEX: &str = "min_names = 'none'\nmax_names = 'none'\nmin_weight = 'none'\nmin_active_share = \
@@ -13,6 +14,39 @@ fn with_effort(problem: &Problem, effort: usize) -> Optimum {
     let mut options = OptimizeOptions::default();
     (options.effort, options.gap) = (effort, 0.0);
     optimize(problem, &options).unwrap()
+}
+
+/// Synthetic: each asset is in one of 45 correlated industries and has three styles, so its exposures are sparse.
+fn industry_market(assets: usize, rng: &mut Rng) -> Market {
+    const STYLES: usize = 3;
+    const FACTORS: usize = STYLES + 45;
+    let exposures = Array2::from_shape_fn((assets, FACTORS), |(asset, factor)| match factor.checked_sub(STYLES) {
+        Some(industry) => f64::from(industry == asset % (FACTORS - STYLES)),
+        None => rng.normal(),
+    });
+    let root = Array2::from_shape_fn((FACTORS, 2 * FACTORS), |_| 0.003 * rng.normal());
+    let specific = (0..assets).map(|_| 0.002 + 0.004 * rng.uniform()).collect();
+    let risk = Risk::factor(names(FACTORS), exposures, root.dot(&root.t()), specific).unwrap();
+    let alpha = (0..assets).map(|_| 0.002 * rng.normal()).collect();
+    let market = Market::new(day(), names(assets), risk).unwrap();
+    let market = market.with_column("alpha", Column::Numbers(alpha)).unwrap();
+    market.with_column("benchmark_weight", Column::Numbers(vec![1.0 / assets as f64; assets])).unwrap()
+}
+
+#[test]
+fn sparse_exposures_give_the_optimum_of_an_interior_point_method() {
+    for (assets, cap) in [(300, "1"), (300, "0.02"), (1200, "0.01")] {
+        let mut mandate = Mandate::unlimited();
+        mandate.periods_per_year = Some(13.0);
+        mandate.apply_toml(&format!("lambda = 0.1\nmax_tracking_error = {cap}")).unwrap();
+        let problem = Problem::new(industry_market(assets, &mut Rng::new(3)), mandate, None).unwrap();
+        let mut options = QpOptions::default();
+        options.tracking_error_cap = true;
+        let QpSolution::Optimal(weights) = solve_qp(&problem, &options).unwrap() else { panic!("infeasible") };
+        let (best, tolerance) = (with_effort(&problem, 8), 1e-4 * problem.scale(&weights));
+        assert_near(best.objective, problem.objective(&weights), tolerance);
+        assert_near(best.lower_bound, problem.objective(&weights), tolerance);
+    }
 }
 
 #[test]

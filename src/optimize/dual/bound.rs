@@ -48,8 +48,9 @@ vectorised!(
         let mut outside_gap = 0.0;
         let mut slopes = 0.0;
         let mut entry_costs = Vec::with_capacity(point.mixes.len());
+        let linear_prices = dual.linear_prices(prices, &point.factor_prices);
         for mix in &mut point.mixes {
-            mix.price = dual.linear_price(mix.asset, prices, &point.factor_prices);
+            mix.price = linear_prices.of(mix.asset);
             let mut entry = f64::INFINITY;
             let mut paid = 0.0;
             let mut steepest = 0.0_f64;

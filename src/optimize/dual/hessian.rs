@@ -9,11 +9,15 @@
 //!   moves by `−Σ_p (a_p − ā)(a_p − ā)ᵀδ/softness`. That scatter is the sum of `m − 1` outer products, of each piece's
 //!   contrast with the mean of those before it, times `k/(k + 1)` for `k` before it.
 //! - The term `−|u|²/4θ` adds `I/2θ` on the factors, `−u/2θ²` between them and `θ`, and `|u|²/2θ³` on `θ`.
+//!
+//! With sparse exposures the factors' part is in their own basis, `z = Lu`. Each vector then has few entries, and that
+//! term adds `(LL')⁻¹/2θ` on the factors and `−L⁻ᵀu/2θ²` between them and `θ`.
 
 use super::lagrangian::Dual;
 use super::point::{Mix, Point};
 use super::term::Curved;
-use crate::numeric::kernels::{LANES, add_scaled, padded, vectorised};
+use crate::model::sparse_factors::SparseFactors;
+use crate::numeric::kernels::{LANES, add_scaled, dot, padded, vectorised};
 use crate::numeric::lanes::{Lanes, Real};
 use crate::numeric::matrix::Triangle;
 use crate::separable::row::{CUT, TURNOVER, VARIANCE};
@@ -29,6 +33,10 @@ pub(in crate::optimize) struct Hessian {
     /// The vectors whose outer products are summed, each padded.
     vectors: Vec<f64>,
     size: usize,
+    /// Whether the factors are in the basis of their sparse exposures. Each vector is then added as soon as it is whole.
+    pub is_sparse: bool,
+    /// The entries of one vector that are not 0.
+    entries: Vec<(usize, f64)>,
 }
 
 /// Adds multiples of one asset's activity to a vector in the Hessian's order.
@@ -37,6 +45,7 @@ pub(in crate::optimize) struct Spread<'a> {
     pub mix: &'a Mix,
     pub places: &'a [usize],
     pub vector: &'a mut [f64],
+    pub sparse: Option<&'a SparseFactors>,
 }
 
 impl Spread<'_> {
@@ -52,7 +61,10 @@ impl Spread<'_> {
     fn add_weight(&mut self, weight: f64) {
         let (dual, asset) = (self.dual, self.mix.asset);
         let model = &*dual.risk.model;
-        add_scaled(&mut self.vector[..padded(model.factors)], weight, model.row(asset));
+        match self.sparse {
+            Some(sparse) => sparse.add_exposures(self.vector, weight, asset),
+            None => add_scaled(&mut self.vector[..padded(model.factors)], weight, model.row(asset)),
+        }
         dual.form.entries(asset).iter().for_each(|&(row, coefficient)| self.add(row, weight * coefficient));
         if let Some(cut) = dual.cut {
             self.add(CUT, weight * cut.coefficients[asset]);
@@ -88,6 +100,30 @@ impl Hessian {
     pub fn begin(&mut self, size: usize) {
         self.size = size;
         self.vectors.clear();
+        self.is_sparse = false;
+    }
+
+    #[inline(always)]
+    pub fn begin_sparse(&mut self, size: usize) {
+        self.begin(size);
+        self.is_sparse = true;
+        self.matrix.reset(size);
+    }
+
+    /// Adds the outer product of the one vector that is waiting, if there is one.
+    #[inline(always)]
+    fn add_sparse_product(&mut self) {
+        self.entries.resize(self.vectors.len() + 1, (0, 0.0));
+        let mut count = 0;
+        // Without a branch, which could not be predicted.
+        for (place, entry) in self.vectors.drain(..).enumerate() {
+            self.entries[count] = (place, entry);
+            count += usize::from(entry != 0.0);
+        }
+        for (number, &(row, down)) in self.entries[..count].iter().enumerate() {
+            let line = self.matrix.row_mut(row);
+            self.entries[..=number].iter().for_each(|&(column, across)| line[column] += down * across);
+        }
     }
 
     #[inline(always)]
@@ -97,9 +133,13 @@ impl Hessian {
 
     #[inline(always)]
     fn new_vector<'a>(&'a mut self, dual: &'a Dual, mix: &'a Mix) -> Spread<'a> {
+        let sparse = dual.risk.model.sparse.as_ref().filter(|_| self.is_sparse);
+        if self.is_sparse {
+            self.add_sparse_product();
+        }
         let start = self.vectors.len();
         self.vectors.resize(start + padded(self.size), 0.0);
-        Spread { dual, mix, places: &self.places, vector: &mut self.vectors[start..] }
+        Spread { dual, mix, places: &self.places, vector: &mut self.vectors[start..], sparse }
     }
 
     /// A free weight moves with its price, and a mix moves between its pieces.
@@ -129,6 +169,9 @@ impl Hessian {
     /// Sums the outer products, and adds the curvature of the term `−|u|²/4θ`.
     #[inline(always)]
     pub fn finish(&mut self, dual: &Dual, point: &Point) {
+        if let Some(sparse) = dual.risk.model.sparse.as_ref().filter(|_| self.is_sparse) {
+            return self.finish_sparse(sparse, point);
+        }
         self.matrix.reset(self.size);
         sum_outer_products(&mut self.matrix, &self.vectors);
         let (theta, place) = (point.theta(), self.places[VARIANCE]);
@@ -140,28 +183,51 @@ impl Hessian {
             }
         }
     }
+
+    #[inline(always)]
+    fn finish_sparse(&mut self, sparse: &SparseFactors, point: &Point) {
+        self.add_sparse_product();
+        let theta = point.theta();
+        for (k, line) in sparse.precision.rows().into_iter().enumerate() {
+            self.matrix.row_mut(k)[..=k].iter_mut().zip(line).for_each(|(entry, own)| *entry += 0.5 / theta * own);
+        }
+        let place = self.places[VARIANCE];
+        if place != NOWHERE {
+            let prices = &point.factor_prices;
+            let beside_factors = &mut self.matrix.row_mut(place)[..sparse.precision.nrows()];
+            add_scaled(beside_factors, -0.5 / (theta * theta), &sparse.own_exposures(prices));
+            self.matrix.add(place, place, 0.5 * dot(prices, prices) / theta.powi(3));
+        }
+    }
 }
 
 vectorised!(
-    /// Four rows by eight columns at a time, which stay in registers while the vectors stream past.
+    /// Four rows by eight columns at a time, which stay in registers while a batch of vectors streams past.
     fn sum_outer_products(matrix: &mut Triangle, vectors: &[f64]) {
         const ROWS: usize = 4;
+        /// A batch is read once for each tile, so it must stay in the first cache: this is 24 KB.
+        const NUMBERS_IN_A_BATCH: usize = 3072;
         let width = padded(matrix.size).max(1);
-        for top in (0..matrix.size).step_by(ROWS) {
-            for left in (0..=top).step_by(LANES) {
-                let mut sums = [Lanes::of(0.0); ROWS];
-                for vector in vectors.chunks_exact(width) {
-                    let (Some(&across), Some(down)) =
-                        (vector[left..].first_chunk(), vector[top..].first_chunk::<ROWS>())
-                    else {
-                        continue;
-                    };
-                    for (sum, &entry) in sums.iter_mut().zip(down) {
-                        *sum = *sum + Lanes::of(entry) * Lanes(across);
+        for batch in vectors.chunks(width * (NUMBERS_IN_A_BATCH / width).max(LANES)) {
+            for top in (0..matrix.size).step_by(ROWS) {
+                for left in (0..=top).step_by(LANES) {
+                    let mut sums = [Lanes::of(0.0); ROWS];
+                    for (row, sum) in (top..matrix.size).zip(&mut sums) {
+                        sum.0.copy_from_slice(&matrix.row(row)[left..][..LANES]);
                     }
-                }
-                for (row, sum) in (top..matrix.size).zip(sums) {
-                    matrix.row_mut(row)[left..][..LANES].copy_from_slice(&sum.0);
+                    for vector in batch.chunks_exact(width) {
+                        let (Some(&across), Some(down)) =
+                            (vector[left..].first_chunk(), vector[top..].first_chunk::<ROWS>())
+                        else {
+                            continue;
+                        };
+                        for (sum, &entry) in sums.iter_mut().zip(down) {
+                            *sum = *sum + Lanes::of(entry) * Lanes(across);
+                        }
+                    }
+                    for (row, sum) in (top..matrix.size).zip(sums) {
+                        matrix.row_mut(row)[left..][..LANES].copy_from_slice(&sum.0);
+                    }
                 }
             }
         }

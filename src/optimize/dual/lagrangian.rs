@@ -1,6 +1,7 @@
 //! One dual to maximise: the form, a view of risk, perhaps a cut, and the room that each price has.
 
 use crate::model::range::Range;
+use crate::model::sparse_factors::SparseFactors;
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::dot;
 use crate::optimize::risk::RiskView;
@@ -78,6 +79,25 @@ impl Pricing {
     pub fn penalty(&self, activity: f64) -> f64 {
         let price = if activity > self.range.upper { self.limits.upper } else { -self.limits.lower };
         price * self.range.excess(activity)
+    }
+}
+
+/// What a unit of each asset's weight costs in the linear rows and the factors.
+pub(super) struct LinearPrices<'a> {
+    dual: &'a Dual<'a>,
+    prices: &'a [f64],
+    factor_prices: &'a [f64],
+    /// With the prices in its own basis.
+    sparse: Option<(&'a SparseFactors, Vec<f64>)>,
+}
+
+impl LinearPrices<'_> {
+    #[inline(always)]
+    pub fn of(&self, asset: usize) -> f64 {
+        match &self.sparse {
+            Some((sparse, own)) => self.dual.price_with(asset, self.prices, sparse.price_of(asset, own)),
+            None => self.dual.linear_price(asset, self.prices, self.factor_prices),
+        }
     }
 }
 
@@ -208,9 +228,21 @@ impl<'a> Dual<'a> {
     /// What one unit of an asset's weight costs in the linear rows and the factors.
     #[inline(always)]
     pub fn linear_price(&self, asset: usize, prices: &[f64], factor_prices: &[f64]) -> f64 {
+        self.price_with(asset, prices, dot(factor_prices, self.risk.model.row(asset)))
+    }
+
+    /// The same for many assets.
+    #[inline(always)]
+    pub(super) fn linear_prices<'b>(&'b self, prices: &'b [f64], factor_prices: &'b [f64]) -> LinearPrices<'b> {
+        let sparse = self.risk.model.sparse.as_ref().map(|sparse| (sparse, sparse.own_prices(factor_prices)));
+        LinearPrices { dual: self, prices, factor_prices, sparse }
+    }
+
+    #[inline(always)]
+    fn price_with(&self, asset: usize, prices: &[f64], in_factors: f64) -> f64 {
         let in_rows: f64 = self.form.entries(asset).iter().map(|&(row, coefficient)| coefficient * prices[row]).sum();
         let in_cut = self.cut.map_or(0.0, |cut| cut.coefficients[asset] * prices[CUT]);
-        in_rows + dot(factor_prices, self.risk.model.row(asset)) + in_cut
+        in_rows + in_factors + in_cut
     }
 
     /// The part of `D` that belongs to no asset.

@@ -138,10 +138,11 @@ impl Workspace {
     /// Tells the blocks how the step changes their prices.
     #[inline(always)]
     fn aim(&mut self, pass: &Pass, point: &Point) {
+        let of_assets = pass.dual.linear_prices(&self.row_steps, &self.factor_steps);
         for (block, places) in self.blocks.iter_mut().zip(pass.live.chunks(LANES)) {
             let mut linear_steps = Lanes::of(0.0);
             for (step, &place) in linear_steps.0.iter_mut().zip(places) {
-                *step = pass.dual.linear_price(point.mixes[place].asset, &self.row_steps, &self.factor_steps);
+                *step = of_assets.of(point.mixes[place].asset);
             }
             block.aim(&self.row_steps, linear_steps);
         }
@@ -157,7 +158,16 @@ impl Workspace {
         hessian.places.clear();
         hessian.places.resize(pass.pricings.len(), NOWHERE);
         (factors..).zip(&self.movers).for_each(|(place, mover)| hessian.places[mover.row] = place);
-        hessian.begin(factors + self.movers.len());
+        let responses =
+            |(block, places): (&Block, &[usize])| (0..places.len()).filter(|&lane| block.responds(lane)).count();
+        let has_many = || {
+            let count: usize = self.blocks.iter().zip(pass.live.chunks(LANES)).map(responses).sum();
+            count as f64 >= newton::RESPONSES_PER_SPARSE_FACTOR * factors as f64
+        };
+        match dual.risk.model.sparse.is_some() && has_many() {
+            true => hessian.begin_sparse(factors + self.movers.len()),
+            false => hessian.begin(factors + self.movers.len()),
+        }
         for (block, places) in self.blocks.iter().zip(pass.live.chunks(LANES)) {
             for (lane, &place) in places.iter().enumerate().filter(|&(lane, _)| block.responds(lane)) {
                 block.unpack(lane, dual.form, &mut point.mixes[place]);
@@ -262,16 +272,23 @@ vectorised!(
             dual.risk.centre.iter().zip(&point.factor_prices).map(|(centre, price)| -centre - price / (2.0 * theta)),
         );
         let mut in_cut = 0.0;
+        let mut own_exposure = vec![0.0; if model.sparse.is_some() { model.factors } else { 0 }];
         for (block, places) in blocks.iter().zip(pass.live.chunks(LANES)) {
             block.add_parts(activity);
             for (&weight, &place) in block.weight.0.iter().zip(places).filter(|(weight, _)| **weight != 0.0) {
                 let asset = point.mixes[place].asset;
-                add_scaled(exposure, weight, model.row(asset));
+                match &model.sparse {
+                    Some(sparse) => sparse.add_exposures(&mut own_exposure, weight, asset),
+                    None => add_scaled(exposure, weight, model.row(asset)),
+                }
                 dual.form.entries(asset).iter().for_each(|&(row, coefficient)| activity[row] += coefficient * weight);
                 in_cut += dual.cut.map_or(0.0, |cut| cut.coefficients[asset] * weight);
             }
         }
         activity[CUT] = in_cut;
+        if let Some(sparse) = &model.sparse {
+            add_scaled(&mut exposure[..model.factors], 1.0, &sparse.unit_exposures(&own_exposure));
+        }
 
         let mut residual = (dot(exposure, exposure) / pass.pricings[VARIANCE].activity_unit).sqrt();
         movers.clear();
@@ -318,9 +335,14 @@ vectorised!(
         let factors = pass.dual.risk.model.factors;
         space.curve(pass, point);
         space.step.clear();
-        space.step.extend(&space.exposure[..factors]);
+        let sparse = pass.dual.risk.model.sparse.as_ref().filter(|_| space.hessian.is_sparse);
+        match sparse {
+            Some(sparse) => space.step.extend(sparse.own_exposures(&space.exposure)),
+            None => space.step.extend(&space.exposure[..factors]),
+        }
         space.step.extend(space.movers.iter().map(|mover| space.activity[mover.row] - mover.target));
-        let has_few_responses = (space.hessian.vectors().len() as f64) < newton::RESPONSES_PER_FACTOR * factors as f64;
+        let responses = space.hessian.vectors().len() as f64;
+        let has_few_responses = sparse.is_none() && responses < newton::RESPONSES_PER_FACTOR * factors as f64;
         match has_few_responses {
             true => space.woodbury.eliminate(&space.hessian, point, factors, &mut space.step, &mut space.schur),
             false => space.eliminate(pass.dual, point, factors),
@@ -336,7 +358,10 @@ vectorised!(
             false => space.hessian.matrix.backward(&mut space.step, factors),
         }
 
-        space.factor_steps[..factors].copy_from_slice(&space.step[..factors]);
+        match sparse {
+            Some(sparse) => space.factor_steps[..factors].copy_from_slice(&sparse.unit_prices(&space.step)),
+            None => space.factor_steps[..factors].copy_from_slice(&space.step[..factors]),
+        }
         space.row_steps.fill(0.0);
         let mut slope = dot(&space.factor_steps, &space.exposure);
         for (mover, step) in space.movers.iter().zip(moved) {

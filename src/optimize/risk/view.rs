@@ -174,7 +174,7 @@ vectorised!(
             }
             loadings[i * width..][..width].copy_from_slice(&row);
         }
-        FactorModel { factors: pivots.len() + 1, width, loadings, specific: specific.to_vec() }
+        FactorModel { factors: pivots.len() + 1, width, loadings, specific: specific.to_vec(), sparse: None }
     }
 );
 

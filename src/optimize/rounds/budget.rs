@@ -25,6 +25,12 @@ pub(super) struct Budget {
     pub steps: usize,
 }
 
+/// Whether the best portfolio spreads over many names of a large universe.
+pub(super) fn is_broad(search: &Search) -> bool {
+    let names = |weights: &[f64]| weights.iter().filter(|&&weight| weight != 0.0).count();
+    search.form.is_large() && search.best.as_ref().is_some_and(|best| names(&best.weights) > rounds::MANY_NAMES)
+}
+
 impl Regime {
     pub fn new(search: &Search, root: &Root) -> Self {
         let form = search.form;
@@ -49,6 +55,7 @@ impl Regime {
             _ if self.is_on_floor(search) => {
                 Some("the floor on tracking error binds; the tree on the floor is skipped up to an effort of 8")
             }
+            0 if is_broad(search) => Some("the portfolio has many names; branching is skipped up to an effort of 8"),
             0 => Some("the covariance has no factor structure; branching is skipped up to an effort of 8"),
             _ => None,
         }
@@ -64,6 +71,8 @@ impl Regime {
         match search.best {
             // Under the floor, branching on pieces barely raises the bound.
             Some(_) if self.is_under_floor => Budget { nodes: 1, ..usual },
+            // Among so many small positions, a few dozen nodes move the bound and the portfolio very little.
+            Some(_) if is_broad(search) => Budget { nodes: 0, ..usual },
             // Nor does it do much, for what it costs, on a large covariance without factor structure.
             Some(_) if !self.is_nearly_decided && self.step_cost > 1 => {
                 Budget { nodes: 0, steps: 2 * usual.steps, ..usual }

@@ -1,10 +1,12 @@
 //! The searches for portfolios, and when each is of use.
 
 use super::budget::{Budget, Regime};
+use crate::numeric::random::Rng;
 use crate::numeric::stats::ascending;
 use crate::optimize::dual::Point;
 use crate::optimize::search::floor::FloorSearch;
 use crate::optimize::search::incumbent::{Candidate, Search};
+use crate::optimize::search::rounding::draw;
 use crate::optimize::search::subsets;
 use crate::optimize::search::tabu::Tabu;
 use crate::optimize::settings::rounds;
@@ -51,6 +53,18 @@ impl<'a> Finder<'a> {
             self.catch_up(search);
             self.walkers[0].descend(search, rounds::POLISHING_STEPS.saturating_mul(effort));
         }
+    }
+
+    /// Looks for a first portfolio, by a descent on the broken limits. Each later round starts from other names.
+    pub fn seek(&mut self, search: &mut Search, round: usize) {
+        let form = search.form;
+        let mut start = self.walkers[0].best().clone();
+        if round > 0 {
+            start = search.attempt(&draw(form, self.root, &mut Rng::new(round as u32)), self.root, None);
+        }
+        let mut walker = Tabu::new(form, start, self.root, round).keeping_every_row();
+        walker.descend(search, rounds::SEEKING_STEPS);
+        self.walkers[0].adopt(walker.best().clone());
     }
 
     /// Climbs, where the floor holds the best portfolio up or may be why there is none.

@@ -7,12 +7,14 @@ mod budget;
 mod finder;
 mod prover;
 
-use self::budget::Regime;
+use std::sync::Arc;
+
+use self::budget::{Regime, is_broad};
 use self::finder::Finder;
 use self::prover::Prover;
 use super::goal::{Goal, Target};
 use super::root::Root;
-use super::search::incumbent::{Candidate, Search};
+use super::search::incumbent::{Candidate, Incumbent, Search};
 use super::settings::rounds;
 use super::task::Task;
 use super::workers::Workers;
@@ -23,13 +25,15 @@ pub(super) struct Rounds<'a> {
     regime: Regime,
     finder: Finder<'a>,
     prover: Prover<'a>,
+    /// For a broad portfolio, the short rounds end with the first that gains next to nothing.
+    is_stale: bool,
 }
 
 impl<'a> Rounds<'a> {
     pub fn new(search: &Search, root: &'a Root<'a>, start: Candidate, task: Task<'a>) -> Self {
         let regime = Regime::new(search, root);
         let finder = Finder::new(search, &root.point, start, regime);
-        Self { target: task.target(), task, regime, finder, prover: Prover::new(root, task) }
+        Self { target: task.target(), task, regime, finder, prover: Prover::new(root, task), is_stale: false }
     }
 
     /// Raises a bound that is `known`, and gives it.
@@ -63,12 +67,23 @@ impl<'a> Rounds<'a> {
 
     fn short_round(&mut self, search: &mut Search<'a>, round: usize) {
         let alone = Workers::ALONE;
+        if self.is_stale {
+            return;
+        }
+        let before = search.best_objective();
+        if search.best.is_none() {
+            self.finder.seek(search, round);
+        }
         self.finder.climb(search, self.regime.short_budget(search), round);
         let budget = self.regime.short_budget(search);
         self.prover.branch(search, budget.nodes, alone);
         if !self.target.is_reached(search, self.prover.bound) {
             self.finder.swap_names(search, budget, alone);
         }
+        let has_gained = |best: &Arc<Incumbent>| best.objective < before - rounds::WORTH_A_ROUND * best.scale;
+        let has_stalled = search.best.as_ref().is_some_and(|best| !has_gained(best));
+        // On the floor, each round climbs from new directions, so one that fails says little about the next.
+        self.is_stale = is_broad(search) && has_stalled && !self.regime.is_on_floor(search);
         if round + 1 == rounds::SHORT && !self.regime.is_on_floor(search) {
             self.try_to_finish(search);
         }

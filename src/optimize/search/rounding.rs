@@ -1,6 +1,7 @@
 //! From a mix of pieces to one piece for each asset.
 
 use super::incumbent::Support;
+use crate::numeric::random::Rng;
 use crate::optimize::dual::{Dual, Mix, Point};
 use crate::optimize::settings::{Precision, rounding};
 use crate::separable::Separable;
@@ -17,13 +18,26 @@ pub(in crate::optimize) fn undecided(form: &Separable, point: &Point) -> Vec<usi
 
 /// Holds the assets that must be held, and then those that the mix holds most, as many as it holds in all.
 pub(in crate::optimize) fn round(form: &Separable, point: &Point) -> Support {
+    round_by(form, point, || 1.0)
+}
+
+/// The same with each asset's presence shrunk at random, which gives other names near the mix.
+pub(in crate::optimize) fn draw(form: &Separable, point: &Point, rng: &mut Rng) -> Support {
+    round_by(form, point, || rng.uniform())
+}
+
+fn round_by(form: &Separable, point: &Point, mut shrinkage: impl FnMut() -> f64) -> Support {
     let ways_in = |mix: &Mix| form.ways_in(mix.asset, mix.allowed);
     let is_forced = |mix: &Mix| mix.out_share(form).is_none();
     let presence = |mix: &Mix| 1.0 - mix.out_share(form).unwrap_or(0.0);
-    let priority = |mix: &Mix| f64::from(is_forced(mix)) + presence(mix) + mix.weight.abs();
-    let mut ranked: Vec<&Mix> =
-        point.mixes.iter().filter(|mix| ways_in(mix) != Pieces::NONE && presence(mix) > 0.0).collect();
-    ranked.sort_by(|a, b| priority(b).total_cmp(&priority(a)));
+    let mut priority = |mix: &Mix| match is_forced(mix) {
+        true => 2.0 + mix.weight.abs(),
+        false => shrinkage() * presence(mix) + mix.weight.abs(),
+    };
+    let present = point.mixes.iter().filter(|mix| ways_in(mix) != Pieces::NONE && presence(mix) > 0.0);
+    let mut ranked: Vec<(f64, &Mix)> = present.map(|mix| (priority(mix), mix)).collect();
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut ranked: Vec<&Mix> = ranked.into_iter().map(|(_, mix)| mix).collect();
 
     let held = ranked.iter().map(|mix| presence(mix)).sum::<f64>().round();
     let count = held.max(form.names.lower).min(form.names.upper) as usize;

@@ -72,6 +72,11 @@ impl Tabu {
         }
     }
 
+    /// Without swinging across the knapsack's cap.
+    pub fn keeping_every_row(self) -> Self {
+        Self { knapsack: Knapsack { price: f64::INFINITY, charge: f64::INFINITY, ..self.knapsack }, ..self }
+    }
+
     pub fn best(&self) -> &Candidate {
         &self.best
     }

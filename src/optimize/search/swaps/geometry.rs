@@ -198,7 +198,11 @@ impl<'a> Geometry<'a> {
         let Hessian { matrix, places, .. } = &self.hessian;
         let now = mix.allowed.lowest();
         let (size, mut direction) = (matrix.size, vec![0.0; padded(matrix.size)]);
-        Spread { dual: self.dual, mix, places, vector: &mut direction }.add_slope(1.0, slopes_at.0, slopes_at.1);
+        Spread { dual: self.dual, mix, places, vector: &mut direction, sparse: None }.add_slope(
+            1.0,
+            slopes_at.0,
+            slopes_at.1,
+        );
         matrix.forward(&mut direction, size);
 
         let before = self.tail_activity(mix, now, mix.weight).0;

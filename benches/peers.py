@@ -1,4 +1,4 @@
-"""The Python package beside CVXPY, cvxportfolio, skfolio and the program: one machine, the same problems.
+"""The Python package beside CVXPY, PIQP, cvxportfolio, skfolio and the program: one machine, the same problems.
 
 It needs the package installed, and a data set with a factor model and daily returns. Everything has one thread.
 """
@@ -10,6 +10,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ import cvxportfolio as cvx  # noqa: E402
 import cvxpy as cp  # noqa: E402
 import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
+import piqp  # noqa: E402
+from scipy import sparse  # noqa: E402
 from skfolio.optimization import MeanRisk, ObjectiveFunction  # noqa: E402
 
 import graspfolio as gf  # noqa: E402
@@ -60,28 +63,63 @@ def loadings_of(day: Day) -> Any:
     return day["exposures"].loc[day["assets"].index].to_numpy(float) @ np.linalg.cholesky(day["factor_covariance"])
 
 
+def bands_of(assets: Any) -> Any:
+    groups = [pd.get_dummies(assets[column]).to_numpy(float) for column in ("sector", "size_quintile")]
+    return np.column_stack([*groups, assets["beta"]]).T
+
+
 def with_cvxpy(day: Day) -> float:
     """The convex part of the default mandate. The cap on risk is left out, since it does not bind."""
     assets = day["assets"]
     weights = cp.Variable(len(assets), nonneg=True)
     active = weights - assets["benchmark_weight"].to_numpy()
-    groups = [pd.get_dummies(assets[column]).to_numpy(float) for column in ("sector", "size_quintile")]
-    bands = np.column_stack([*groups, assets["beta"]]).T
+    bands = bands_of(assets)
     specific = cp.multiply(np.sqrt(assets["specific_variance"].to_numpy()), active)
     risk = cp.sum_squares(loadings_of(day).T @ active) + cp.sum_squares(specific)
     limits = [cp.sum(weights) == 1, active <= 0.05, active >= -0.05, bands @ active <= 0.1, bands @ active >= -0.1]
     return float(cp.Problem(cp.Minimize(risk - assets["alpha"].to_numpy() @ active), limits).solve(solver="CLARABEL"))
 
 
+def piqp_solve(day: Day) -> Callable[[], float]:
+    """The same problem in active weights and factor exposures. Building its matrices is left out of the time."""
+    assets = day["assets"]
+    exposures = day["exposures"].loc[assets.index].to_numpy(float)
+    bands, factors = bands_of(assets), exposures.shape[1]
+    risk = [sparse.diags(assets["specific_variance"].to_numpy()), day["factor_covariance"].to_numpy()]
+    free = np.full(factors, np.inf)
+    matrices = {
+        "P": 2 * sparse.block_diag(risk, format="csc"),
+        "c": np.r_[-assets["alpha"], np.zeros(factors)],
+        "A": sparse.bmat([[exposures.T, -sparse.eye(factors)], [np.ones((1, len(assets))), None]], format="csc"),
+        "b": np.r_[np.zeros(factors), 1 - assets["benchmark_weight"].sum()],
+        "G": sparse.csc_matrix(np.pad(bands, ((0, 0), (0, factors)))),
+        "h_l": np.full(len(bands), -0.1),
+        "h_u": np.full(len(bands), 0.1),
+        "x_l": np.r_[np.maximum(-assets["benchmark_weight"], -0.05), -free],
+        "x_u": np.r_[np.full(len(assets), 0.05), free],
+    }
+
+    def solve() -> float:
+        solver = piqp.SparseSolver()
+        solver.setup(**matrices)
+        if solver.solve() != piqp.PIQP_SOLVED:
+            raise RuntimeError("PIQP did not solve the problem")
+        return float(solver.result.info.primal_obj)
+
+    return solve
+
+
 def one_date(days: list[Day]) -> None:
     for day in days:
         mandate = {**CONVEX, "max_tracking_error": None}
         ours, fast = timed(lambda day=day, mandate=mandate: gf.optimize(**day, mandate=mandate), 31)  # type: ignore[misc]
-        theirs, slow = timed(lambda day=day: with_cvxpy(day), 7)  # type: ignore[misc]
-        print(
-            f"CVXPY, {len(day['assets'])} assets: {1e3 * slow:.1f} ms against {1e3 * fast:.2f} ms, "
-            f"{slow / fast:.1f} times; objectives {theirs:.8f} and {ours.objective:.8f}"
-        )
+        peers: dict[str, Callable[[], float]] = {"CVXPY": partial(with_cvxpy, day), "PIQP": piqp_solve(day)}
+        for peer, solve in peers.items():
+            theirs, slow = timed(solve, 31)
+            print(
+                f"{peer}, {len(day['assets'])} assets: {1e3 * slow:.1f} ms against {1e3 * fast:.2f} ms, "
+                f"{slow / fast:.1f} times; objectives {theirs:.8f} and {ours.objective:.8f}"
+            )
 
 
 def overhead(folder: Path, date: Any, day: Day) -> None:

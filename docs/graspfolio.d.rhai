@@ -724,7 +724,7 @@ fn optimize(problem: Problem) -> Solution;
 ///
 /// | Option | Default | Meaning |
 /// |---|---|---|
-/// | `effort` | 8 | the most rounds of search; more is never worse, and those after the eighth use every core |
+/// | `effort` | 8 | the most rounds of search; more is never worse, and those after the eighth are longer |
 /// | `gap` | 0.00005 | stop once the proven gap is this small |
 /// | `start` | none | a portfolio to beat |
 /// | `relax` | none | limits that may give way if the mandate cannot be met, the most willing first |

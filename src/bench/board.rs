@@ -1,5 +1,7 @@
 //! Every run of a bench, and the figures that are drawn from them.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 
 use super::attempt::{Attempt, Yardstick};
@@ -58,9 +60,11 @@ impl Entrant {
         self.runs.iter().filter(|run| holds(run)).count()
     }
 
-    /// The mean over the seeds; NaN without a run on that date.
-    fn behind_on(&self, date: Date) -> f64 {
-        mean(&self.runs.iter().filter(|run| run.date == date).map(|run| run.behind().min(LOST)).collect::<Vec<_>>())
+    /// For each date with a run, the mean over the seeds.
+    fn behind_by_date(&self) -> BTreeMap<Date, f64> {
+        let mut runs: BTreeMap<Date, Vec<f64>> = BTreeMap::new();
+        self.runs.iter().for_each(|run| runs.entry(run.date).or_default().push(run.behind().min(LOST)));
+        runs.into_iter().map(|(date, behind)| (date, mean(&behind))).collect()
     }
 }
 
@@ -124,8 +128,11 @@ impl Board {
     /// date counts once.
     pub fn duels(&self) -> Vec<Duel> {
         let Some((first, others)) = self.entrants.split_first() else { return Vec::new() };
-        let duel =
-            |other: &Entrant| Duel::new(self.dates.iter().map(|&date| first.behind_on(date) - other.behind_on(date)));
+        let baseline = first.behind_by_date();
+        let duel = |other: &Entrant| {
+            let own = other.behind_by_date();
+            Duel::new(self.dates.iter().filter_map(|date| Some(baseline.get(date)? - own.get(date)?)))
+        };
         let duels: Vec<Duel> = others.iter().map(duel).collect();
         let corrected = holm(&duels.iter().map(|duel| duel.p_value).collect::<Vec<_>>());
         duels.into_iter().zip(corrected).map(|(duel, p_value)| Duel { p_value, ..duel }).collect()
@@ -140,14 +147,18 @@ impl Board {
         board
     }
 
-    /// Dolan and Moré's ratios: each run's time to the target over that of the fastest entrant on its date and seed.
-    pub fn time_ratios(&self, entrant: &Entrant) -> Vec<f64> {
-        let ratio = |run: &Scored| {
-            let rivals = self.entrants.iter().flat_map(|other| &other.runs);
-            let same_problem = rivals.filter(|other| (other.date, other.seed) == (run.date, run.seed));
-            let fastest = same_problem.map(|other| other.time_to(self.target)).fold(f64::INFINITY, f64::min);
-            if fastest.is_finite() { run.time_to(self.target) / fastest } else { f64::INFINITY }
+    /// Dolan and Moré's ratios, for each entrant: each run's time to the target over that of the fastest entrant on its date
+    /// and seed.
+    pub fn time_ratios(&self) -> Vec<Vec<f64>> {
+        let mut fastest: BTreeMap<(Date, u64), f64> = BTreeMap::new();
+        for run in self.entrants.iter().flat_map(|entrant| &entrant.runs) {
+            let least = fastest.entry((run.date, run.seed)).or_insert(f64::INFINITY);
+            *least = least.min(run.time_to(self.target));
+        }
+        let ratio = |run: &Scored| match fastest[&(run.date, run.seed)] {
+            f64::INFINITY => f64::INFINITY,
+            least => run.time_to(self.target) / least,
         };
-        entrant.runs.iter().map(ratio).collect()
+        self.entrants.iter().map(|entrant| entrant.runs.iter().map(ratio).collect()).collect()
     }
 }

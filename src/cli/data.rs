@@ -258,9 +258,15 @@ pub(super) struct Generate {
     /// Four-weekly dates
     #[arg(long, default_value_t = Synthetic::default().dates)]
     dates: usize,
-    /// Factors of the risk model
+    /// Factors of the risk model: the market, ten sectors, and then styles
     #[arg(long, default_value_t = Synthetic::default().factors)]
     factors: usize,
+    /// Industries, in a column `industry`, each with a further factor
+    #[arg(long, default_value_t = 0)]
+    industries: usize,
+    /// Countries, each with a further factor [default: five, without factors]
+    #[arg(long, default_value_t = 0, hide_default_value = true)]
+    countries: usize,
     /// The same seed gives the same data
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -271,8 +277,8 @@ pub(super) struct Generate {
 
 impl Generate {
     pub fn execute(self) -> Result<Verdict> {
-        let Self { out, assets, dates, factors, seed, overwrite } = self;
-        Synthetic { assets, dates, factors, seed }.write(&out, overwrite)?;
+        let Self { out, assets, dates, factors, industries, countries, seed, overwrite } = self;
+        Synthetic { assets, dates, factors, industries, countries, seed }.write(&out, overwrite)?;
         print(&format!("Wrote a synthetic data set of {assets} assets and {dates} dates to {}.", out.display()));
         Ok(Verdict::Done)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::ArrayView1;
+use ndarray::Array1;
 use serde::Serialize;
 
 use crate::error::Result;
@@ -170,7 +170,7 @@ pub(crate) fn explain(original: &Problem, target: &[f64], judged: (&Problem, &[f
     }
     let mut risk_by_factor = Vec::new();
     if let Some(named) = market.risk().named_factors() {
-        let exposures = ArrayView1::from(&active).dot(&named.exposures);
+        let exposures = Array1::from(named.exposures.sum_by_factor(&active));
         let common = &exposures * &named.covariance.dot(&exposures);
         risk_by_factor.extend(named.names.iter().enumerate().map(|(k, name)| part(name, exposures[k], common[k])));
         risk_by_factor.push(part("(specific)", f64::NAN, variances.iter().sum::<f64>() - common.sum()));

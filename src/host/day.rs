@@ -133,9 +133,8 @@ pub fn snapshot(problem: &Dynamic, book: Option<&Dynamic>) -> Result<Outcome> {
     match &market.risk().form {
         Form::Dense(dense) => tables.push(("covariance", triangle(assets, |i, j| dense.row(i)[j]).0)),
         Form::Factor { named, model } => {
-            let add = |frame: Frame, (k, name): (usize, &String)| {
-                frame.with(name, Cells::Numbers(named.exposures.column(k).to_vec()))
-            };
+            let add =
+                |frame: Frame, (k, name): (usize, &String)| frame.with(name, Cells::Numbers(named.exposures.column(k)));
             tables.push(("exposures", named.names.iter().enumerate().fold(keys(), add).0));
             tables.push(("factor_covariance", triangle(&named.names, |i, j| named.covariance[[i, j]]).0));
             columns.insert("specific_variance".into(), Column::Numbers(model.specific.clone()));

@@ -185,9 +185,8 @@ impl Writers {
             DateRisk::Dense(matrix) => write_triangle(&mut self.covariance, date, assets, matrix.view())?,
             DateRisk::Factor(NamedFactors { names, exposures, covariance }, specific) => {
                 write_triangle(&mut self.factor_covariance, date, &names, covariance.view())?;
-                let add = |frame: Frame, (k, name): (usize, &String)| {
-                    frame.with(name, Cells::Numbers(exposures.column(k).to_vec()))
-                };
+                let add =
+                    |frame: Frame, (k, name): (usize, &String)| frame.with(name, Cells::Numbers(exposures.column(k)));
                 self.exposures.write(&names.iter().enumerate().fold(keys(date, assets), add))?;
                 section.columns.insert("specific_variance".into(), Column::Numbers(specific));
             }

@@ -10,6 +10,7 @@ use super::panel::EXPOSURE;
 use super::series::Series;
 use crate::error::{Result, bail};
 use crate::estimate::{FEW_ASSETS, RiskEstimate, component_names, fewest_returns};
+use crate::model::exposures::Exposures;
 use crate::model::risk::{Form, NamedFactors};
 use crate::tabular::roles::normal;
 
@@ -65,7 +66,7 @@ impl DateRisk {
             Self::Dense(matrix) => matrix.diag().to_vec(),
             Self::Factor(named, specific) => {
                 let total = |(row, specific): (ArrayView1<f64>, &f64)| row.dot(&named.covariance.dot(&row)) + specific;
-                named.exposures.rows().into_iter().zip(specific).map(total).collect()
+                named.exposures.to_matrix().rows().into_iter().zip(specific).map(total).collect()
             }
             Self::LeftToRuns => Vec::new(),
         }
@@ -110,6 +111,7 @@ fn given_factors(
     require(values, "specific risk", 0.0)?;
     let specific = values.iter().map(|value| value.powi(power) * options.risk_scale()).collect();
     let covariance = given.matrix(date, &names, None, options, findings)?;
+    let exposures = Exposures::of_matrix(exposures.view()).into();
     Ok(DateRisk::Factor(NamedFactors { covariance, names, exposures }, specific))
 }
 
@@ -146,6 +148,7 @@ fn estimated(
     let padded = |matrix: &Array2<f64>, rows: usize| {
         Array2::from_shape_fn((rows, count), |place| matrix.get(place).copied().unwrap_or(0.0))
     };
-    let (exposures, covariance) = (padded(&named.exposures, assets.len()), padded(&named.covariance, count));
+    let exposures = Exposures::of_matrix(padded(&named.exposures.to_matrix(), assets.len()).view()).into();
+    let covariance = padded(&named.covariance, count);
     Ok(DateRisk::Factor(NamedFactors { names: component_names(count), exposures, covariance }, specific))
 }

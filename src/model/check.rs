@@ -1,5 +1,6 @@
 //! The feasibility check. It is written for clarity, and judges every fast path.
 
+use std::collections::HashSet;
 use std::fmt;
 
 use super::TOLERANCE;
@@ -107,13 +108,8 @@ impl Check {
 }
 
 fn keys_of<'a>(readings: impl Iterator<Item = &'a Reading>) -> Vec<&'a str> {
-    let mut keys = Vec::new();
-    for reading in readings {
-        if !keys.contains(&reading.key.as_str()) {
-            keys.push(&reading.key);
-        }
-    }
-    keys
+    let mut seen = HashSet::new();
+    readings.map(|reading| reading.key.as_str()).filter(|key| seen.insert(*key)).collect()
 }
 
 impl fmt::Display for Reading {

@@ -77,8 +77,8 @@ pub(crate) struct Limits {
     pub frozen: Vec<bool>,
     /// The asset limits that say so, which come last and overrule the mandate's.
     frozen_limits: usize,
-    /// Bands come in families, such as the sectors. Each asset has one entry in each family.
-    families: usize,
+    /// Bands come in families, such as the sectors. This is the first band of each, and each asset has one entry in each.
+    first_bands: Vec<usize>,
     entries: Vec<Entry>,
 }
 
@@ -134,14 +134,22 @@ impl Limits {
     /// The bands that `asset` counts in.
     #[inline(always)]
     pub fn entries(&self, asset: usize) -> &[Entry] {
-        &self.entries[asset * self.families..][..self.families]
+        &self.entries[asset * self.first_bands.len()..][..self.first_bands.len()]
     }
 
-    /// Whether the subject of a reading is a group with a range of its own, rather than a limit's tightest asset.
-    pub fn has_group(&self, key: &str, subject: &str) -> bool {
-        let mut bands = self.bands.iter().chain(self.curve_sums.iter().flat_map(|sum| &sum.bands));
-        let is_counted = self.group_counts.iter().any(|limit| limit.key == key);
-        is_counted || bands.any(|band| band.key == key && band.group.as_deref() == Some(subject))
+    /// The numbers of each family's bands.
+    pub fn families(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let ends = self.first_bands.iter().copied().skip(1).chain([self.bands.len()]);
+        self.first_bands.iter().zip(ends).map(|(&first, end)| first..end)
+    }
+
+    /// Each `(key, group)` with a range of its own. The subject of any other reading is a limit's tightest asset.
+    pub fn groups(&self) -> impl Iterator<Item = (&str, &str)> {
+        let bands = self.bands.iter().chain(self.curve_sums.iter().flat_map(|sum| &sum.bands));
+        let banded = bands.filter_map(|band| Some((band.key.as_str(), band.group.as_deref()?)));
+        let limits = self.group_counts.iter();
+        banded
+            .chain(limits.flat_map(|limit| limit.groups.iter().map(|(group, _)| (limit.key.as_str(), group.as_str()))))
     }
 
     /// Each band's `Σ coefficient_i·w_i − centre`.
@@ -198,11 +206,14 @@ impl Limits {
                     limits.bands.push(Band { is_a_verdict: true, ..Band::new(&sum.key, Some(group), range) });
                 }
             }
-            families.extend((limits.bands.len() > first).then_some(entries));
+            if limits.bands.len() > first {
+                families.push(entries);
+                limits.first_bands.push(first);
+            }
         }
         let of_asset = |i: usize| self.entries(i).iter().copied().chain(families.iter().map(move |family| family[i]));
         let entries = (0..self.frozen.len()).flat_map(of_asset).collect();
-        Self { entries, families: self.families + families.len(), ..limits }
+        Self { entries, ..limits }
     }
 }
 
@@ -419,11 +430,12 @@ impl Builder<'_> {
             (band.centre, band.range) = basis.place(band.centre, band.range);
         }
         self.families.push(entries);
+        self.limits.first_bands.push(first);
     }
 
     fn finish(self) -> Limits {
         let by_asset = (0..self.market.assets().len()).flat_map(|i| self.families.iter().map(move |family| family[i]));
-        Limits { families: self.families.len(), entries: by_asset.collect(), ..self.limits }
+        Limits { entries: by_asset.collect(), ..self.limits }
     }
 }
 

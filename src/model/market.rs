@@ -251,7 +251,7 @@ impl Market {
             bail!("the risk model is a full covariance and has no factor `{factor}`; use a column instead");
         };
         match named.names.iter().position(|name| name == factor) {
-            Some(k) => Ok(named.exposures.column(k).to_vec()),
+            Some(k) => Ok(named.exposures.column(k)),
             None => Err(unknown("factor", factor, named.names.iter().map(String::as_str))),
         }
     }

@@ -8,6 +8,8 @@ pub(crate) mod curve;
 pub(crate) mod custom;
 pub(crate) mod cuts;
 pub(crate) mod execution;
+pub(crate) mod exposures;
+pub(crate) mod factors;
 pub(crate) mod future;
 pub(crate) mod history;
 pub(crate) mod holdings;
@@ -21,7 +23,6 @@ pub(crate) mod risk;
 mod saved;
 pub(crate) mod scenarios;
 pub(crate) mod selection;
-pub(crate) mod sparse_factors;
 pub(crate) mod universe;
 
 /// A calendar day.

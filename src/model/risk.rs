@@ -1,11 +1,12 @@
 //! The covariance Ω of annual returns, dense or in factor form.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array2, ArrayView2};
 
 use super::LARGEST_INPUT;
-use super::sparse_factors::SparseFactors;
+use super::exposures::Exposures;
+use super::factors::FactorModel;
 use crate::error::{Result, bail};
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::numeric::matrix;
@@ -20,6 +21,8 @@ pub(crate) const MOST_DENSE_ASSETS: usize = 10_000;
 #[derive(Debug, Clone)]
 pub struct Risk {
     pub(crate) form: Form,
+    /// The diagonal of Ω.
+    variances: Vec<f64>,
 }
 
 #[derive(Debug, Clone)]
@@ -55,19 +58,8 @@ pub(crate) struct Split {
 #[derive(Debug, Clone)]
 pub(crate) struct NamedFactors {
     pub names: Vec<String>,
-    pub exposures: Array2<f64>,
+    pub exposures: Arc<Exposures>,
     pub covariance: Array2<f64>,
-}
-
-/// `Ω = G G' + diag(specific)`: uncorrelated factors of unit variance, with rows of `G` padded for the kernels.
-#[derive(Debug, Clone)]
-pub(crate) struct FactorModel {
-    pub factors: usize,
-    pub width: usize,
-    pub loadings: Vec<f64>,
-    pub specific: Vec<f64>,
-    /// The same factors in another basis, where that is much the smaller.
-    pub sparse: Option<SparseFactors>,
 }
 
 impl Risk {
@@ -77,7 +69,8 @@ impl Risk {
         let n = labels.len();
         let mut values = Array2::zeros((n, padded(n)));
         values.slice_mut(ndarray::s![.., ..n]).assign(&covariance);
-        Ok(Self { form: Form::Dense(Dense { values, noise, split: OnceLock::new() }) })
+        let dense = Dense { values, noise, split: OnceLock::new() };
+        Ok(Self { form: Form::Dense(dense), variances: covariance.diag().to_vec() })
     }
 
     /// `Ω = exposures · covariance · exposures' + diag(specific)`, with a row of exposures per asset.
@@ -87,25 +80,29 @@ impl Risk {
         covariance: Array2<f64>,
         specific: Vec<f64>,
     ) -> Result<Self> {
-        check_covariance(covariance.view(), &names)?;
-        if exposures.dim() != (specific.len(), names.len()) {
+        Self::of_factors(
+            NamedFactors { names, exposures: Exposures::of_matrix(exposures.view()).into(), covariance },
+            specific,
+        )
+    }
+
+    pub(crate) fn of_factors(named: NamedFactors, specific: Vec<f64>) -> Result<Self> {
+        let NamedFactors { names, exposures, covariance } = &named;
+        check_covariance(covariance.view(), names)?;
+        if exposures.assets() != specific.len() || exposures.factors().len() != names.len() {
             bail!("the exposures need a row per asset and a column per factor");
         }
-        if !exposures.iter().chain(&specific).all(|v| v.abs() <= LARGEST_INPUT) || specific.iter().any(|&v| v < 0.0) {
+        let is_sensible = exposures.values().chain(specific.iter().copied()).all(|v| v.abs() <= LARGEST_INPUT);
+        if !is_sensible || specific.iter().any(|&v| v < 0.0) {
             bail!("exposures and specific variances must be numbers of a sensible size, and no variance negative");
         }
-        let root = matrix::root(covariance.view())?;
-        let sparse = SparseFactors::new(exposures.view(), root.view());
-        let model = FactorModel { sparse, ..FactorModel::new(exposures.dot(&root).view(), specific) };
-        Ok(Self { form: Form::Factor { named: NamedFactors { names, exposures, covariance }, model } })
+        let model = FactorModel::of_exposures(exposures, covariance.view(), specific)?;
+        Ok(Self { variances: model.variances(), form: Form::Factor { named, model } })
     }
 
     /// The number of assets.
     pub fn assets(&self) -> usize {
-        match &self.form {
-            Form::Dense(dense) => dense.values.nrows(),
-            Form::Factor { model, .. } => model.specific.len(),
-        }
+        self.variances.len()
     }
 
     /// `Ωx`
@@ -126,11 +123,7 @@ impl Risk {
 
     /// The diagonal of Ω.
     pub fn asset_variances(&self) -> Vec<f64> {
-        let variance = |i| match &self.form {
-            Form::Dense(dense) => dense.row(i)[i],
-            Form::Factor { model, .. } => dot(model.row(i), model.row(i)) + model.specific[i],
-        };
-        (0..self.assets()).map(variance).collect()
+        self.variances.clone()
     }
 
     pub(crate) fn named_factors(&self) -> Option<&NamedFactors> {
@@ -157,38 +150,6 @@ impl Dense {
         let mut product = combine_rows(self.values.as_slice().expect("built in row order"), self.values.ncols(), x);
         product.truncate(x.len());
         product
-    }
-}
-
-impl FactorModel {
-    pub fn new(loadings: ArrayView2<f64>, specific: Vec<f64>) -> Self {
-        let (factors, width) = (loadings.ncols(), padded(loadings.ncols().max(1)));
-        let mut rows = vec![0.0; specific.len() * width];
-        for ((i, k), &value) in loadings.indexed_iter() {
-            rows[i * width + k] = value;
-        }
-        Self { factors, width, loadings: rows, specific, sparse: None }
-    }
-
-    /// Row `i` of `G`, padded.
-    #[inline(always)]
-    pub fn row(&self, i: usize) -> &[f64] {
-        &self.loadings[i * self.width..][..self.width]
-    }
-
-    /// `G'x`, padded.
-    pub fn exposure(&self, x: &[f64]) -> Vec<f64> {
-        combine_rows(&self.loadings, self.width, x)
-    }
-
-    pub fn times(&self, x: &[f64]) -> Vec<f64> {
-        let exposure = self.exposure(x);
-        (0..x.len()).map(|i| dot(self.row(i), &exposure) + self.specific[i] * x[i]).collect()
-    }
-
-    pub fn variance(&self, x: &[f64]) -> f64 {
-        let exposure = self.exposure(x);
-        dot(&exposure, &exposure) + self.specific.iter().zip(x).map(|(v, x)| v * x * x).sum::<f64>()
     }
 }
 

@@ -72,6 +72,8 @@ impl Cancel {
 pub(crate) struct Tally {
     nodes: AtomicUsize,
     iterations: AtomicUsize,
+    /// In assets times Newton steps. Twenty million take about a second.
+    work: AtomicUsize,
 }
 
 /// The reasons to stop early, and the count of work that goes wherever they go.
@@ -107,8 +109,13 @@ impl Interrupt<'_> {
         self.tally.map_or(0, |tally| tally.iterations.load(Ordering::Relaxed))
     }
 
+    pub fn work(self) -> usize {
+        self.tally.map_or(0, |tally| tally.work.load(Ordering::Relaxed))
+    }
+
     pub fn spend(self, iterations: usize, work: usize) {
         self.tally.inspect(|tally| _ = tally.iterations.fetch_add(iterations, Ordering::Relaxed));
+        self.tally.inspect(|tally| _ = tally.work.fetch_add(work, Ordering::Relaxed));
         self.allowance.inspect(|left| _ = left.fetch_sub(work as isize, Ordering::Relaxed));
     }
 }

@@ -6,7 +6,7 @@ use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_
 use faer::{Col, Mat, Par};
 use ndarray::{Array2, ArrayView2};
 
-use super::kernels::{add_scaled, dot, padded};
+use super::kernels::{add_scaled, dot};
 use crate::error::{Error, Result};
 
 /// The lower Cholesky factor of `matrix + diag(shift)`, or the row at which it proves not positive definite.
@@ -91,77 +91,4 @@ pub(crate) fn solve_from(factor: &Mat<f64>, right: &[f64]) -> Vec<f64> {
         x[j] = (x[j] - dot(&x[j + 1..], &column[j + 1..])) / column[j];
     }
     x
-}
-
-/// A small symmetric matrix whose lower triangle is factored in place, for the optimiser's inner loops.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Triangle {
-    pub size: usize,
-    stride: usize,
-    values: Vec<f64>,
-}
-
-impl Triangle {
-    /// Makes it a zero matrix of this size, keeping its memory.
-    #[inline(always)]
-    pub fn reset(&mut self, size: usize) {
-        (self.size, self.stride) = (size, padded(size));
-        self.values.clear();
-        self.values.resize(size * self.stride, 0.0);
-    }
-
-    /// Padded. Entries beyond the diagonal are scratch.
-    #[inline(always)]
-    pub fn row(&self, i: usize) -> &[f64] {
-        &self.values[i * self.stride..][..self.stride]
-    }
-
-    #[inline(always)]
-    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
-        &mut self.values[i * self.stride..][..self.stride]
-    }
-
-    #[inline(always)]
-    pub fn add(&mut self, i: usize, j: usize, value: f64) {
-        self.values[i.max(j) * self.stride + i.min(j)] += value;
-    }
-
-    #[inline(always)]
-    pub fn get(&self, i: usize, j: usize) -> f64 {
-        self.values[i.max(j) * self.stride + i.min(j)]
-    }
-
-    /// Cholesky on the first `pivots` columns; the rest becomes their Schur complement. A pivot that rounding has
-    /// eaten is kept at a sliver of its diagonal.
-    #[inline(always)]
-    pub fn factor(&mut self, pivots: usize) {
-        for i in 0..self.size {
-            let (above, rest) = self.values.split_at_mut(i * self.stride);
-            let row = &mut rest[..self.stride];
-            for (j, other) in above.chunks_exact(self.stride).enumerate() {
-                let done = j.min(pivots);
-                row[j] = (row[j] - dot(&row[..done], other)) / if j < pivots { other[j] } else { 1.0 };
-            }
-            let left = (row[i] - dot(&row[..i.min(pivots)], row)).max(1e-14 * row[i]).max(1e-300);
-            row[i] = if i < pivots { left.sqrt() } else { left };
-        }
-    }
-
-    /// `x ← L⁻¹x` on the first `pivots` entries, and eliminates them from the rest.
-    #[inline(always)]
-    pub fn forward(&self, x: &mut [f64], pivots: usize) {
-        for i in 0..self.size {
-            x[i] = (x[i] - dot(&x[..i.min(pivots)], self.row(i))) / if i < pivots { self.row(i)[i] } else { 1.0 };
-        }
-    }
-
-    /// The reverse: completes the first `pivots` entries from the solved rest.
-    #[inline(always)]
-    pub fn backward(&self, x: &mut [f64], pivots: usize) {
-        for i in (0..self.size).rev() {
-            x[i] /= if i < pivots { self.row(i)[i] } else { 1.0 };
-            let (head, tail) = x.split_at_mut(i);
-            add_scaled(&mut head[..i.min(pivots)], -tail[0], self.row(i));
-        }
-    }
 }

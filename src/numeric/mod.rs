@@ -9,3 +9,4 @@ pub(crate) mod meter;
 pub(crate) mod random;
 pub(crate) mod significance;
 pub(crate) mod stats;
+pub(crate) mod triangle;

@@ -34,13 +34,14 @@ pub(crate) fn known(values: &[f64]) -> Vec<f64> {
 
 /// The quantile of the known values, interpolated linearly; NaN if there are none.
 pub(crate) fn quantile(values: &[f64], level: f64) -> f64 {
-    let mut sorted = known(values);
-    sorted.sort_by(f64::total_cmp);
-    let Some(last) = sorted.len().checked_sub(1) else {
+    let mut values = known(values);
+    let Some(last) = values.len().checked_sub(1) else {
         return f64::NAN;
     };
     let place = level.clamp(0.0, 1.0) * last as f64;
-    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    let (_, &mut below, larger) = values.select_nth_unstable_by(place.floor() as usize, f64::total_cmp);
+    let next = larger.iter().copied().min_by(f64::total_cmp);
+    let above = next.filter(|_| place.fract() > 0.0).unwrap_or(below);
     if below == above { below } else { below + place.fract() * (above - below) }
 }
 

@@ -11,7 +11,8 @@ use crate::numeric::deadline::{Cancel, Deadline, Interrupt};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct OptimizeOptions {
-    /// The most rounds of search. Rounds after the eighth are longer, and run in parallel. More rounds repeat the earlier ones, so they never give a worse answer or bound.
+    /// The most rounds of search. Rounds after the eighth are longer. More rounds repeat the earlier ones, so they never
+    /// give a worse answer or bound.
     pub effort: usize,
     /// Stop once the proven gap, as a share of [`Problem::scale`](crate::Problem::scale), is this small.
     pub gap: f64,
@@ -23,7 +24,7 @@ pub struct OptimizeOptions {
     pub deadline: Deadline,
     /// Stop once another thread has cancelled this, with the best portfolio and bound so far.
     pub cancel: Option<Cancel>,
-    /// Share a long search among the threads of the current rayon pool. The result is the same either way.
+    /// Share the search among the threads of the current rayon pool. The result is the same either way.
     pub parallel: bool,
     /// Where a long search says how far it has come.
     pub progress: Option<Observer>,

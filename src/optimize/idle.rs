@@ -4,6 +4,8 @@
 //! problem allows more, so its bound holds. The search ends as soon as one of its portfolios passes such a limit, and
 //! starts again with that limit back.
 
+use std::collections::{HashMap, HashSet};
+
 use super::answer::{OptimizeOptions, Optimum};
 use super::dual::Point;
 use super::task::{Task, Watch};
@@ -19,13 +21,17 @@ pub(super) fn idle_limits(form: &Separable, points: &[&Point]) -> Vec<String> {
         return Vec::new();
     }
     let problem = form.judge();
-    let is_idle = |key: &&str| {
-        let mut rows = (0..form.rows.len()).filter(|&row| form.rows[row].keys().any(|own| own == *key)).peekable();
-        let rules_out = problem.limits().ruled_out.iter().any(|ranges| ranges.key == *key);
-        let is_worth_it = |row: &usize| form.rows[*row].sum != Sum::Linear || !form.is_large();
-        let has_no_price = |row: usize| points.iter().all(|point| point.prices[row] == 0.0);
-        !rules_out && rows.peek().is_some_and(is_worth_it) && rows.all(has_no_price)
-    };
+    let mut idle: HashMap<&str, bool> = HashMap::new();
+    for (number, row) in form.rows.iter().enumerate() {
+        let is_worth_it = row.sum != Sum::Linear || !form.is_large();
+        for (side, sign) in [(row.floor, -1.0), (row.cap, 1.0)] {
+            let Some(side) = side else { continue };
+            let has_no_price = points.iter().all(|point| sign * point.prices[number] <= 0.0);
+            *idle.entry(side.key).or_insert(true) &= is_worth_it && has_no_price;
+        }
+    }
+    problem.limits().ruled_out.iter().for_each(|ranges| _ = idle.remove(ranges.key.as_str()));
+    let is_idle = |key: &&str| idle.get(key) == Some(&true);
     let candidates = problem.mandate().limits.keys().map(String::as_str).chain(["max_trades"]);
     candidates.filter(is_idle).map(String::from).collect()
 }
@@ -58,6 +64,7 @@ pub(super) fn solve_without(
         task.log(|| format!("starting again with {}, which did bind", passed.join(", ")));
         remains.bound = remains.bound.max(found.lower_bound);
         remains.best = watch.last_good.into_inner().ok().flatten().or(remains.best);
+        let passed: HashSet<String> = passed.into_iter().collect();
         idle.retain(|key| !passed.contains(key));
     }
     Err(remains)

@@ -111,7 +111,7 @@ impl OnGroups<'_> {
         // A part's gap is a share of its own portfolio's scale, and must leave room for that to differ.
         let gap = large_groups::SHARE_OF_THE_GAP * self.task.options.gap;
         let options = OptimizeOptions { effort, gap, progress: None, log: None, ..self.task.options.clone() };
-        (self.solver)(part, Task { options: &options, watch: None, ..self.task })
+        (self.solver)(part, Task { options: &options, may_work_overtime: false, watch: None, ..self.task })
     }
 
     fn solve_near(&self, weights: &[f64]) -> Optimum {

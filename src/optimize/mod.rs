@@ -48,13 +48,16 @@ fn search(problem: &Problem, options: &OptimizeOptions, goal: Goal) -> Result<Op
         return Err(unknown("limit to relax", key, limits()));
     }
     let mut found = solve::solve(problem, options, goal);
-    if matches!(found.stop, Stop::Impossible | Stop::NoneFound) {
-        match conflict::relax(problem, options)? {
-            Some(relaxed) => found = relaxed,
-            None => conflict::explain(problem, options, &mut found)?,
-        }
+    if !matches!(found.stop, Stop::Impossible | Stop::NoneFound) {
+        return Ok(found);
     }
-    Ok(found)
+    if let Some(relaxed) = conflict::relax(problem, options)? {
+        return Ok(relaxed);
+    }
+    Ok(match conflict::explain(problem, options, &mut found)? {
+        Some(repaired) => solve::solve(problem, &OptimizeOptions { start: Some(repaired), ..options.clone() }, goal),
+        None => found,
+    })
 }
 
 /// Minimises the objective with turnover under every limit of the mandate.

@@ -43,7 +43,7 @@ impl<'a> Root<'a> {
     /// Up to `patience` factors are added even where they are not enough to close the gap.
     fn under(form: &Separable<'a>, mut risk: RiskView<'a>, patience: usize, interrupt: Interrupt) -> Option<Self> {
         let mut point = Point::cold(form, &risk);
-        let mut smoothing = Precision::ROOT.smoothing;
+        let mut smoothing = if form.is_large() { Precision::LARGE_ROOT } else { Precision::ROOT }.smoothing;
         // A view that understates a dense covariance gains a factor wherever the relaxation exploits that.
         while !risk.is_exact() && risk.model.factors < split::MOST_FACTORS && !interrupt.is_due() {
             let maximum =

@@ -16,6 +16,8 @@ pub(super) struct Precision {
 impl Precision {
     /// The root from cold. Its bound is the whole proof on most dates.
     pub const ROOT: Self = Self { accuracy: 1e-8, smoothing: 1.0 };
+    /// Among many small positions the first prices are nearly right.
+    pub const LARGE_ROOT: Self = Self { smoothing: 0.3, ..Self::ROOT };
     /// The root while factors of a dense covariance are still being added, and then from there.
     pub const SKETCH: Self = Self { accuracy: 1e-4, smoothing: 1.0 };
     pub const WARM_SMOOTHING: f64 = 0.05;
@@ -25,6 +27,10 @@ impl Precision {
     pub const MOVE: Self = Self { accuracy: 1e-7, smoothing: 0.01 };
     /// A step of a dive only has to tell which asset to fix next.
     pub const DIVE: Self = Self { accuracy: 1e-4, smoothing: 0.002 };
+    /// Where few supports keep the rows, its last steps must see a row that is missed by a hundredth of a position.
+    pub const END_OF_A_DIVE: Self = Self { accuracy: 1e-6, ..Self::DIVE };
+    /// The top of a neighbourhood, from the root's prices.
+    pub const NEIGHBOURHOOD: Self = Self { accuracy: 1e-5, smoothing: Self::WARM_SMOOTHING };
     /// A start's own names, from the root's prices, which may be far off.
     pub const REPAIR: Self = Self { accuracy: 1e-5, smoothing: 0.3 };
     /// A node at its loosest, and a leaf, whose bound is final.
@@ -78,6 +84,12 @@ pub(super) mod working_set {
     pub const STRAYED: f64 = 0.1;
     /// So many of those assets then join every later pass, and twice as many each further time.
     pub const MISSED: usize = 24;
+    /// After a pass that did not stray, one in so many of them stay, but at least the first number.
+    pub const MISSED_KEPT: (usize, usize) = (96, 4);
+    /// Of the assets that are out, a search for portfolios looks at one for each name, and so many more. Under a wide gap,
+    /// many quick searches beat a few thorough ones.
+    pub const CORE: usize = 500;
+    pub const SMALL_CORE: usize = 20;
 }
 
 /// The limits and the starting values of prices.
@@ -111,6 +123,14 @@ pub(super) mod newton {
     pub const RESPONSES_PER_FACTOR: f64 = 0.85;
     /// The same where the factors' space is that of sparse exposures, and so cheaper.
     pub const RESPONSES_PER_SPARSE_FACTOR: f64 = 0.6;
+    /// So many rows of groups are summed as fast in the vectors' heads as in their tails.
+    pub const MOST_GROUPS_IN_A_HEAD: usize = 12;
+    /// The Hessian's vectors are summed so many at a time, while they are still in the cache.
+    pub const VECTORS_IN_A_BATCH: usize = 96;
+    /// The rows of the finest groups are eliminated first if they are this many, and outnumber the factors.
+    pub const FEWEST_LEAVES: usize = 32;
+    /// Prices are pinned one at a time for as many rounds as the rows go into this number.
+    pub const CAREFUL_UNKNOWNS: usize = 64;
     /// The smoothed value overstates the bound, so it may cut a pass short only after a few steps.
     pub const STEPS_BEFORE_CUTOFF: usize = 3;
     /// The weight on variance changes by at most this factor in a step, since the model is poor beyond it.
@@ -166,9 +186,18 @@ pub(super) mod rounds {
     /// The steps of a tabu search on the floor, and of `polish` for each round of effort.
     pub const STEPS_ON_THE_FLOOR: usize = 12;
     pub const POLISHING_STEPS: usize = 25;
-    /// So many rounds are short, and run on one thread. They are the default effort.
+    /// So many rounds are short. They are the default effort.
     pub const SHORT: usize = 8;
-    /// After those, a tree with so few open nodes goes on while it stays that narrow, for up to so many more rounds' nodes.
+    /// Beyond this gap the portfolio is as likely to be at fault as the bound, and neighbourhoods are searched.
+    pub const WIDE: f64 = 5e-3;
+    /// If the short rounds leave a gap above the first number, or no portfolio, overtime goes on until it is the second.
+    pub const WORTH_OVERTIME: f64 = 3e-3;
+    pub const GOOD_ENOUGH: f64 = 1e-3;
+    /// It ends once the rounds have done this much work, which takes about a second, or twice that without a portfolio.
+    pub const MOST_WORK: usize = 10_000_000;
+    /// Each of its turns opens so many nodes.
+    pub const NODES_OF_A_TURN: usize = 32;
+    /// Without overtime, a tree with so few open nodes goes on while it stays that narrow, for up to so many more rounds' nodes.
     pub const FEW_OPEN: usize = 48;
     pub const EXTRA_WAVES: usize = 16;
     /// So few nodes do not close a wider gap than this.
@@ -228,6 +257,8 @@ pub(super) mod rounding {
 pub(super) mod tree {
     /// Beyond this much memory in open nodes the search goes depth first, which adds little.
     pub const MOST_BYTES: usize = 256 << 20;
+    /// Beyond this gap at a node, few supports near it keep the rows.
+    pub const WIDE: f64 = 0.015;
     /// A wave grows by one node for so many that were opened before it, up to a size that keeps many cores busy.
     pub const TAKEN_PER_NODE_OF_A_WAVE: usize = 16;
     pub const LARGEST_WAVE: usize = 64;
@@ -243,17 +274,46 @@ pub(super) mod tree {
     /// second, as one in so many of the nodes opened.
     pub const DIVING_EVERY: (usize, usize) = (4, 256);
     pub const NODES_PER_NODE_BETWEEN_DIVES: usize = 16;
+    /// Under a wide gap they are seldom good, and neighbourhoods find more.
+    pub const NODES_PER_NODE_BETWEEN_DIVES_IF_WIDE: usize = 2;
     pub const DESCENT: usize = 10;
+    /// A dive turns back where it lies this many of its node's gaps above the best portfolio, which no descent makes up.
+    pub const HOPELESS_DIVE: f64 = 2.0;
+    /// Beyond this many nodes, dives run beside the next round's nodes.
+    pub const IMPATIENT: usize = 16;
+    /// Under a narrow gap any dive may close the tree, so in this many nodes each is made at once.
+    pub const CLOSING_NODES: usize = 128;
     /// Without a portfolio, a depth-first search starts again from the lowest bound after this many nodes.
     pub const PLUNGE: usize = 64;
     /// Once the tree is past this many nodes, so many more branches are tried that have been seen fewer times than this.
     pub const YOUNG: usize = 64;
+    /// Under a wide gap the tree will be large, and its first branches matter most.
+    pub const YOUNG_IF_WIDE: usize = 8;
     pub const TRIALS: usize = 3;
     pub const RELIABLE: usize = 2;
     /// A side that gains nothing counts as gaining this share of the gap, so that the other side still tells.
     pub const LEAST_RISE: f64 = 1e-4;
     /// A count this near to a whole number is not worth a branch.
     pub const LEAST_FRACTION: f64 = 0.02;
+}
+
+/// Large neighbourhood search.
+pub(super) mod neighbourhoods {
+    /// So many searches go their own ways, each through so many neighbourhoods in a turn.
+    pub const SEARCHES: usize = 2;
+    pub const IN_A_TURN: usize = 3;
+    /// After so many turns without a better portfolio, they become ever rarer.
+    pub const PATIENCE: usize = 6;
+    /// Many small trees find more than a few large ones.
+    pub const NODES: usize = 8;
+    /// The names that are set free at first and at least, and the share by which that number changes.
+    pub const FIRST_FREED: usize = 8;
+    pub const FEWEST_FREED: usize = 3;
+    pub const CHANGE_ONE_IN: usize = 8;
+    /// How much the relaxation's agreement protects a name, against a uniform draw from 0 to 1.
+    pub const AGREEMENT: f64 = 0.3;
+    /// A node must promise this share of the scale.
+    pub const LEAST_GAIN: f64 = 5e-4;
 }
 
 /// Branch and bound on the floor.

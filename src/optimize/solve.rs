@@ -12,7 +12,7 @@ use super::root::Root;
 use super::rounds::Rounds;
 use super::search::incumbent::{Candidate, Search};
 use super::search::rounding::{dive, round, undecided};
-use super::settings::Precision;
+use super::settings::{Precision, working_set};
 use super::task::Task;
 use crate::model::problem::Problem;
 use crate::numeric::deadline::{Interrupt, Tally};
@@ -34,7 +34,7 @@ pub(super) fn solve(problem: &Problem, options: &OptimizeOptions, goal: Goal) ->
 pub(super) fn solve_until(problem: &Problem, options: &OptimizeOptions, goal: Goal, interrupt: Interrupt) -> Optimum {
     let tally = Tally::default();
     let interrupt = Interrupt { tally: Some(&tally), ..interrupt };
-    let task = Task { options, goal, interrupt, started: Instant::now(), watch: None };
+    let task = Task { options, goal, interrupt, started: Instant::now(), may_work_overtime: true, watch: None };
     let found = solve_task(problem, task, Scope::Whole);
     let seconds = task.started.elapsed().as_secs_f64();
     task.log_progress(found.objective, found.lower_bound, found.gap);
@@ -150,13 +150,21 @@ fn first_candidate(search: &mut Search, root: &Root, start: Option<&[f64]>, targ
     }
     let better = |a: Candidate, b: Candidate| if b.merit < a.merit { b } else { a };
     let is_open = |search: &Search| !target.is_reached(search, root.maximum.bound);
+    if form.most_pieces == 1 && form.is_large() {
+        // There is nothing to choose, and the relaxation's own names very likely suffice.
+        let awake = root.point.mixes.iter().filter(|mix| !mix.is_dormant(form)).map(|mix| (mix.asset, 0)).collect();
+        let candidate = search.attempt(&awake, &root.point, None);
+        if !is_open(search) {
+            return candidate;
+        }
+    }
     let mut best = own.into_iter().fold(search.attempt(&round(form, &root.point), &root.point, None), better);
     if is_open(search) && form.has_inertia {
         let book: Vec<f64> = form.assets.iter().map(|asset| asset.held).collect();
         best = better(best, search.attempt(&search.support_of(&book), &root.point, None));
     }
     if is_open(search) && !undecided(form, &root.point).is_empty() {
-        let mut point = root.point.clone();
+        let mut point = root.point.core(form, working_set::CORE);
         dive(&search.dual(), &mut point);
         best = better(best, search.attempt(&round(form, &point), &point, None));
     }

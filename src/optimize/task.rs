@@ -1,5 +1,6 @@
 //! What every stage of one solve shares: its options, its reasons to stop, and those who watch it.
 
+use std::collections::HashSet;
 use std::sync::Mutex;
 use std::time::Instant;
 
@@ -14,6 +15,8 @@ pub(super) struct Task<'a> {
     pub goal: Goal,
     pub interrupt: Interrupt<'a>,
     pub started: Instant,
+    /// False for one of many parts of a problem.
+    pub may_work_overtime: bool,
     /// Set while some limits are left out.
     pub watch: Option<&'a Watch<'a>>,
 }
@@ -30,11 +33,9 @@ impl Watch<'_> {
     /// Those of the limits that these weights break or exceed.
     pub fn passed_by(&self, weights: &[f64]) -> Vec<String> {
         let check = self.whole.check(weights);
-        let is_passed = |key: &&String| {
-            let mut own = check.readings().iter().filter(|reading| reading.key == **key);
-            own.any(|reading| reading.is_breached() || reading.cost() > 0.0)
-        };
-        self.left_out.iter().filter(is_passed).cloned().collect()
+        let passed = check.readings().iter().filter(|reading| reading.is_breached() || reading.cost() > 0.0);
+        let keys: HashSet<&String> = passed.map(|reading| &reading.key).collect();
+        self.left_out.iter().filter(|key| keys.contains(key)).cloned().collect()
     }
 }
 

@@ -22,12 +22,7 @@ impl Workers {
         }
     }
 
-    pub fn join(self, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
-        if self.is_parallel {
-            rayon::join(first, second);
-        } else {
-            first();
-            second();
-        }
+    pub fn join<A: Send, B: Send>(self, first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
+        if self.is_parallel { rayon::join(first, second) } else { (first(), second()) }
     }
 }

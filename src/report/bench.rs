@@ -157,8 +157,11 @@ fn plots(board: &Board) -> Vec<Html> {
     let median_behind = Scale::logarithmic("median behind", NEAREST, furthest, per_cent_label);
     let behind =
         Scale::logarithmic("behind, at most", NEAREST, largest(&mut runs().map(Scored::behind)), per_cent_label);
-    let slowest = largest(&mut shown.iter().flat_map(|entrant| board.time_ratios(entrant)));
+    let ratios: Vec<(&Entrant, Vec<f64>)> = shown.iter().zip(board.time_ratios()).collect();
+    let slowest = largest(&mut ratios.iter().flat_map(|(_, ratios)| ratios).copied());
     let ratio = Scale::logarithmic("times the fastest script's time", 1.0, slowest, readable);
+    let profiles: Vec<Curve> =
+        ratios.into_iter().map(|(own, ratios)| Curve::shares(&own.label, ratios, &ratio)).collect();
     let (share, target) = (Scale::linear("share of runs", 0.0, 1.0, per_cent_label), per_cent_label(board.target));
     let times_to_target = |entrant: &Entrant| entrant.runs.iter().map(|run| run.time_to(board.target)).collect();
     let plots = [
@@ -169,12 +172,7 @@ fn plots(board: &Board) -> Vec<Html> {
             &share,
             &shares(&clock, &times_to_target),
         ),
-        plot(
-            &format!("Performance profile: time to {target}"),
-            &ratio,
-            &share,
-            &shares(&ratio, &|own| board.time_ratios(own)),
-        ),
+        plot(&format!("Performance profile: time to {target}"), &ratio, &share, &profiles),
         plot(
             "Performance profile: final quality",
             &behind,

@@ -1,5 +1,6 @@
 //! Puts the form together from the rows and curves that a mandate means.
 
+use super::bands::{self, BandFamily};
 use super::cutter::{Cutter, Out, Wish};
 use super::edges::edges;
 use super::family::{Addend, Family, Topic};
@@ -7,7 +8,7 @@ use super::form::Separable;
 use super::magnitudes::Sizes;
 use super::piece::{Asset, Linear, Piece};
 use super::row::{BUDGET, Row, Sum};
-use super::{groups, meaning};
+use super::{grouping, groups, meaning};
 use crate::model::curve::knots::ByAsset;
 use crate::model::problem::{Problem, Terms};
 use crate::model::range::Range;
@@ -15,6 +16,8 @@ use crate::numeric::stats::quantile;
 
 /// The names that a portfolio is taken to have where the mandate leaves that open. It only scales tolerances.
 const USUAL_NAMES: f64 = 60.0;
+/// In a large universe it is one in so many of the assets.
+const ASSETS_PER_NAME: f64 = 16.0;
 
 /// Variance, turnover, the cut and the budget, in that order.
 fn common_rows(problem: &Problem) -> Vec<Row<'static>> {
@@ -38,24 +41,14 @@ fn common_rows(problem: &Problem) -> Vec<Row<'static>> {
 }
 
 /// Appends a row for each band, and gives each asset's entries in the budget and the bands.
-fn add_bands<'a>(problem: &'a Problem, rows: &mut Vec<Row<'a>>) -> Vec<(usize, f64)> {
-    let limits = problem.limits();
-    let first = rows.len();
-    let mut scales = vec![0.0_f64; limits.bands.len()];
-    for entry in (0..problem.size()).flat_map(|asset| limits.entries(asset)) {
-        scales[entry.band] = scales[entry.band].max(entry.coefficient.abs());
-    }
-    scales.iter_mut().filter(|scale| **scale == 0.0).for_each(|scale| *scale = 1.0);
-    for (band, &scale) in limits.bands.iter().zip(&scales) {
-        let mut row = Row::of(band, problem.mandate());
-        row.rebase(0.0, scale);
-        rows.push(row);
-    }
-    let mut entries = Vec::with_capacity(problem.size() * (1 + limits.entries(0).len()));
-    for asset in 0..problem.size() {
-        entries.push((BUDGET, 1.0));
-        let of_bands = limits.entries(asset).iter();
-        entries.extend(of_bands.map(|entry| (first + entry.band, entry.coefficient / scales[entry.band])));
+fn add_bands<'a>(bands: Vec<BandFamily<'a>>, assets: usize, rows: &mut Vec<Row<'a>>) -> Vec<(usize, f64)> {
+    let each = 1 + bands.len();
+    let mut entries = vec![(BUDGET, 1.0); assets * each];
+    for (place, mut family) in (1..).zip(bands) {
+        for (asset, (row, coefficient)) in family.entries.into_iter().enumerate() {
+            entries[asset * each + place] = (rows.len() + row, coefficient);
+        }
+        rows.append(&mut family.rows);
     }
     entries
 }
@@ -108,17 +101,24 @@ fn cut(problem: &Problem, costs: &[Addend], families: &[Family]) -> ByAsset<Piec
 }
 
 /// Counts that no limit asks for, but that give a tree something better to branch on than single assets.
-fn counts_to_branch_on<'a>(problem: &'a Problem, pieces: &ByAsset<Piece>, usual_names: f64) -> Vec<Family<'a>> {
+fn counts_to_branch_on<'a>(
+    problem: &'a Problem,
+    bands: &[BandFamily],
+    pieces: &ByAsset<Piece>,
+    usual_names: f64,
+) -> Vec<Family<'a>> {
     let mandate = problem.mandate();
     let of_names = |rows, places| Family { addend: meaning::names(problem), rows, places };
     let mut families = Vec::new();
     if fitting_names(problem) < USUAL_NAMES && mandate.min_names.or(mandate.max_names).is_none() {
         families.push(of_names(vec![Row::open(Sum::Count)], None));
     }
+    let hint = |addend| Family { addend, rows: vec![Row { is_a_hint: true, ..Row::open(Sum::Count) }], places: None };
+    families.extend(meaning::implied_counts(problem).into_iter().map(hint));
     // A group's weight says nothing of its count where longs and shorts offset each other.
     if pieces.all().iter().all(|piece| piece.range.lower >= 0.0) {
-        let implied = groups::counts(problem, pieces, 1.0 / usual_names);
-        families.extend(implied.into_iter().map(|(rows, places)| of_names(rows, Some(places))));
+        let implied = bands.iter().filter_map(|family| groups::counts(family, pieces, 1.0 / usual_names));
+        families.extend(implied.map(|(rows, places)| of_names(rows, Some(places))));
     }
     families
 }
@@ -154,9 +154,11 @@ impl<'a> Separable<'a> {
 
         let wanted = Range::new(mandate.min_names, mandate.max_names);
         let most_names = wanted.upper.min(size as f64).max(1.0);
-        let usual_names = wanted.lower.max(USUAL_NAMES.min(fitting_names(problem))).min(most_names);
+        let likely_names = USUAL_NAMES.max(size as f64 / ASSETS_PER_NAME);
+        let usual_names = wanted.lower.max(likely_names.min(fitting_names(problem))).min(most_names);
         families.extend(Vec::from_iter(families.iter().filter_map(Family::for_branching)));
-        families.extend(counts_to_branch_on(problem, &pieces, usual_names));
+        let bands = bands::families(problem);
+        families.extend(counts_to_branch_on(problem, &bands, &pieces, usual_names));
 
         let mut rows = common_rows(problem);
         let mut family_rows = vec![0; size * families.len()];
@@ -169,7 +171,16 @@ impl<'a> Separable<'a> {
         }
         let families: Vec<Addend> = families.into_iter().map(|family| family.addend).collect();
         let parts = parts(&pieces, &families, size);
-        let entries = add_bands(problem, &mut rows);
+        let entries = add_bands(bands, size, &mut rows);
+
+        let entries_each = entries.len() / size;
+        let row_of = |family: usize, asset: usize| match family.checked_sub(count) {
+            None => Some(family_rows[asset * count + family]),
+            Some(family) => {
+                Some(entries[asset * entries_each + family]).filter(|entry| entry.1 != 0.0).map(|entry| entry.0)
+            }
+        };
+        let spans = grouping::spans(rows.len(), count + entries_each, size, row_of);
 
         let assets = assets(problem);
         let variances = problem.market().risk().asset_variances();
@@ -202,7 +213,8 @@ impl<'a> Separable<'a> {
             has_inertia: problem.holdings().is_some()
                 && (mandate.turnover_penalty > 0.0 || has_impact || charges_trades),
             has_own_sizes: problem.limits().least_weights.is_some(),
-            entries_each: entries.len() / size,
+            entries_each,
+            spans,
             most_pieces: (0..size).map(|asset| pieces.of(asset).len()).max().unwrap_or(0),
             has_impact,
             has_shorts,

@@ -2,6 +2,7 @@
 
 use super::edges::Edge;
 use super::family::Addend;
+use super::grouping::Span;
 use super::magnitudes::{Extremes, Typical};
 use super::piece::{Asset, Linear, MOST_PIECES, Piece, Pieces};
 use super::row::{Row, Sum, TURNOVER, VARIANCE};
@@ -18,6 +19,7 @@ pub(crate) struct Separable<'a> {
     pub(super) problem: &'a Problem,
     pub assets: Vec<Asset>,
     pub rows: Vec<Row<'a>>,
+    pub spans: Vec<Span>,
     pub edges: Vec<Edge<'a>>,
     pub constant: f64,
     /// How many assets may be in a piece other than out.

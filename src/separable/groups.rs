@@ -4,44 +4,35 @@
 //! group's weight nearly decides how many names it has, and the relaxation gets round that with a part of a name in
 //! every group. Whole counts cut that off, and give the tree something far better to branch on than single assets.
 
+use super::bands::BandFamily;
 use super::piece::Piece;
 use super::row::{Row, Sum};
 use crate::model::TOLERANCE;
 use crate::model::curve::knots::ByAsset;
-use crate::model::problem::Problem;
 use crate::model::range::Range;
 
 /// A band counts as narrow up to this many typical positions.
 const NARROW: f64 = 2.5;
 
-/// For each family of narrow hard bands on groups: a row for each group, and the group of each asset.
+/// If these are narrow hard bands on groups: a row for each group, and the group of each asset.
 pub(super) fn counts(
-    problem: &Problem,
+    bands: &BandFamily,
     pieces: &ByAsset<Piece>,
     position: f64,
-) -> Vec<(Vec<Row<'static>>, Vec<usize>)> {
-    let limits = problem.limits();
-    let of_family = |family: usize| {
-        let entries = || (0..problem.size()).map(|asset| limits.entries(asset)[family]);
-        let first = entries().map(|entry| entry.band).min()?;
-        let last = entries().map(|entry| entry.band).max()?;
-        let bands = &limits.bands[first..=last];
-        let is_narrow = bands.iter().any(|band| band.range.upper - band.range.lower < NARROW * position);
-        let is_soft = problem.mandate().is_soft(&bands[0].key);
-        if first == last || !is_narrow || is_soft || entries().any(|entry| entry.coefficient != 1.0) {
-            return None;
-        }
-        let groups: Vec<usize> = entries().map(|entry| entry.band - first).collect();
-        let row = |group: usize| {
-            let members = (0..groups.len()).filter(|&asset| groups[asset] == group);
-            let sizes = members.filter_map(|asset| sizes_held(pieces.of(asset))).collect();
-            let centre = bands[group].centre;
-            let range = bands[group].range;
-            Row { range: whole_counts(sizes, centre + range.lower, centre + range.upper), ..Row::open(Sum::Count) }
-        };
-        Some(((0..bands.len()).map(row).collect(), groups))
+) -> Option<(Vec<Row<'static>>, Vec<usize>)> {
+    let is_narrow = bands.rows.iter().any(|band| band.range.upper - band.range.lower < NARROW * position);
+    let is_soft = bands.rows.iter().any(Row::is_soft);
+    if bands.rows.len() == 1 || !is_narrow || is_soft || bands.entries.iter().any(|entry| entry.1 != 1.0) {
+        return None;
+    }
+    let groups: Vec<usize> = bands.entries.iter().map(|&(group, _)| group).collect();
+    let mut sizes = vec![Vec::new(); bands.rows.len()];
+    groups.iter().enumerate().for_each(|(asset, &group)| sizes[group].extend(sizes_held(pieces.of(asset))));
+    let row = |(sizes, band): (Vec<Range>, &Row)| Row {
+        range: whole_counts(sizes, band.range.lower, band.range.upper),
+        ..Row::open(Sum::Count)
     };
-    (0..limits.entries(0).len()).filter_map(of_family).collect()
+    Some((sizes.into_iter().zip(&bands.rows).map(row).collect(), groups))
 }
 
 /// The least and the most that an asset weighs if it is held, as far as the check's tolerance lets it.

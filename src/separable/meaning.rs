@@ -51,6 +51,32 @@ fn large(problem: &Problem, sum: &LargeSum) -> Addend {
     Addend::new(Curves { tolerance: TOLERANCE, ..one_knot(problem, knot) }, Topic::Positions)
 }
 
+/// 1 for a weight on one side of `at`, and otherwise 0.
+fn step(at: f64, [below, above]: [f64; 2]) -> Knot {
+    Knot {
+        below: Flank { value: below, slope: 0.0 },
+        above: Flank { value: above, slope: 0.0 },
+        ..Knot::notch(at, 0.0)
+    }
+}
+
+/// Counts of the assets for which a limit or a cost has set in: those that are short, large, or charged a ticket.
+pub(super) fn implied_counts(problem: &Problem) -> Vec<Addend> {
+    let of_positions = |curves| Addend::new(curves, Topic::Positions);
+    let mut counts = Vec::new();
+    if problem.mandate().may_short() {
+        counts.push(of_positions(one_knot(problem, |_| Some(step(0.0, [1.0, 0.0])))));
+    }
+    for sum in &problem.limits().large_sums {
+        let knot = |asset: usize| (sum.counting[asset] == Counting::IfLarge).then(|| step(sum.above, [0.0, 1.0]));
+        counts.push(of_positions(one_knot(problem, knot)));
+    }
+    if problem.penalties().ticket > 0.0 && problem.holdings().is_some() && problem.trade_limits().1.is_none() {
+        counts.push(per_trade(problem, 1.0));
+    }
+    counts
+}
+
 fn own(placed: &Placed, curves: impl Into<Arc<Curves>>) -> Addend {
     Addend::new(curves, if placed.is_of_trades { Topic::Trades } else { Topic::Positions })
 }

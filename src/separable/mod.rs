@@ -8,11 +8,13 @@
 //! Only `meaning`, `edges` and `compile` know what the mandate's keys mean. Elsewhere a key is a label, for explanations
 //! to pass on.
 
+mod bands;
 mod compile;
 mod cutter;
 pub(crate) mod edges;
 pub(crate) mod family;
 pub(crate) mod form;
+pub(crate) mod grouping;
 mod groups;
 pub(crate) mod magnitudes;
 mod meaning;

@@ -54,11 +54,13 @@ pub(crate) struct Row<'a> {
     pub subject: Option<&'a str>,
     /// The row is its limit divided by this, which brings its coefficients to 1 at most.
     pub scale: f64,
+    /// A count that is only sometimes better to branch on than a single asset.
+    pub is_a_hint: bool,
 }
 
 impl<'a> Row<'a> {
     pub(super) fn open(sum: Sum) -> Self {
-        Self { sum, range: Range::new(None, None), floor: None, cap: None, subject: None, scale: 1.0 }
+        Self { sum, range: Range::new(None, None), floor: None, cap: None, subject: None, scale: 1.0, is_a_hint: false }
     }
 
     pub(super) fn of_a_band(range: Range, key: &'a str, subject: Option<&'a str>, mandate: &Mandate) -> Self {

@@ -2,6 +2,8 @@
 //!
 //! Arrow's own casts cover every pair of types and take minutes to compile, so the few that are needed stand here.
 
+use std::borrow::Cow;
+
 use arrow_array::cast::AsArray;
 use arrow_array::types::{self, ArrowPrimitiveType};
 use arrow_array::{Array, StringArray};
@@ -103,6 +105,14 @@ pub(crate) fn numbers(array: &dyn Array) -> Result<Vec<f64>> {
         },
     };
     Ok(values.into_iter().map(|x| x.unwrap_or(f64::NAN)).collect())
+}
+
+/// The same, without a copy where the array holds just that.
+pub(super) fn borrowed_numbers(array: &dyn Array) -> Result<Cow<'_, [f64]>> {
+    match array.as_primitive_opt::<types::Float64Type>().filter(|floats| floats.null_count() == 0) {
+        Some(floats) => Ok(Cow::Borrowed(floats.values())),
+        None => numbers(array).map(Cow::Owned),
+    }
 }
 
 pub(crate) fn text(array: &dyn Array) -> Result<StringArray> {

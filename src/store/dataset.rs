@@ -9,8 +9,9 @@ use sha2::{Digest, Sha256};
 
 use super::assets::{self, AssetRows};
 use super::dated::DatedTable;
+use super::exposures::ExposureTable;
 use super::returns::LazyReturns;
-use super::risk_tables::{self, EXPOSURES, TRIPLES};
+use super::risk_tables::{self, TRIPLES};
 use super::source::{Source, hex};
 use crate::backtest::source::{Day, MarketSource};
 use crate::error::{Error, Result, bail};
@@ -37,7 +38,7 @@ macro_rules! sample {
 
 enum RiskTables {
     Dense(DatedTable),
-    Factor { exposures: Box<DatedTable>, covariance: Box<DatedTable> },
+    Factor { exposures: Box<ExposureTable>, covariance: Box<DatedTable> },
     Estimated,
 }
 
@@ -104,7 +105,7 @@ impl Dataset {
         let risk = match (source("covariance"), source("exposures"), source("factor_covariance")) {
             (Some(table), None, None) => RiskTables::Dense(DatedTable::read(table, TRIPLES, span)?),
             (None, Some(exposures), Some(covariance)) => RiskTables::Factor {
-                exposures: DatedTable::read(exposures, EXPOSURES, span)?.into(),
+                exposures: ExposureTable::read(exposures, span)?.into(),
                 covariance: DatedTable::read(covariance, TRIPLES, span)?.into(),
             },
             (None, None, None) if source("returns").is_some() => RiskTables::Estimated,
@@ -176,7 +177,8 @@ impl Dataset {
         let (n, columns) = (day.market.assets().len(), day.market.columns.len());
         let per_asset = match &day.market.risk().form {
             Form::Dense(_) => n,
-            Form::Factor { model, .. } => 2 * model.width,
+            // A sparse model is filled in only for the methods that ask, such as the QP.
+            Form::Factor { named, model } => named.exposures.values().count() / n + model.width,
         };
         let bytes = 8 * n * (per_asset + 4 * columns + 16);
         if self.room.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |room| room.checked_sub(bytes)).is_ok() {
@@ -192,7 +194,7 @@ impl Dataset {
         let risk: Risk = match (&self.risk, &history) {
             (RiskTables::Dense(table), _) => risk_tables::dense(table, date, &universe.assets)?,
             (RiskTables::Factor { exposures, covariance }, _) => {
-                risk_tables::factor([&self.assets, exposures, covariance], &universe, &rows.columns)?
+                risk_tables::factor((&self.assets, exposures, covariance), &universe, &rows.columns)?
             }
             (RiskTables::Estimated, Some(history)) => {
                 history.dates()?;

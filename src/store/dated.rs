@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use arrow_array::ArrayRef;
@@ -58,6 +59,16 @@ impl Buckets {
         self.buckets.entry(date).or_default().bytes.extend_from_slice(records);
         self.in_memory += records.len();
         if self.in_memory > MEMORY_BUDGET { self.spill().map_err(spill_failed) } else { Ok(()) }
+    }
+
+    /// The same without a copy, if they are the date's first.
+    pub fn take(&mut self, date: Date, records: Vec<u8>) -> Result<()> {
+        if self.buckets.contains_key(&date) {
+            return self.push(date, &records);
+        }
+        self.in_memory += records.len();
+        self.buckets.insert(date, Bucket { spilled: Vec::new(), bytes: records });
+        self.push(date, &[])
     }
 
     fn spill(&mut self) -> std::io::Result<()> {
@@ -143,17 +154,8 @@ impl DatedTable {
         let required =
             layout.text.iter().map(|&name| (name, false)).chain(layout.numbers.iter().map(|&name| (name, true)));
         let mut columns: Vec<(&str, bool)> = required.collect();
-        for (place, (name, array)) in batch.iter().enumerate() {
-            if batch[..place].iter().any(|(earlier, _)| earlier == name) {
-                bail!("there are two columns named `{name}`; keep one");
-            }
-            let new = layout.others
-                && name != "date"
-                && !name.starts_with(PANDAS_INDEX)
-                && columns.iter().all(|(known, _)| known != name);
-            columns
-                .extend(Kind::of(array.data_type()).filter(|_| new).map(|kind| (name.as_str(), kind == Kind::Number)));
-        }
+        let known: Vec<&str> = columns.iter().map(|(name, _)| *name).collect();
+        columns.extend(other_columns(batch, &known)?.into_iter().filter(|_| layout.others));
         for (name, numeric) in columns {
             self.fields.push(Field { name: name.to_owned(), numeric, offset: self.width });
             self.width += if numeric { 8 } else { 4 };
@@ -165,45 +167,24 @@ impl DatedTable {
         if self.fields.is_empty() {
             self.lay_out(batch, layout)?;
         }
-        let dates = arrays::dates(column(batch, "date")?).map_err(|error| error.at("column `date`"))?;
-        if let Some(row) = dates.iter().position(Option::is_none) {
-            bail!("row {} has no `date`; fill it in or drop the row", passed + row + 1);
-        }
-        let mut runs = Vec::new();
-        let mut start = 0;
-        for run in dates.chunk_by(|a, b| a == b) {
-            self.calendar.extend(run[0]);
-            runs.extend(run[0].filter(|&date| span.contains(date)).map(|date| (date, start, run.len())));
-            start += run.len();
-        }
-        if runs.is_empty() {
+        let keys = Keys::of(batch, passed, span, &mut self.calendar)?;
+        if keys.runs.is_empty() {
             return Ok(());
         }
-        let mut records = vec![0; dates.len() * self.width];
+        let mut records = vec![0; keys.dates.len() * self.width];
         for Field { name, numeric, offset } in &self.fields {
-            let (array, slots) = (column(batch, name)?, records.chunks_exact_mut(self.width));
-            let named = |error: Error| error.at(format_args!("column `{name}`"));
+            let slots = records.chunks_exact_mut(self.width).map(|record| &mut record[*offset..]);
             if *numeric {
-                let numbers = arrays::numbers(array).map_err(named)?;
-                slots.zip(numbers).for_each(|(record, x)| record[*offset..][..8].copy_from_slice(&x.to_le_bytes()));
-                continue;
-            }
-            let is_required = layout.text.contains(&name.as_str());
-            for (row, (record, cell)) in slots.zip(&arrays::text(array).map_err(named)?).enumerate() {
-                let number = self.labels.number(cell.unwrap_or_default());
-                if number == 0 && is_required {
-                    bail!(
-                        "{}: row {} has no `{name}`; fill it in or drop the row",
-                        dates[row].unwrap_or_default(),
-                        passed + row + 1
-                    );
-                }
-                record[*offset..][..4].copy_from_slice(&number.to_le_bytes());
+                let numbers = arrays::borrowed_numbers(column(batch, name)?);
+                let numbers = numbers.map_err(|error| error.at(format_args!("column `{name}`")))?;
+                slots.zip(&*numbers).for_each(|(slot, number)| slot[..8].copy_from_slice(&number.to_le_bytes()));
+            } else {
+                let labels = keys.labels(batch, name, layout.text.contains(&name.as_str()), &mut self.labels)?;
+                slots.zip(labels).for_each(|(slot, label)| slot[..4].copy_from_slice(&label.to_le_bytes()));
             }
         }
-        runs.into_iter().try_for_each(|(date, start, rows)| {
-            self.buckets.push(date, &records[start * self.width..][..rows * self.width])
-        })
+        let own = |rows: Range<usize>| &records[rows.start * self.width..rows.end * self.width];
+        keys.runs.into_iter().try_for_each(|(date, rows)| self.buckets.push(date, own(rows)))
     }
 
     /// The dates that were kept.
@@ -230,7 +211,60 @@ impl DatedTable {
     }
 }
 
-fn column<'a>(batch: &'a Batch, name: &str) -> Result<&'a ArrayRef> {
+/// The dates of a batch's rows.
+pub(super) struct Keys {
+    dates: Vec<Option<Date>>,
+    /// How many rows of the file came before.
+    passed: usize,
+    /// The stretches of rows that share a date which is kept.
+    pub runs: Vec<(Date, Range<usize>)>,
+}
+
+impl Keys {
+    /// Adds every date to the `calendar`, and keeps those in `span`.
+    pub fn of(batch: &Batch, passed: usize, span: Span, calendar: &mut BTreeSet<Date>) -> Result<Self> {
+        let dates = arrays::dates(column(batch, "date")?).map_err(|error| error.at("column `date`"))?;
+        if let Some(row) = dates.iter().position(Option::is_none) {
+            bail!("row {} has no `date`; fill it in or drop the row", passed + row + 1);
+        }
+        let mut runs = Vec::new();
+        let mut start = 0;
+        for run in dates.chunk_by(|a, b| a == b) {
+            calendar.extend(run[0]);
+            runs.extend(run[0].filter(|&date| span.contains(date)).map(|date| (date, start..start + run.len())));
+            start += run.len();
+        }
+        Ok(Self { dates, passed, runs })
+    }
+
+    /// The number of each row's label in a column of text.
+    pub fn labels(&self, batch: &Batch, name: &str, is_required: bool, labels: &mut Labels) -> Result<Vec<u32>> {
+        let cells = arrays::text(column(batch, name)?).map_err(|error| error.at(format_args!("column `{name}`")))?;
+        let numbers: Vec<u32> = cells.iter().map(|cell| labels.number(cell.unwrap_or_default())).collect();
+        if let Some(row) = numbers.iter().position(|&number| number == 0).filter(|_| is_required) {
+            let date = self.dates[row].unwrap_or_default();
+            bail!("{date}: row {} has no `{name}`; fill it in or drop the row", self.passed + row + 1);
+        }
+        Ok(numbers)
+    }
+}
+
+/// The usable columns besides `date` and the `known` ones, each with whether it holds numbers.
+pub(super) fn other_columns<'a>(batch: &'a Batch, known: &[&str]) -> Result<Vec<(&'a str, bool)>> {
+    let mut names = BTreeSet::new();
+    let mut others = Vec::new();
+    for (name, array) in batch {
+        if !names.insert(name) {
+            bail!("there are two columns named `{name}`; keep one");
+        }
+        if name != "date" && !name.starts_with(PANDAS_INDEX) && !known.contains(&name.as_str()) {
+            others.extend(Kind::of(array.data_type()).map(|kind| (name.as_str(), kind == Kind::Number)));
+        }
+    }
+    Ok(others)
+}
+
+pub(super) fn column<'a>(batch: &'a Batch, name: &str) -> Result<&'a ArrayRef> {
     if let Some((_, array)) = batch.iter().find(|(known, _)| known == name) {
         return Ok(array);
     }

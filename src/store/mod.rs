@@ -5,6 +5,7 @@ pub(crate) mod arrays;
 mod assets;
 pub(crate) mod dataset;
 pub(crate) mod dated;
+mod exposures;
 pub(crate) mod files;
 pub(crate) mod frame;
 pub(crate) mod inspect;

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use ndarray::Array2;
 
 use super::dated::{DatedTable, Layout};
-use crate::error::{Result, bail};
+use super::exposures::ExposureTable;
+use crate::error::{Error, Result, bail};
 use crate::model::Date;
 use crate::model::market::Column;
-use crate::model::risk::{MOST_DENSE_ASSETS, Risk, Triangles};
+use crate::model::risk::{MOST_DENSE_ASSETS, NamedFactors, Risk, Triangles};
 use crate::model::universe::Universe;
 
 pub(super) const TRIPLES: Layout = Layout { text: &["row", "column"], numbers: &["value"], others: false };
-pub(super) const EXPOSURES: Layout = Layout { text: &["asset"], numbers: &[], others: true };
 
 pub(super) fn dense(table: &DatedTable, date: Date, assets: &[String]) -> Result<Risk> {
     let matrix = symmetric(table, date, assets, "asset", false);
@@ -20,15 +20,16 @@ pub(super) fn dense(table: &DatedTable, date: Date, assets: &[String]) -> Result
 }
 
 pub(super) fn factor(
-    tables: [&DatedTable; 3],
+    (assets, table, covariance): (&DatedTable, &ExposureTable, &DatedTable),
     universe: &Universe,
     columns: &BTreeMap<String, Column>,
 ) -> Result<Risk> {
-    let ([assets, exposures, covariance], date) = (tables, universe.date);
+    let date = universe.date;
     let specific = specific_variances(&universe.assets, columns).map_err(assets.blame(date))?;
-    let (names, loadings) = loadings(exposures, date, &universe.assets).map_err(exposures.blame(date))?;
-    let matrix = symmetric(covariance, date, &names, "factor", true);
-    matrix.and_then(|matrix| Risk::factor(names, loadings, matrix, specific)).map_err(covariance.blame(date))
+    let exposures = table.on(date, &universe.assets).map_err(|error| Error::file(&table.path, error.at(date)))?;
+    let named = |covariance| NamedFactors { names: table.factors.clone(), exposures: exposures.into(), covariance };
+    let matrix = symmetric(covariance, date, &table.factors, "factor", true);
+    matrix.and_then(|matrix| Risk::of_factors(named(matrix), specific)).map_err(covariance.blame(date))
 }
 
 fn specific_variances(assets: &[String], columns: &BTreeMap<String, Column>) -> Result<Vec<f64>> {
@@ -41,33 +42,6 @@ fn specific_variances(assets: &[String], columns: &BTreeMap<String, Column>) -> 
         }
         None => Ok(variances.clone()),
     }
-}
-
-/// The factors in the order of their names, so that the order of the file's columns never matters.
-fn loadings(table: &DatedTable, date: Date, assets: &[String]) -> Result<(Vec<String>, Array2<f64>)> {
-    let mut factors: Vec<_> = table.fields[1..].iter().collect();
-    factors.sort_by_key(|field| &field.name);
-    if let Some(field) = factors.iter().find(|field| !field.numeric) {
-        bail!("column `{}` holds text; every column but date and asset must be a factor's exposures", field.name);
-    }
-    let places = table.labels.places(assets);
-    let (mut loadings, mut seen) = (Array2::zeros((assets.len(), factors.len())), vec![false; assets.len()]);
-    for record in table.rows(date)?.iter() {
-        let Some(i) = places[record.label(&table.fields[0])] else { continue };
-        if std::mem::replace(&mut seen[i], true) {
-            bail!("asset {} has duplicate rows; keep one row per date and asset", assets[i]);
-        }
-        for (k, factor) in factors.iter().enumerate() {
-            loadings[[i, k]] = record.number(factor);
-            if !record.number(factor).is_finite() {
-                bail!("asset {}: the exposure to `{}` is missing, NaN or infinite; fill it in", assets[i], factor.name);
-            }
-        }
-    }
-    if let Some(i) = seen.iter().position(|seen| !seen) {
-        bail!("asset {} has no exposures, so it has no risk; add its row or drop it from assets.parquet", assets[i]);
-    }
-    Ok((factors.iter().map(|field| field.name.clone()).collect(), loadings))
 }
 
 /// The matrix over `labels`. With `closed`, an entry for any other label is an error rather than passed over.

@@ -28,6 +28,8 @@ const SECTOR_CARBON: [f64; 10] = [60.0, 450.0, 15.0, 30.0, 130.0, 520.0, 80.0, 2
 const COUNTRIES: [(&str, f64); 5] = [("US", 55.0), ("JP", 15.0), ("GB", 12.0), ("DE", 10.0), ("FR", 8.0)];
 /// The value traded a day in the whole index. A firm's part follows its size and its volatility.
 const MARKET_VOLUME: f64 = 5e10;
+const INDUSTRY_VOLATILITY: f64 = 0.07;
+const COUNTRY_VOLATILITY: f64 = 0.09;
 const WEEKS_OF_HISTORY: usize = 104;
 const WEEKS_A_PERIOD: usize = 4;
 
@@ -41,20 +43,28 @@ pub struct Synthetic {
     pub dates: usize,
     /// The market, then up to ten sectors, then styles.
     pub factors: usize,
+    /// So many industries divide the sectors. Each has a factor of its own besides those.
+    pub industries: usize,
+    /// So many countries, each with a factor of its own. With 0 there are five, without factors.
+    pub countries: usize,
     /// The same seed gives the same data.
     pub seed: u64,
 }
 
 impl Default for Synthetic {
     fn default() -> Self {
-        Self { assets: 500, dates: 131, factors: 15, seed: 0 }
+        Self { assets: 500, dates: 131, factors: 15, industries: 0, countries: 0, seed: 0 }
     }
 }
 
 struct Firm {
     id: usize,
     sector: usize,
+    /// The numbers of its industry's and its country's factor, if there are such.
+    industry: Option<usize>,
+    home: Option<usize>,
     country: &'static str,
+    /// To the market, the sectors and the styles.
     exposures: Vec<f64>,
     volatility: f64,
     carbon: f64,
@@ -70,8 +80,14 @@ fn rounded(value: f64, digits: i32) -> f64 {
 }
 
 impl Firm {
-    fn new(id: usize, cap: f64, factors: usize, rng: &mut Rng) -> Self {
-        let sector = rng.weighted(SECTOR_SHARES.into_iter()).unwrap_or(0);
+    fn new(id: usize, cap: f64, size: &Synthetic, rng: &mut Rng) -> Self {
+        let industry = (size.industries > 0).then(|| rng.below(size.industries));
+        // A few countries have most of the firms.
+        let home = (size.countries > 0).then(|| rng.weighted((1..=size.countries).map(|rank| 1.0 / rank as f64)));
+        let sector = match industry {
+            Some(industry) => industry % SECTORS.len(),
+            None => rng.weighted(SECTOR_SHARES.into_iter()).unwrap_or(0),
+        };
         let exposure = |k: usize| match k {
             0 => rounded((1.0 + 0.3 * rng.normal()).max(0.2), 2),
             1..=10 => f64::from(k - 1 == sector),
@@ -80,7 +96,9 @@ impl Firm {
         Self {
             id,
             sector,
-            exposures: (0..factors).map(exposure).collect(),
+            industry: industry.map(|industry| size.factors + industry),
+            home: home.flatten().map(|country| size.factors + size.industries + country),
+            exposures: (0..size.factors).map(exposure).collect(),
             country: COUNTRIES[rng.weighted(COUNTRIES.iter().map(|country| country.1)).unwrap_or(0)].0,
             volatility: rounded(0.24 * (0.35 * rng.normal()).exp() * cap.powf(-0.08), 3),
             carbon: rounded(SECTOR_CARBON[sector] * (0.6 * rng.normal()).exp(), 0),
@@ -93,6 +111,11 @@ impl Firm {
 
     fn asset(&self) -> String {
         format!("SYN{:05}", self.id)
+    }
+
+    fn exposure(&self, factor: usize) -> f64 {
+        let is_member = [self.industry, self.home].contains(&Some(factor));
+        self.exposures.get(factor).copied().unwrap_or(f64::from(is_member))
     }
 
     /// The expected specific return over a period: an information coefficient of 0.05.
@@ -116,14 +139,17 @@ impl World {
         let mut rng = Rng::keyed(&[size.seed]);
         // Zipf–Mandelbrot: with 500 members the largest has about 3.5% and the ten largest about 20%.
         let cap = |rank: usize| ((rank as f64 + 5.0) / size.assets as f64 * 2.0).powf(-0.9);
-        let firms = (0..size.assets).map(|id| Firm::new(id, cap(id), size.factors, &mut rng)).collect();
+        let firms = (0..size.assets).map(|id| Firm::new(id, cap(id), size, &mut rng)).collect();
         let factor = |k: usize| match k {
             0 => ("market".into(), 0.15),
             1..=10 => (SECTORS[k - 1].to_lowercase(), 0.11),
             _ => (format!("style_{:02}", k - 10), 0.1 / (size.factors as f64 - 10.0).sqrt()),
         };
         let today = Date::from_ymd_opt(2008, 1, 4).unwrap_or_default();
-        Self { firms, factors: (0..size.factors).map(factor).collect(), founded: size.assets, stress: 0.0, today, rng }
+        let industries = (1..=size.industries).map(|k| (format!("industry_{k:03}"), INDUSTRY_VOLATILITY));
+        let countries = (1..=size.countries).map(|k| (format!("country_{k:03}"), COUNTRY_VOLATILITY));
+        let factors = (0..size.factors).map(factor).chain(industries).chain(countries).collect();
+        Self { firms, factors, founded: size.assets, stress: 0.0, today, rng }
     }
 
     /// Moves on a week, writes its returns, and gives them.
@@ -133,6 +159,7 @@ impl World {
         let mut returns = Vec::new();
         for firm in &mut self.firms {
             let common: f64 = firm.exposures.iter().zip(&shocks).map(|(exposure, shock)| exposure * shock).sum();
+            let common = firm.industry.into_iter().chain(firm.home).fold(common, |sum, factor| sum + shocks[factor]);
             let own = firm.alpha() / WEEKS_A_PERIOD as f64 + firm.volatility / 52_f64.sqrt() * rng.normal();
             let gain = rounded((0.07 / 52.0 + common + own).max(-0.9), 4);
             (firm.cap, firm.price) = (firm.cap * (1.0 + gain), firm.price * (1.0 + gain));
@@ -165,7 +192,7 @@ impl World {
         });
         for _ in self.firms.len()..size.assets {
             if rng.uniform() < 0.4 {
-                let mut firm = Firm::new(self.founded, 0.8, size.factors, rng);
+                let mut firm = Firm::new(self.founded, 0.8, size, rng);
                 firm.cap = 0.4 * mean;
                 self.firms.push(firm);
                 self.founded += 1;
@@ -180,7 +207,9 @@ impl World {
         let by_size = ranks(&firms().map(|firm| -firm.cap).collect::<Vec<_>>());
         let quintile = |rank: &f64| Some(1 + (5.0 * (rank - 1.0) / by_size.len() as f64) as i64);
         let breadth = self.firms.len() as f64;
-        self.keys()
+        let name_of = |factor: Option<usize>| factor.map(|factor| self.factors[factor].0.as_str());
+        let frame = self
+            .keys()
             .with("alpha", numbers(&|firm| rounded(firm.alpha(), 5)))
             .with("benchmark_weight", numbers(&|firm| firm.cap / total))
             .with("name", Cells::text(firms().map(|firm| format!("Synthetic {} {}", SECTORS[firm.sector], firm.id))))
@@ -189,16 +218,20 @@ impl World {
             .with("beta", numbers(&|firm| firm.exposures[0]))
             .with("specific_variance", numbers(&|firm| firm.volatility.powi(2)))
             .with("price", numbers(&|firm| rounded(firm.price, 2).max(0.01)))
-            .with("country", Cells::text(firms().map(|firm| firm.country)))
+            .with("country", Cells::text(firms().map(|firm| name_of(firm.home).unwrap_or(firm.country))))
             .with("carbon", numbers(&|firm| firm.carbon))
             .with("esg", numbers(&|firm| firm.esg))
             .with("volume", numbers(&|firm| rounded(MARKET_VOLUME * firm.cap / total * firm.volatility / 0.24, -4)))
             .with("alpha_error", numbers(&|firm| rounded(0.01 * firm.volatility, 5)))
-            .with("cost", numbers(&|firm| rounded((0.002 * (firm.cap / total * breadth).powf(-0.4)).min(0.02), 4)))
+            .with("cost", numbers(&|firm| rounded((0.002 * (firm.cap / total * breadth).powf(-0.4)).min(0.02), 4)));
+        match firms().map(|firm| name_of(firm.industry)).collect::<Option<Vec<_>>>() {
+            Some(industries) => frame.with("industry", Cells::text(industries)),
+            None => frame,
+        }
     }
 
     fn exposures(&self) -> Frame {
-        let column = |k: usize| Cells::numbers(self.firms.iter().map(|firm| firm.exposures[k]));
+        let column = |k: usize| Cells::numbers(self.firms.iter().map(|firm| firm.exposure(k)));
         self.factors.iter().enumerate().fold(self.keys(), |frame, (k, (name, _))| frame.with(name, column(k)))
     }
 
@@ -219,6 +252,9 @@ impl Synthetic {
         {
             bail!("a synthetic data set has 2 to 99999 assets, 1 to 10000 dates and 1 to 500 factors");
         }
+        if self.industries.max(self.countries) > 999 {
+            bail!("a synthetic data set has at most 999 industries, and as many countries");
+        }
         let draft = dataset::draft(folder, overwrite)?;
         let [mut assets, mut exposures, mut covariance, mut returns] =
             ["assets", "exposures", "factor_covariance", "returns"].map(|table| TableWriter::new(draft.path(), table));
@@ -237,10 +273,14 @@ impl Synthetic {
             )?;
         }
         [assets, exposures, covariance, returns].into_iter().try_for_each(TableWriter::finish)?;
-        let Self { assets, dates, factors, seed } = self;
+        let Self { assets, dates, factors, industries, countries, seed } = self;
+        let groups = match industries + countries {
+            0 => String::new(),
+            _ => format!(" --industries {industries} --countries {countries}"),
+        };
         let label = format!(
             "Synthetic data: no real firm, price or return.\nMade by: graspfolio generate --assets {assets} --dates \
-             {dates} --factors {factors} --seed {seed}\n"
+             {dates} --factors {factors}{groups} --seed {seed}\n"
         );
         std::fs::write(draft.path().join(LABEL_FILE), label).map_err(|cause| Error::unwritable(folder, cause))?;
         draft.replace(&dataset::own_files())

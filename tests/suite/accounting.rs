@@ -194,3 +194,18 @@ fn the_committed_sample_is_what_the_generator_makes() {
         .zip(kept.numbers("benchmark_weight"))
         .for_each(|(&made, kept)| assert_near(made, kept, 1e-9));
 }
+
+#[test]
+fn a_generated_firm_is_exposed_to_its_own_industry_and_country_alone() {
+    let scratch = Scratch::new();
+    scratch.ok("generate --out data --assets 300 --dates 2 --industries 30 --countries 4");
+    let assets = scratch.table("data/assets.parquet");
+    let exposures = scratch.table("data/exposures.parquet");
+    for (column, count) in [("industry", 30), ("country", 4)] {
+        for name in (1..=count).map(|number| format!("{column}_{number:03}")) {
+            let members: Vec<f64> = assets.text(column).iter().map(|own| f64::from(*own == name)).collect();
+            assert!(members.contains(&1.0) && exposures.numbers(&name) == members, "{name}");
+        }
+    }
+    scratch.ok("run optimal --data data --strict");
+}

@@ -94,6 +94,24 @@ impl<T> ByAsset<T> {
         Self { items, starts }
     }
 
+    /// From `(asset, item)` in any order. Each asset's items are put in the order of `key`.
+    pub fn grouped(assets: usize, pairs: Vec<(usize, T)>, key: impl Fn(&T) -> usize) -> Self
+    where
+        T: Copy + Default,
+    {
+        let mut starts = vec![0; assets + 1];
+        pairs.iter().for_each(|(asset, _)| starts[asset + 1] += 1);
+        (0..assets).for_each(|asset| starts[asset + 1] += starts[asset]);
+        let mut ends = starts.clone();
+        let mut items = vec![T::default(); pairs.len()];
+        for (asset, item) in pairs {
+            items[ends[asset] as usize] = item;
+            ends[asset] += 1;
+        }
+        starts.windows(2).for_each(|own| items[own[0] as usize..own[1] as usize].sort_unstable_by_key(&key));
+        Self { items, starts }
+    }
+
     /// The place of an asset's first item among all.
     #[inline(always)]
     pub fn start(&self, asset: usize) -> usize {

@@ -55,8 +55,9 @@ impl Mandate {
 
     /// A copy without these limits, none of which bounds the size of a position.
     pub(crate) fn without(&self, keys: &[String]) -> Self {
-        let mandate = keys.iter().fold(self.clone(), |mandate, key| mandate.loosened(key, f64::INFINITY));
-        Self { is_loosened: self.is_loosened, ..mandate }
+        let mut mandate = self.clone();
+        keys.iter().for_each(|key| mandate.loosen(key, f64::INFINITY));
+        mandate
     }
 
     pub(crate) fn without_limits_on_trades(&self) -> Self {
@@ -69,24 +70,28 @@ impl Mandate {
     /// A copy with one limit moved outwards by `distance`. An infinite distance turns it off.
     pub(crate) fn loosened(&self, key: &str, distance: f64) -> Self {
         let mut mandate = Self { is_loosened: true, ..self.clone() };
+        mandate.loosen(key, distance);
+        mandate
+    }
+
+    fn loosen(&mut self, key: &str, distance: f64) {
         if let Some(value) = self.number_of(key) {
             let moved = match Self::SENSES.contains(&(key, Sense::Floor)) {
                 true if Self::kind(key) == Ok(Kind::Net) => (value - distance).max(-LARGEST_SETTING),
                 true => (value - distance).max(0.0),
                 false => (value + distance).min(LARGEST_SETTING),
             };
-            mandate.store(key, distance.is_finite().then_some(moved));
+            self.store(key, distance.is_finite().then_some(moved));
         } else if distance.is_infinite() {
-            mandate.soft.remove(key);
-            mandate.least_breach = None;
-            if !mandate.remove_limit(key) && mandate.costs.remove(key).is_none() {
-                mandate.column_mut(key).map(Option::take);
+            self.soft.remove(key);
+            self.least_breach = None;
+            if !self.remove_limit(key) && self.costs.remove(key).is_none() {
+                self.column_mut(key).map(Option::take);
             }
-        } else if let Some(limit) = mandate.limits.get_mut(key) {
+        } else if let Some(limit) = self.limits.get_mut(key) {
             for bounds in limit.overrides.values_mut().chain([&mut limit.bounds]) {
                 (bounds.min, bounds.max) = (bounds.min.map(|min| min - distance), bounds.max.map(|max| max + distance));
             }
         }
-        mandate
     }
 }

@@ -27,10 +27,11 @@ pub(in crate::optimize) struct Evaluation {
     /// theirs. The bound of the widened problem at these same prices is therefore at least `bound − tolerated`, and if
     /// even that is above the ceiling, no portfolio passes the check.
     pub tolerated: f64,
-    /// How much the mixes cost above each asset's best piece, and the part of that from assets that are wholly out.
+    /// How much the mixes cost above each asset's best piece, and the part of that from assets that are dormant.
     pub gap: f64,
     pub outside_gap: f64,
-    /// For each mix, its cheapest way in, against being out.
+    /// For each mix, its cheapest way in, against being out. Where that starts at 0 and gains nothing, it is what a
+    /// typical position would cost at the margin.
     pub entry_costs: Vec<f64>,
 }
 
@@ -68,9 +69,14 @@ vectorised!(
             value += least;
             size += least.abs();
             gap += (paid - least).max(0.0);
-            outside_gap -= if out_share == Some(1.0) { least } else { 0.0 };
+            let is_dormant = mix.is_dormant(form);
+            outside_gap -= if is_dormant { least } else { 0.0 };
             slopes += if least == 0.0 { 0.0 } else { steepest };
-            entry_costs.push(entry - out);
+            entry_costs.push(match is_dormant && out_share.is_none() {
+                true if entry < 0.0 => entry,
+                true => form.typical.weight * mix.term.marginal_cost(&mix.priced(form, 0, prices), 0.0, curved),
+                false => entry - out,
+            });
         }
         let margin = ROUNDING * size + point.theta() * dual.risk.slack + TOKEN_WEIGHT * slopes;
         #[cfg(test)]

@@ -3,69 +3,95 @@
 //! The dual's gradient is the activity: the factor exposures and the rows' sums. Let `a(p, w)` be an asset's activity in
 //! piece `p`, so that its cost is `prices·a` plus its own. Prices change by `δ`.
 //!
-//! - A weight that is free inside its piece has `2θs + pull`, and that of impact, as its curvature `c`, so it moves by `−a′·δ/c`, and the
-//!   activity by `−share·a′a′ᵀδ/c`. That is one outer product, of the slope `a′`.
+//! - A weight that is free inside its piece has `2θs + pull`, and that of impact, as its curvature `c`, so it moves by
+//!   `−a′·δ/c`, and the activity by `−share·a′a′ᵀδ/c`. That is one outer product, of the slope `a′`.
 //! - The shares of the `m` pieces of a mix move by `−(a_p − ā)·δ/softness`, with `ā` their plain mean, so the activity
 //!   moves by `−Σ_p (a_p − ā)(a_p − ā)ᵀδ/softness`. That scatter is the sum of `m − 1` outer products, of each piece's
 //!   contrast with the mean of those before it, times `k/(k + 1)` for `k` before it.
-//! - The term `−|u|²/4θ` adds `I/2θ` on the factors, `−u/2θ²` between them and `θ`, and `|u|²/2θ³` on `θ`.
+//! - The term `−|u|²/4θ` adds `I/2θ` on the factors, `−u/2θ²` between them and `θ`, and `|u|²/2θ³` on `θ`. In the basis of
+//!   sparse exposures, `z = Lu`, the first two are `(LL')⁻¹/2θ` and `−L⁻ᵀu/2θ²`.
 //!
-//! With sparse exposures the factors' part is in their own basis, `z = Lu`. Each vector then has few entries, and that
-//! term adds `(LL')⁻¹/2θ` on the factors and `−L⁻ᵀu/2θ²` between them and `θ`.
+//! A vector has a *head*, with the factors and rows that most assets count in, and a *tail* of a few entries, such as
+//! its industry and its country. So an outer product costs the same however many industries there are.
 
 use super::lagrangian::Dual;
+use super::leaves::Leaves;
 use super::point::{Mix, Point};
 use super::term::Curved;
-use crate::model::sparse_factors::SparseFactors;
-use crate::numeric::kernels::{LANES, add_scaled, dot, padded, vectorised};
-use crate::numeric::lanes::{Lanes, Real};
-use crate::numeric::matrix::Triangle;
+use crate::numeric::kernels::{add_scaled, dot, padded};
+use crate::numeric::triangle::Triangle;
+use crate::optimize::settings::newton;
+use crate::separable::grouping::Span;
 use crate::separable::row::{CUT, TURNOVER, VARIANCE};
 
 /// The place of a row that is not in the Hessian.
 pub(in crate::optimize) const NOWHERE: usize = usize::MAX;
 
-/// The factors come first, and then each row that has a place.
+/// The factors come first, then the rows in `matrix`, and then the `leaves`.
 #[derive(Default)]
 pub(in crate::optimize) struct Hessian {
     pub matrix: Triangle,
+    pub leaves: Leaves,
+    /// Each row's place.
     pub places: Vec<usize>,
-    /// The vectors whose outer products are summed, each padded.
-    vectors: Vec<f64>,
+    /// Where each row is in a head. For a row in the tails it is its place, plus the padded length of a head.
+    slots: Vec<usize>,
+    /// The place of each entry of a head, and their padded number.
+    head_places: Vec<usize>,
+    width: usize,
+    has_tails: bool,
+    /// The vectors that are not yet summed: their heads, their tails as `(place, entry)`, and where each tail starts.
+    heads: Vec<f64>,
+    tails: Vec<(usize, f64)>,
+    starts: Vec<usize>,
+    /// The products of heads with heads, and for each place those of tails with heads.
+    of_heads: Triangle,
+    of_tails: Vec<f64>,
+    is_summing: bool,
     size: usize,
-    /// Whether the factors are in the basis of their sparse exposures. Each vector is then added as soon as it is whole.
-    pub is_sparse: bool,
-    /// The entries of one vector that are not 0.
-    entries: Vec<(usize, f64)>,
+    core: usize,
 }
 
-/// Adds multiples of one asset's activity to a vector in the Hessian's order.
-pub(in crate::optimize) struct Spread<'a> {
-    pub dual: &'a Dual<'a>,
-    pub mix: &'a Mix,
-    pub places: &'a [usize],
-    pub vector: &'a mut [f64],
-    pub sparse: Option<&'a SparseFactors>,
+/// Adds multiples of one asset's activity to a vector.
+struct Spread<'a> {
+    dual: &'a Dual<'a>,
+    mix: &'a Mix,
+    slots: &'a [usize],
+    head: &'a mut [f64],
+    /// The vector's own tail is what follows `start`.
+    tails: &'a mut Vec<(usize, f64)>,
+    start: usize,
 }
 
 impl Spread<'_> {
     #[inline(always)]
     fn add(&mut self, row: usize, value: f64) {
-        if let Some(entry) = self.vector.get_mut(self.places[row]) {
+        let slot = self.slots[row];
+        if let Some(entry) = self.head.get_mut(slot) {
             *entry += value;
+        } else if slot != NOWHERE && value != 0.0 {
+            let place = slot - self.head.len();
+            match self.tails[self.start..].iter_mut().find(|(own, _)| *own == place) {
+                Some((_, entry)) => *entry += value,
+                None => self.tails.push((place, value)),
+            }
         }
     }
 
-    /// The factors and the linear rows, for this much weight.
+    /// The factors and the linear rows, for this much weight. Each vector gets this once.
     #[inline(always)]
     fn add_weight(&mut self, weight: f64) {
-        let (dual, asset) = (self.dual, self.mix.asset);
-        let model = &*dual.risk.model;
-        match self.sparse {
-            Some(sparse) => sparse.add_exposures(self.vector, weight, asset),
-            None => add_scaled(&mut self.vector[..padded(model.factors)], weight, model.row(asset)),
+        let dual = self.dual;
+        let asset = self.mix.asset;
+        let exposures = &dual.risk.model.exposures;
+        let row = exposures.row(asset);
+        add_scaled(&mut self.head[..row.len()], weight, row);
+        for &(row, coefficient) in dual.form.entries(asset) {
+            self.add(row, weight * coefficient);
         }
-        dual.form.entries(asset).iter().for_each(|&(row, coefficient)| self.add(row, weight * coefficient));
+        for &(place, exposure) in exposures.entries(asset) {
+            self.tails.push((place, weight * exposure));
+        }
         if let Some(cut) = dual.cut {
             self.add(CUT, weight * cut.coefficients[asset]);
         }
@@ -79,75 +105,121 @@ impl Spread<'_> {
 
     /// The slope of the whole activity, at a weight in a piece.
     #[inline(always)]
-    pub fn add_slope(&mut self, scale: f64, piece: usize, weight: f64) {
-        let (form, mix) = (self.dual.form, self.mix);
+    fn add_slope(&mut self, scale: f64, piece: usize, weight: f64) {
+        let mix = self.mix;
         self.add_weight(scale);
         self.add_curved(scale, mix.term.slopes(weight));
-        form.parts_by_row(mix.asset, piece).for_each(|(row, part)| self.add(row, scale * part.slope));
+        for (row, part) in self.dual.form.parts_by_row(mix.asset, piece) {
+            self.add(row, scale * part.slope);
+        }
     }
 
     /// A piece's activity at its weight in the mix, without what `add_weight` adds.
     #[inline(always)]
     fn add_own(&mut self, scale: f64, piece: usize) {
-        let (form, mix) = (self.dual.form, self.mix);
-        self.add_curved(scale, mix.term.activity(mix.weights[piece]));
-        form.parts_by_row(mix.asset, piece).for_each(|(row, part)| self.add(row, scale * part.at(mix.weights[piece])));
+        let mix = self.mix;
+        let weight = mix.weights[piece];
+        self.add_curved(scale, mix.term.activity(weight));
+        for (row, part) in self.dual.form.parts_by_row(mix.asset, piece) {
+            self.add(row, scale * part.at(weight));
+        }
     }
 }
 
 impl Hessian {
+    /// Starts a sum over the factors and these rows, of which the last `leaves` are [`Span::Finest`] and in the order of
+    /// their groups. A row that is `NOWHERE` only keeps a place.
     #[inline(always)]
-    pub fn begin(&mut self, size: usize) {
-        self.size = size;
-        self.vectors.clear();
-        self.is_sparse = false;
-    }
-
-    #[inline(always)]
-    pub fn begin_sparse(&mut self, size: usize) {
-        self.begin(size);
-        self.is_sparse = true;
-        self.matrix.reset(size);
-    }
-
-    /// Adds the outer product of the one vector that is waiting, if there is one.
-    #[inline(always)]
-    fn add_sparse_product(&mut self) {
-        self.entries.resize(self.vectors.len() + 1, (0, 0.0));
-        let mut count = 0;
-        // Without a branch, which could not be predicted.
-        for (place, entry) in self.vectors.drain(..).enumerate() {
-            self.entries[count] = (place, entry);
-            count += usize::from(entry != 0.0);
+    pub fn begin(&mut self, dual: &Dual, rows: impl Iterator<Item = usize> + Clone, leaves: usize) {
+        let model = &*dual.risk.model;
+        let spans = &dual.form.spans;
+        let of_a_group = |row: &usize| spans.get(*row).is_some_and(|&span| span != Span::All);
+        self.size = model.places() + rows.clone().count();
+        self.core = self.size - leaves;
+        self.has_tails = model.basis.is_some()
+            || leaves > 0
+            || rows.clone().filter(of_a_group).count() > newton::MOST_GROUPS_IN_A_HEAD;
+        self.head_places.clear();
+        self.head_places.extend(0..model.exposures.full);
+        for buffer in [&mut self.places, &mut self.slots] {
+            buffer.clear();
+            buffer.resize(spans.len(), NOWHERE);
         }
-        for (number, &(row, down)) in self.entries[..count].iter().enumerate() {
-            let line = self.matrix.row_mut(row);
-            self.entries[..=number].iter().for_each(|&(column, across)| line[column] += down * across);
+        let is_in_tails = |row: &usize| self.has_tails && of_a_group(row);
+        self.width = padded((model.exposures.full + rows.clone().filter(|row| !is_in_tails(row)).count()).max(1));
+        for (place, row) in (model.places()..).zip(rows.clone()) {
+            let slot = if is_in_tails(&row) { self.width + place } else { self.head_places.len() };
+            self.head_places.extend((!is_in_tails(&row)).then_some(place));
+            if row != NOWHERE {
+                self.places[row] = place;
+                self.slots[row] = slot;
+            }
         }
+        self.leaves.reset(self.core, rows.skip(self.core - model.places()).map(|row| spans[row]));
+        self.forget_vectors();
+        self.is_summing = false;
     }
 
     #[inline(always)]
-    pub fn vectors(&self) -> std::slice::ChunksExact<'_, f64> {
-        self.vectors.chunks_exact(padded(self.size).max(1))
+    fn forget_vectors(&mut self) {
+        self.heads.clear();
+        self.tails.clear();
+        self.starts.clear();
+    }
+
+    /// Whether it has so few vectors that Newton's equations are smaller in their space. None has then been summed.
+    #[inline(always)]
+    pub fn is_of_low_rank(&self, dual: &Dual) -> bool {
+        let model = &dual.risk.model;
+        let share =
+            if model.basis.is_some() { newton::RESPONSES_PER_SPARSE_FACTOR } else { newton::RESPONSES_PER_FACTOR };
+        !self.is_summing && self.core == self.size && (self.starts.len() as f64) < share * model.factors as f64
+    }
+
+    /// The head and the tail of each vector that is not yet summed.
+    #[inline(always)]
+    pub fn vectors(&self) -> impl ExactSizeIterator<Item = (&[f64], &[(usize, f64)])> {
+        (0..self.starts.len()).map(|k| {
+            let end = self.starts.get(k + 1).copied().unwrap_or(self.tails.len());
+            (&self.heads[k * self.width..][..self.width], &self.tails[self.starts[k]..end])
+        })
+    }
+
+    pub fn head_places(&self) -> &[usize] {
+        &self.head_places
     }
 
     #[inline(always)]
     fn new_vector<'a>(&'a mut self, dual: &'a Dual, mix: &'a Mix) -> Spread<'a> {
-        let sparse = dual.risk.model.sparse.as_ref().filter(|_| self.is_sparse);
-        if self.is_sparse {
-            self.add_sparse_product();
-        }
-        let start = self.vectors.len();
-        self.vectors.resize(start + padded(self.size), 0.0);
-        Spread { dual, mix, places: &self.places, vector: &mut self.vectors[start..], sparse }
+        let first = self.heads.len();
+        let start = self.tails.len();
+        self.heads.resize(first + self.width, 0.0);
+        self.starts.push(start);
+        Spread { dual, mix, slots: &self.slots, head: &mut self.heads[first..], tails: &mut self.tails, start }
+    }
+
+    /// The slope of an asset's activity at a weight in a piece, by place and padded.
+    #[inline(always)]
+    pub fn slope_of(&self, dual: &Dual, mix: &Mix, (piece, weight): (usize, f64)) -> Vec<f64> {
+        let mut slope = vec![0.0; padded(self.size)];
+        let mut tails = Vec::new();
+        Spread { dual, mix, slots: &self.places, head: &mut slope, tails: &mut tails, start: 0 }
+            .add_slope(1.0, piece, weight);
+        tails.into_iter().for_each(|(place, entry)| slope[place] += entry);
+        slope
     }
 
     /// A free weight moves with its price, and a mix moves between its pieces.
     #[inline(always)]
     pub fn add(&mut self, dual: &Dual, mix: &Mix, prices: Curved, pull: f64, softness: f64) {
-        let (pieces, mixed) = (dual.form.pieces(mix.asset), mix.mixed());
+        if self.starts.len() >= newton::VECTORS_IN_A_BATCH.max(dual.risk.model.factors) {
+            self.sum_vectors();
+        }
+        let pieces = dual.form.pieces(mix.asset);
+        let mixed = mix.mixed();
         for (before, piece) in mixed.iter().enumerate() {
-            let (range, weight) = (pieces[piece].range, mix.weights[piece]);
+            let range = pieces[piece].range;
+            let weight = mix.weights[piece];
             if mix.term.is_free(range.lower, range.upper, weight, prices) {
                 let curvature = 2.0 * prices.variance * mix.term.specific + pull + mix.term.impact_curvature(weight);
                 self.new_vector(dual, mix).add_slope((mix.shares[piece] / curvature).sqrt(), piece, weight);
@@ -155,7 +227,8 @@ impl Hessian {
             if before > 0 {
                 let count = before as f64;
                 let scale = (count / ((count + 1.0) * softness)).sqrt();
-                let (mut contrast, mut mean_weight) = (self.new_vector(dual, mix), 0.0);
+                let mut contrast = self.new_vector(dual, mix);
+                let mut mean_weight = 0.0;
                 for earlier in mixed.iter().take(before) {
                     contrast.add_own(-scale / count, earlier);
                     mean_weight += mix.weights[earlier] / count;
@@ -166,70 +239,85 @@ impl Hessian {
         }
     }
 
-    /// Sums the outer products, and adds the curvature of the term `−|u|²/4θ`.
     #[inline(always)]
-    pub fn finish(&mut self, dual: &Dual, point: &Point) {
-        if let Some(sparse) = dual.risk.model.sparse.as_ref().filter(|_| self.is_sparse) {
-            return self.finish_sparse(sparse, point);
-        }
-        self.matrix.reset(self.size);
-        sum_outer_products(&mut self.matrix, &self.vectors);
-        let (theta, place) = (point.theta(), self.places[VARIANCE]);
-        for (k, &price) in point.factor_prices[..dual.risk.model.factors].iter().enumerate() {
-            self.matrix.add(k, k, 0.5 / theta);
-            if place != NOWHERE {
-                self.matrix.add(place, k, -0.5 * price / (theta * theta));
-                self.matrix.add(place, place, 0.5 * (price / theta).powi(2) / theta);
-            }
+    fn add_entry(&mut self, first: usize, second: usize, value: f64) {
+        match first.max(second) < self.core {
+            true => self.matrix.add(first, second, value),
+            false => self.leaves.add(first, second, value),
         }
     }
 
     #[inline(always)]
-    fn finish_sparse(&mut self, sparse: &SparseFactors, point: &Point) {
-        self.add_sparse_product();
+    fn sum_vectors(&mut self) {
+        if !std::mem::replace(&mut self.is_summing, true) {
+            self.matrix.reset(self.core);
+            if self.has_tails {
+                self.of_heads.reset(self.head_places.len());
+                self.of_tails.clear();
+                self.of_tails.resize(self.size * self.width, 0.0);
+            }
+        }
+        if !self.has_tails {
+            self.matrix.add_products(1.0, &self.heads);
+            return self.forget_vectors();
+        }
+        self.of_heads.add_products(1.0, &self.heads);
+        self.starts.push(self.tails.len());
+        for vector in 0..self.starts.len() - 1 {
+            let start = self.starts[vector];
+            for k in start..self.starts[vector + 1] {
+                let (place, entry) = self.tails[k];
+                let line = &mut self.of_tails[place * self.width..][..self.width];
+                add_scaled(line, entry, &self.heads[vector * self.width..]);
+                for earlier in start..=k {
+                    let (other, across) = self.tails[earlier];
+                    self.add_entry(place, other, entry * across);
+                }
+            }
+        }
+        self.forget_vectors();
+    }
+
+    /// Moves the products of the heads to their places.
+    #[inline(always)]
+    fn gather(&mut self) {
+        let head_places = std::mem::take(&mut self.head_places);
+        for (slot, &place) in head_places.iter().enumerate() {
+            for (other_slot, &other) in head_places.iter().enumerate().skip(slot) {
+                self.matrix.add(place, other, self.of_heads.get(slot, other_slot));
+            }
+        }
+        for place in (0..self.size).filter(|place| head_places.binary_search(place).is_err()) {
+            for (slot, &other) in head_places.iter().enumerate() {
+                self.add_entry(place, other, self.of_tails[place * self.width + slot]);
+            }
+        }
+        self.head_places = head_places;
+    }
+
+    /// Sums the outer products, and adds the curvature of the term `−|u|²/4θ`.
+    #[inline(always)]
+    pub fn finish(&mut self, dual: &Dual, point: &Point) {
+        self.sum_vectors();
+        if self.has_tails {
+            self.gather();
+        }
+        let model = &*dual.risk.model;
         let theta = point.theta();
-        for (k, line) in sparse.precision.rows().into_iter().enumerate() {
-            self.matrix.row_mut(k)[..=k].iter_mut().zip(line).for_each(|(entry, own)| *entry += 0.5 / theta * own);
+        let factors = model.places();
+        for k in 0..factors {
+            match model.basis.as_ref().and_then(|basis| basis.precision.row(k).to_slice()) {
+                Some(line) => add_scaled(&mut self.matrix.upper_mut(k)[..factors - k], 0.5 / theta, &line[k..]),
+                None => self.matrix.add(k, k, 0.5 / theta),
+            }
         }
         let place = self.places[VARIANCE];
         if place != NOWHERE {
             let prices = &point.factor_prices;
-            let beside_factors = &mut self.matrix.row_mut(place)[..sparse.precision.nrows()];
-            add_scaled(beside_factors, -0.5 / (theta * theta), &sparse.own_exposures(prices));
+            for (k, own) in model.own_exposures(prices)[..factors].iter().enumerate() {
+                self.matrix.add(place, k, -0.5 * own / (theta * theta));
+            }
             self.matrix.add(place, place, 0.5 * dot(prices, prices) / theta.powi(3));
         }
     }
 }
-
-vectorised!(
-    /// Four rows by eight columns at a time, which stay in registers while a batch of vectors streams past.
-    fn sum_outer_products(matrix: &mut Triangle, vectors: &[f64]) {
-        const ROWS: usize = 4;
-        /// A batch is read once for each tile, so it must stay in the first cache: this is 24 KB.
-        const NUMBERS_IN_A_BATCH: usize = 3072;
-        let width = padded(matrix.size).max(1);
-        for batch in vectors.chunks(width * (NUMBERS_IN_A_BATCH / width).max(LANES)) {
-            for top in (0..matrix.size).step_by(ROWS) {
-                for left in (0..=top).step_by(LANES) {
-                    let mut sums = [Lanes::of(0.0); ROWS];
-                    for (row, sum) in (top..matrix.size).zip(&mut sums) {
-                        sum.0.copy_from_slice(&matrix.row(row)[left..][..LANES]);
-                    }
-                    for vector in batch.chunks_exact(width) {
-                        let (Some(&across), Some(down)) =
-                            (vector[left..].first_chunk(), vector[top..].first_chunk::<ROWS>())
-                        else {
-                            continue;
-                        };
-                        for (sum, &entry) in sums.iter_mut().zip(down) {
-                            *sum = *sum + Lanes::of(entry) * Lanes(across);
-                        }
-                    }
-                    for (row, sum) in (top..matrix.size).zip(sums) {
-                        matrix.row_mut(row)[left..][..LANES].copy_from_slice(&sum.0);
-                    }
-                }
-            }
-        }
-    }
-);

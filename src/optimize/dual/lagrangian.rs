@@ -1,7 +1,9 @@
 //! One dual to maximise: the form, a view of risk, perhaps a cut, and the room that each price has.
 
+use std::borrow::Cow;
+
+use crate::model::exposures::Exposures;
 use crate::model::range::Range;
-use crate::model::sparse_factors::SparseFactors;
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::dot;
 use crate::optimize::risk::RiskView;
@@ -83,21 +85,21 @@ impl Pricing {
 }
 
 /// What a unit of each asset's weight costs in the linear rows and the factors.
-pub(super) struct LinearPrices<'a> {
+pub(in crate::optimize) struct LinearPrices<'a> {
     dual: &'a Dual<'a>,
     prices: &'a [f64],
-    factor_prices: &'a [f64],
-    /// With the prices in its own basis.
-    sparse: Option<(&'a SparseFactors, Vec<f64>)>,
+    exposures: &'a Exposures,
+    /// By the places of those.
+    factor_prices: Cow<'a, [f64]>,
 }
 
 impl LinearPrices<'_> {
     #[inline(always)]
     pub fn of(&self, asset: usize) -> f64 {
-        match &self.sparse {
-            Some((sparse, own)) => self.dual.price_with(asset, self.prices, sparse.price_of(asset, own)),
-            None => self.dual.linear_price(asset, self.prices, self.factor_prices),
-        }
+        let entries = self.dual.form.entries(asset);
+        let in_rows: f64 = entries.iter().map(|&(row, coefficient)| coefficient * self.prices[row]).sum();
+        let in_cut = self.dual.cut.map_or(0.0, |cut| cut.coefficients[asset] * self.prices[CUT]);
+        in_rows + self.exposures.price_of(asset, &self.factor_prices) + in_cut
     }
 }
 
@@ -225,24 +227,10 @@ impl<'a> Dual<'a> {
         self.narrowed.iter().rfind(|(own, _)| *own == row).map_or(self.form.rows[row].range, |&(_, range)| range)
     }
 
-    /// What one unit of an asset's weight costs in the linear rows and the factors.
     #[inline(always)]
-    pub fn linear_price(&self, asset: usize, prices: &[f64], factor_prices: &[f64]) -> f64 {
-        self.price_with(asset, prices, dot(factor_prices, self.risk.model.row(asset)))
-    }
-
-    /// The same for many assets.
-    #[inline(always)]
-    pub(super) fn linear_prices<'b>(&'b self, prices: &'b [f64], factor_prices: &'b [f64]) -> LinearPrices<'b> {
-        let sparse = self.risk.model.sparse.as_ref().map(|sparse| (sparse, sparse.own_prices(factor_prices)));
-        LinearPrices { dual: self, prices, factor_prices, sparse }
-    }
-
-    #[inline(always)]
-    fn price_with(&self, asset: usize, prices: &[f64], in_factors: f64) -> f64 {
-        let in_rows: f64 = self.form.entries(asset).iter().map(|&(row, coefficient)| coefficient * prices[row]).sum();
-        let in_cut = self.cut.map_or(0.0, |cut| cut.coefficients[asset] * prices[CUT]);
-        in_rows + in_factors + in_cut
+    pub fn linear_prices<'b>(&'b self, prices: &'b [f64], factor_prices: &'b [f64]) -> LinearPrices<'b> {
+        let model = &*self.risk.model;
+        LinearPrices { dual: self, prices, exposures: &model.exposures, factor_prices: model.own_prices(factor_prices) }
     }
 
     /// The part of `D` that belongs to no asset.

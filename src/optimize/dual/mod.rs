@@ -10,9 +10,11 @@
 //! reduced in `passes`: an augmented Lagrangian method.
 
 pub(super) mod bound;
+mod equations;
 pub(super) mod hessian;
 pub(super) mod lagrangian;
 mod lanes;
+mod leaves;
 mod line_search;
 mod newton;
 mod passes;

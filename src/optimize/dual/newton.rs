@@ -2,18 +2,17 @@
 
 use std::cell::Cell;
 
-use super::hessian::{Hessian, NOWHERE};
+use super::equations::{Equations, Unknown};
 use super::lagrangian::{Dual, Pricing};
 use super::lanes::{Block, Totals};
 use super::line_search::{Probe, line_search};
 use super::point::Point;
 use super::term::Curved;
-use super::woodbury::Woodbury;
 use crate::model::range::Range;
 use crate::numeric::kernels::{LANES, add_scaled, dot, vectorised};
 use crate::numeric::lanes::{Lanes, Real};
-use crate::numeric::matrix::Triangle;
 use crate::optimize::settings::newton;
+use crate::separable::grouping::Span;
 use crate::separable::row::{CUT, TURNOVER, VARIANCE};
 
 /// The rounding noise of the smoothed dual, as a share of its size.
@@ -45,17 +44,13 @@ struct Workspace {
     blocks: Vec<Block>,
     /// How many of the blocks this pass uses.
     used: usize,
-    hessian: Hessian,
-    woodbury: Woodbury,
-    /// The Hessian of the movers once the factors are eliminated, and of those among them that are still free.
-    schur: Triangle,
-    reduced: Triangle,
+    equations: Equations,
+    unknowns: Vec<Unknown>,
     movers: Vec<Mover>,
     /// The gradient: each row's activity, and each factor's exposure beyond what its price stands for.
     activity: Vec<f64>,
     exposure: Vec<f64>,
-    /// The step in the Hessian's order, and again by row and by factor.
-    step: Vec<f64>,
+    /// The step by row and by factor.
     row_steps: Vec<f64>,
     factor_steps: Vec<f64>,
     /// The prices of the last probe.
@@ -148,80 +143,36 @@ impl Workspace {
         }
     }
 
+    /// Puts the movers of the finest groups last if they are so many that they are best eliminated first, and gives how many
+    /// that is.
+    #[inline(always)]
+    fn set_leaves_apart(&mut self, dual: &Dual) -> usize {
+        let group = |mover: &Mover| match dual.form.spans[mover.row] {
+            Span::Finest(group) => Some(group),
+            _ => None,
+        };
+        let leaves = self.movers.iter().filter_map(group).count();
+        if leaves < newton::FEWEST_LEAVES.max(dual.risk.model.places()) {
+            return 0;
+        }
+        self.movers.sort_by_key(group);
+        leaves
+    }
+
     /// Collects the vectors of minus the Hessian over the factors and the movers.
     #[inline(always)]
     fn curve(&mut self, pass: &Pass, point: &mut Point) {
         let dual = pass.dual;
-        let hessian = &mut self.hessian;
+        let leaves = self.set_leaves_apart(dual);
+        let hessian = &mut self.equations.hessian;
         let prices = Curved::prices(&point.prices);
-        let factors = dual.risk.model.factors;
-        hessian.places.clear();
-        hessian.places.resize(pass.pricings.len(), NOWHERE);
-        (factors..).zip(&self.movers).for_each(|(place, mover)| hessian.places[mover.row] = place);
-        let responses =
-            |(block, places): (&Block, &[usize])| (0..places.len()).filter(|&lane| block.responds(lane)).count();
-        let has_many = || {
-            let count: usize = self.blocks.iter().zip(pass.live.chunks(LANES)).map(responses).sum();
-            count as f64 >= newton::RESPONSES_PER_SPARSE_FACTOR * factors as f64
-        };
-        match dual.risk.model.sparse.is_some() && has_many() {
-            true => hessian.begin_sparse(factors + self.movers.len()),
-            false => hessian.begin(factors + self.movers.len()),
-        }
+        hessian.begin(dual, self.movers.iter().map(|mover| mover.row), leaves);
         for (block, places) in self.blocks.iter().zip(pass.live.chunks(LANES)) {
             for (lane, &place) in places.iter().enumerate().filter(|&(lane, _)| block.responds(lane)) {
                 block.unpack(lane, dual.form, &mut point.mixes[place]);
                 hessian.add(dual, &point.mixes[place], prices, block.pull.0[lane % LANES], pass.softness);
             }
         }
-    }
-
-    /// Eliminates the factors from the Hessian as a whole matrix.
-    #[inline(always)]
-    fn eliminate(&mut self, dual: &Dual, point: &Point, factors: usize) {
-        self.hessian.finish(dual, point);
-        self.hessian.matrix.factor(factors);
-        self.hessian.matrix.forward(&mut self.step, factors);
-        self.schur.reset(self.movers.len());
-        for k in 0..self.movers.len() {
-            self.schur.row_mut(k)[..=k].copy_from_slice(&self.hessian.matrix.row(factors + k)[factors..=factors + k]);
-        }
-    }
-
-    /// An active-set method on the movers alone, once the factors are eliminated: go towards the model's maximum, and
-    /// stop each price that meets the end of its room.
-    #[inline(always)]
-    fn move_rows(&mut self, point: &Point, factors: usize) -> Vec<f64> {
-        let count = self.movers.len();
-        let schur = |k: usize, l: usize| self.schur.get(k, l);
-        let room = |k: usize, step: f64| {
-            let Mover { row, room, .. } = self.movers[k];
-            (if step > 0.0 { room.upper } else { room.lower }) - point.prices[row]
-        };
-        let (mut moved, mut more, mut free) = (vec![0.0; count], vec![0.0; count], Vec::from_iter(0..count));
-        while !free.is_empty() {
-            self.reduced.reset(free.len());
-            for (a, &k) in free.iter().enumerate() {
-                self.reduced.row_mut(a).iter_mut().zip(&free[..=a]).for_each(|(entry, &l)| *entry = schur(k, l));
-                let spent: f64 = (0..count).filter(|&l| moved[l] != 0.0).map(|l| schur(k, l) * moved[l]).sum();
-                more[a] = self.step[factors + k] - spent;
-            }
-            self.reduced.factor(free.len());
-            self.reduced.forward(&mut more, free.len());
-            self.reduced.backward(&mut more, free.len());
-            let share = |a: usize| {
-                if more[a] == 0.0 { f64::INFINITY } else { (room(free[a], more[a]) - moved[free[a]]) / more[a] }
-            };
-            let (blocked, share) =
-                (0..free.len()).map(|a| (a, share(a))).min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, 1.0));
-            free.iter().zip(&more).for_each(|(&k, more)| moved[k] += share.clamp(0.0, 1.0) * more);
-            if share >= 1.0 {
-                break;
-            }
-            moved[free[blocked]] = room(free[blocked], more[blocked]);
-            free.remove(blocked);
-        }
-        moved
     }
 }
 
@@ -267,28 +218,24 @@ vectorised!(
         let model = &*pass.dual.risk.model;
         let Workspace { activity, exposure, movers, blocks, .. } = space;
         activity[CUT..].fill(0.0);
-        exposure.clear();
-        exposure.extend(
-            dual.risk.centre.iter().zip(&point.factor_prices).map(|(centre, price)| -centre - price / (2.0 * theta)),
-        );
         let mut in_cut = 0.0;
-        let mut own_exposure = vec![0.0; if model.sparse.is_some() { model.factors } else { 0 }];
+        exposure.clear();
+        exposure.resize(model.exposures.padded_places(), 0.0);
         for (block, places) in blocks.iter().zip(pass.live.chunks(LANES)) {
             block.add_parts(activity);
             for (&weight, &place) in block.weight.0.iter().zip(places).filter(|(weight, _)| **weight != 0.0) {
                 let asset = point.mixes[place].asset;
-                match &model.sparse {
-                    Some(sparse) => sparse.add_exposures(&mut own_exposure, weight, asset),
-                    None => add_scaled(exposure, weight, model.row(asset)),
-                }
+                model.exposures.add_to(exposure, weight, asset);
                 dual.form.entries(asset).iter().for_each(|&(row, coefficient)| activity[row] += coefficient * weight);
                 in_cut += dual.cut.map_or(0.0, |cut| cut.coefficients[asset] * weight);
             }
         }
         activity[CUT] = in_cut;
-        if let Some(sparse) = &model.sparse {
-            add_scaled(&mut exposure[..model.factors], 1.0, &sparse.unit_exposures(&own_exposure));
+        if model.basis.is_some() {
+            *exposure = model.unit_exposures(exposure).into_owned();
         }
+        add_scaled(exposure, -1.0, &dual.risk.centre);
+        add_scaled(exposure, -0.5 / theta, &point.factor_prices);
 
         let mut residual = (dot(exposure, exposure) / pass.pricings[VARIANCE].activity_unit).sqrt();
         movers.clear();
@@ -332,41 +279,19 @@ impl Mover {
 vectorised!(
     /// The step that maximises the quadratic model while each price stays on its side of rest. Gives its slope.
     fn direct(space: &mut Workspace, pass: &Pass, point: &mut Point, damping: f64) -> f64 {
-        let factors = pass.dual.risk.model.factors;
         space.curve(pass, point);
-        space.step.clear();
-        let sparse = pass.dual.risk.model.sparse.as_ref().filter(|_| space.hessian.is_sparse);
-        match sparse {
-            Some(sparse) => space.step.extend(sparse.own_exposures(&space.exposure)),
-            None => space.step.extend(&space.exposure[..factors]),
-        }
-        space.step.extend(space.movers.iter().map(|mover| space.activity[mover.row] - mover.target));
-        let responses = space.hessian.vectors().len() as f64;
-        let has_few_responses = sparse.is_none() && responses < newton::RESPONSES_PER_FACTOR * factors as f64;
-        match has_few_responses {
-            true => space.woodbury.eliminate(&space.hessian, point, factors, &mut space.step, &mut space.schur),
-            false => space.eliminate(pass.dual, point, factors),
-        }
-        for (k, mover) in space.movers.iter().enumerate() {
-            let pricing = &pass.pricings[mover.row];
-            space.schur.add(k, k, damping * pricing.activity_unit / pricing.price_unit);
-        }
-        let moved = space.move_rows(point, factors);
-        space.step[factors..].copy_from_slice(&moved);
-        match has_few_responses {
-            true => space.woodbury.complete(&space.hessian, point, factors, &mut space.step),
-            false => space.hessian.matrix.backward(&mut space.step, factors),
-        }
-
-        match sparse {
-            Some(sparse) => space.factor_steps[..factors].copy_from_slice(&sparse.unit_prices(&space.step)),
-            None => space.factor_steps[..factors].copy_from_slice(&space.step[..factors]),
-        }
+        let unknown = |&Mover { row, target, room }: &Mover| Unknown {
+            gradient: space.activity[row] - target,
+            damping: damping * pass.pricings[row].activity_unit / pass.pricings[row].price_unit,
+            room: room.shifted(-point.prices[row]),
+        };
+        space.unknowns.clear();
+        space.unknowns.extend(space.movers.iter().map(unknown));
+        let slope = space.equations.solve(pass.dual, point, &space.exposure, &space.unknowns);
+        space.factor_steps.clone_from(&space.equations.factor_steps);
         space.row_steps.fill(0.0);
-        let mut slope = dot(&space.factor_steps, &space.exposure);
-        for (mover, step) in space.movers.iter().zip(moved) {
+        for (mover, &step) in space.movers.iter().zip(&space.equations.steps) {
             space.row_steps[mover.row] = step;
-            slope += step * (space.activity[mover.row] - mover.target);
         }
         slope
     }
@@ -414,7 +339,7 @@ mod tests {
             survey(space, &pass, &point);
             space.movers = movers;
             space.curve(&pass, &mut point);
-            space.hessian.finish(&dual, &point);
+            space.equations.hessian.finish(&dual, &point);
 
             let mut direction: Vec<f64> = (0..risk.model.factors).map(|_| 0.01 * rng.normal()).collect();
             space.factor_steps[..direction.len()].copy_from_slice(&direction);
@@ -425,7 +350,8 @@ mod tests {
                 slope += space.row_steps[mover.row] * (space.activity[mover.row] - mover.target);
             }
             let pairs = (0..direction.len()).flat_map(|k| (0..direction.len()).map(move |l| (k, l)));
-            let bend: f64 = pairs.map(|(k, l)| direction[k] * space.hessian.matrix.get(k, l) * direction[l]).sum();
+            let bend: f64 =
+                pairs.map(|(k, l)| direction[k] * space.equations.hessian.matrix.get(k, l) * direction[l]).sum();
             space.aim(&pass, &point);
             let [before, after] = [-STEP, STEP].map(|at| probe(space, &pass, &point, at));
             let is_near = |actual: f64, predicted: f64| (actual / predicted - 1.0).abs() < 1e-3;

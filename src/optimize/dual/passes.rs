@@ -40,15 +40,18 @@ impl Dual<'_> {
             // A working set that cannot keep the rows by itself sends the prices far off. Go back, with what it lacked.
             let has_strayed = (bound - seen.bound).min(seen.outside_gap) > working_set::STRAYED * unit;
             if let Some(checkpoint) = before.take().filter(|_| has_strayed) {
-                missed.extend(cheapest(
-                    &seen.entry_costs,
-                    checkpoint.others(point),
-                    working_set::MISSED + missed.len(),
-                ));
+                let more = working_set::MISSED + missed.len();
+                missed.extend(cheapest(&seen.entry_costs, checkpoint.others(point), more));
                 missed.sort_unstable();
                 checkpoint.restore(point);
                 (radius, residual) = (passes::LEAST_FIRST_RADIUS, f64::INFINITY);
                 continue;
+            }
+            if residual.is_finite() {
+                let (fewest, one_in) = working_set::MISSED_KEPT;
+                let kept = fewest.max(missed.len() / one_in);
+                missed = cheapest(&seen.entry_costs, missed, kept);
+                missed.sort_unstable();
             }
             bound = bound.max(seen.bound);
             stalls = if residual <= wanted { 0 } else { stalls + usize::from(residual.is_finite()) };
@@ -113,7 +116,7 @@ impl Dual<'_> {
 
 /// The places of the mixes that Newton's method works on: all but those that are out and far from coming in.
 fn working_set(form: &Separable, point: &Point, entry_costs: &[f64], reach: f64, missed: &[usize]) -> Vec<usize> {
-    let is_in = |place: &usize| point.mixes[*place].out_share(form) != Some(1.0) || missed.binary_search(place).is_ok();
+    let is_in = |place: &usize| !point.mixes[*place].is_dormant(form) || missed.binary_search(place).is_ok();
     let (mut live, waiting): (Vec<usize>, Vec<usize>) = (0..point.mixes.len()).partition(is_in);
     let names = form.typical.names() as usize;
     let near = waiting.iter().filter(|&&place| entry_costs[place] < reach).count();

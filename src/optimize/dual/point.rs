@@ -90,6 +90,14 @@ impl Mix {
         (self.allowed.contains(0) && form.may_be_out(self.asset)).then_some(self.shares[0])
     }
 
+    /// Whether it is wholly out. Without a piece for that, in a large universe, resting at weight 0 counts too.
+    #[inline(always)]
+    pub fn is_dormant(&self, form: &Separable) -> bool {
+        let is_in_first = self.shares[0] == 1.0 && self.allowed.contains(0);
+        let first = &form.pieces(self.asset)[0];
+        is_in_first && (first.is_out() || (form.is_large() && first.range.lower == 0.0 && self.weights[0] == 0.0))
+    }
+
     /// How far the mix is from any single piece, in units of weight.
     pub fn indecision(&self, form: &Separable) -> f64 {
         let main = self.likeliest(self.allowed);
@@ -154,6 +162,21 @@ impl Point {
             costs[mix.asset] = if is_forced { f64::NEG_INFINITY } else { entries.fold(f64::INFINITY, f64::min) };
         }
         costs
+    }
+
+    /// A copy without the assets that are furthest from coming in, so that a search for portfolios need not look at them.
+    /// Of those that are out, it keeps one for each name and `spare` more.
+    pub fn core(&self, form: &Separable, spare: usize) -> Self {
+        let wanted = spare + form.typical.names() as usize;
+        let is_out = |mix: &&Mix| mix.out_share(form) == Some(1.0);
+        if self.mixes.len() <= wanted {
+            return self.clone();
+        }
+        let costs = self.reduced_costs(form);
+        let outside: Vec<f64> = self.mixes.iter().filter(is_out).map(|mix| costs[mix.asset]).collect();
+        let bar = quantile(&outside, (wanted as f64 / outside.len() as f64).min(1.0));
+        let mixes = self.mixes.iter().filter(|mix| !is_out(mix) || costs[mix.asset] <= bar).cloned().collect();
+        Self { prices: self.prices.clone(), factor_prices: self.factor_prices.clone(), mixes }
     }
 
     /// Once every asset has one piece, counts are constants, and their prices say nothing. A soft count that is passed

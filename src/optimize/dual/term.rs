@@ -135,6 +135,14 @@ impl Term {
         }
     }
 
+    /// The derivative of `cost`.
+    #[inline(always)]
+    pub fn marginal_cost(&self, piece: &Priced, weight: f64, prices: Curved) -> f64 {
+        let slopes = self.slopes(weight);
+        let of_impact = if self.has_impact { self.impact_slope(weight) } else { 0.0 };
+        piece.slope + prices.variance * slopes.variance + (self.charge + prices.turnover) * slopes.turnover + of_impact
+    }
+
     /// Whether a weight between `lower` and `upper` would move if its price did.
     #[inline(always)]
     pub fn is_free(&self, lower: f64, upper: f64, weight: f64, prices: Curved) -> bool {

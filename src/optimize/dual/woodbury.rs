@@ -9,13 +9,16 @@
 //! - and, once their step `δy` is known, `ũ = (g − V·t)/c` with `t = M⁻¹·(V'g/c + A'δy)`.
 
 use super::hessian::{Hessian, NOWHERE};
+use super::lagrangian::Dual;
 use super::point::Point;
 use crate::numeric::kernels::{add_scaled, dot, padded};
-use crate::numeric::matrix::Triangle;
+use crate::numeric::triangle::Triangle;
 use crate::separable::row::VARIANCE;
 
 #[derive(Default)]
 pub(super) struct Woodbury {
+    /// `V'`, with a padded line for each vector.
+    loadings: Vec<f64>,
     /// The Cholesky factor `L` of `M`.
     inner: Triangle,
     /// `L⁻¹·V'g/c`, and `L⁻¹·A'` with a padded line for each row.
@@ -24,112 +27,98 @@ pub(super) struct Woodbury {
 }
 
 impl Woodbury {
-    /// Leaves the Schur complement in `schur`, and reduces the rows' part of `gradient`, which follows the factors'.
+    /// Sorts the Hessian's vectors into `V` and `A`.
+    #[inline(always)]
+    fn load(&mut self, dual: &Dual, hessian: &Hessian, rows: usize) {
+        let model = &*dual.risk.model;
+        let count = hessian.vectors().len();
+        let width = padded(count.max(1));
+        let sizes =
+            [(&mut self.loadings, count * model.width), (&mut self.pull, width), (&mut self.rows, rows * width)];
+        for (buffer, size) in sizes {
+            buffer.clear();
+            buffer.resize(size, 0.0);
+        }
+        for (k, ((head, tail), line)) in hessian.vectors().zip(self.loadings.chunks_exact_mut(model.width)).enumerate()
+        {
+            let full = model.exposures.full;
+            model.add_unit_exposures(line, head[..full].iter().copied().enumerate());
+            let others = hessian.head_places().iter().copied().zip(head.iter().copied()).skip(full);
+            for (place, entry) in others.chain(tail.iter().copied()) {
+                match place.checked_sub(model.places()) {
+                    Some(row) => self.rows[row * width + k] = entry,
+                    None => model.add_unit_exposures(line, [(place, entry)].into_iter()),
+                }
+            }
+        }
+    }
+
+    /// Leaves the Schur complement in `schur`, and reduces the rows' gradient. `exposure` is the factors'.
     #[inline(always)]
     pub fn eliminate(
         &mut self,
+        dual: &Dual,
         hessian: &Hessian,
         point: &Point,
-        factors: usize,
+        exposure: &[f64],
         gradient: &mut [f64],
         schur: &mut Triangle,
     ) {
+        self.load(dual, hessian, gradient.len());
         let count = hessian.vectors().len();
         let theta = point.theta();
-        let place = hessian.places[VARIANCE];
-        let (of_factors, of_rows) = gradient.split_at_mut(factors);
-        let width = padded(count).max(1);
-        let prices = &point.factor_prices[..factors];
+        let width = self.pull.len();
+        let lines = || self.loadings.chunks_exact(exposure.len());
         self.inner.reset(count);
-        self.pull.clear();
-        self.pull.resize(width, 0.0);
-        self.rows.clear();
-        self.rows.resize(width * of_rows.len(), 0.0);
-        for (k, vector) in hessian.vectors().enumerate() {
-            let loadings = &vector[..factors];
-            for (entry, other) in self.inner.row_mut(k).iter_mut().zip(hessian.vectors().take(k + 1)) {
-                *entry = 2.0 * theta * dot(loadings, other);
+        for (k, line) in lines().enumerate() {
+            for (entry, other) in self.inner.upper_mut(k).iter_mut().zip(lines().skip(k)) {
+                *entry = 2.0 * theta * dot(line, other);
             }
             self.inner.add(k, k, 1.0);
-            self.pull[k] = 2.0 * theta * dot(loadings, of_factors);
-            self.rows.chunks_exact_mut(width).zip(&vector[factors..]).for_each(|(line, &entry)| line[k] = entry);
-            if place != NOWHERE {
-                self.rows[(place - factors) * width + k] += dot(loadings, prices) / theta;
-            }
+            self.pull[k] = 2.0 * theta * dot(line, exposure);
         }
-        if place != NOWHERE {
-            of_rows[place - factors] += dot(of_factors, prices) / theta;
+        if let Some(row) = row_of_variance(dual, hessian) {
+            for (entry, line) in self.rows[row * width..].iter_mut().zip(lines()) {
+                *entry += dot(line, &point.factor_prices) / theta;
+            }
+            gradient[row] += dot(exposure, &point.factor_prices) / theta;
         }
         self.inner.factor(count);
-        self.inner.forward(&mut self.pull, count);
-        self.rows.chunks_exact_mut(width).for_each(|line| self.inner.forward(line, count));
-        schur.reset(of_rows.len());
+        self.inner.forward(&mut self.pull);
+        for line in self.rows.chunks_exact_mut(width) {
+            self.inner.forward(line);
+        }
+        schur.reset(gradient.len());
         for (row, line) in self.rows.chunks_exact(width).enumerate() {
-            of_rows[row] -= dot(line, &self.pull);
-            for (entry, other) in schur.row_mut(row).iter_mut().zip(self.rows.chunks_exact(width).take(row + 1)) {
+            gradient[row] -= dot(line, &self.pull);
+            for (entry, other) in schur.upper_mut(row).iter_mut().zip(self.rows.chunks_exact(width).skip(row)) {
                 *entry = dot(line, other);
             }
         }
     }
 
-    /// Turns the factors' gradient at the head of `step` into their step, given the rows' step behind it.
+    /// Turns the factors' gradient in `step` into their step, given the rows'.
     #[inline(always)]
-    pub fn complete(&mut self, hessian: &Hessian, point: &Point, factors: usize, step: &mut [f64]) {
-        let (of_factors, of_rows) = step.split_at_mut(factors);
+    pub fn complete(&self, dual: &Dual, hessian: &Hessian, point: &Point, of_rows: &[f64], step: &mut [f64]) {
         let theta = point.theta();
-        let width = self.pull.len();
-        self.rows.chunks_exact(width).zip(&*of_rows).for_each(|(line, &step)| add_scaled(&mut self.pull, step, line));
-        self.inner.backward(&mut self.pull, self.inner.size);
-        hessian.vectors().zip(&self.pull).for_each(|(vector, t)| add_scaled(of_factors, -t, vector));
-        of_factors.iter_mut().for_each(|entry| *entry *= 2.0 * theta);
-        if hessian.places[VARIANCE] != NOWHERE {
-            add_scaled(of_factors, of_rows[hessian.places[VARIANCE] - factors] / theta, &point.factor_prices);
+        let mut pull = self.pull.clone();
+        for (line, &own) in self.rows.chunks_exact(pull.len()).zip(of_rows) {
+            add_scaled(&mut pull, own, line);
+        }
+        self.inner.backward(&mut pull);
+        for (line, t) in self.loadings.chunks_exact(step.len()).zip(pull) {
+            add_scaled(step, -t, line);
+        }
+        step.iter_mut().for_each(|entry| *entry *= 2.0 * theta);
+        if let Some(row) = row_of_variance(dual, hessian) {
+            add_scaled(step, of_rows[row] / theta, &point.factor_prices);
         }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::numeric::deadline::Interrupt;
-    use crate::numeric::random::Rng;
-    use crate::optimize::dual::Dual;
-    use crate::optimize::dual::term::Curved;
-    use crate::optimize::root::Root;
-    use crate::optimize::tests::cases::index_fund;
-    use crate::separable::Separable;
-    use crate::separable::row::BUDGET;
-
-    #[test]
-    fn the_step_solves_the_equations_of_the_whole_matrix() {
-        let problem = index_fund(2, "lambda = 0.1");
-        let form = Separable::compile(&problem);
-        let root = Root::solve(&form, Interrupt::default()).unwrap();
-        let dual = Dual::new(&form, &root.risk, Interrupt::default());
-        let factors = root.risk.model.factors;
-        let size = factors + 2;
-        let mut hessian = Hessian::default();
-        hessian.places = vec![NOWHERE; form.rows.len()];
-        hessian.places[VARIANCE] = factors;
-        hessian.places[BUDGET] = factors + 1;
-        hessian.begin(size);
-        root.point.mixes.iter().for_each(|mix| hessian.add(&dual, mix, Curved::prices(&root.point.prices), 0.0, 0.01));
-        let mut rng = Rng::new(1);
-        let gradient: Vec<f64> = (0..size).map(|_| rng.normal()).collect();
-
-        let mut step = gradient.clone();
-        let mut woodbury = Woodbury::default();
-        let mut schur = Triangle::default();
-        woodbury.eliminate(&hessian, &root.point, factors, &mut step, &mut schur);
-        schur.factor(2);
-        schur.forward(&mut step[factors..], 2);
-        schur.backward(&mut step[factors..], 2);
-        woodbury.complete(&hessian, &root.point, factors, &mut step);
-
-        hessian.finish(&dual, &root.point);
-        for (row, wanted) in gradient.iter().enumerate() {
-            let product: f64 = (0..size).map(|column| hessian.matrix.get(row, column) * step[column]).sum();
-            assert!((product - wanted).abs() < 1e-6, "row {row}: {product} against {wanted}");
-        }
-    }
+/// Its number among the Hessian's rows.
+#[inline(always)]
+fn row_of_variance(dual: &Dual, hessian: &Hessian) -> Option<usize> {
+    let place = hessian.places[VARIANCE];
+    (place != NOWHERE).then(|| place - dual.risk.model.places())
 }

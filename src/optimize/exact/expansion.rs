@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::branching::{Branch, Pseudocosts, Subject, score};
-use super::node::Node;
+use super::diving::Dive;
+use super::node::{Node, Solved};
 use super::tree::Opened;
 use crate::model::range::Range;
 use crate::optimize::dual::{Dual, Maximum, Point};
 use crate::optimize::search::incumbent::{Incumbent, Search};
-use crate::optimize::search::rounding::{dive, round, undecided};
-use crate::optimize::search::tabu::Tabu;
+use crate::optimize::search::rounding::{round, undecided};
 use crate::optimize::settings::{Precision, tree};
 use crate::separable::piece::{MOST_PIECES, Pieces};
 
@@ -17,13 +17,7 @@ use crate::separable::piece::{MOST_PIECES, Pieces};
 pub(super) struct Lesson {
     pub rises: Vec<(Branch, [f64; 2])>,
     pub best: Option<Arc<Incumbent>>,
-}
-
-/// A node with its solution.
-pub(super) struct Solved {
-    pub point: Point,
-    pub narrowed: Vec<(usize, Range)>,
-    pub maximum: Maximum,
+    pub dive: Option<Dive>,
 }
 
 pub(super) struct Expansion<'a> {
@@ -80,22 +74,27 @@ impl<'a> Expansion<'a> {
         &mut self,
         node: &Node,
         point: &Point,
-        branches: Vec<Branch>,
+        mut branches: Vec<Branch>,
         pseudocosts: &Pseudocosts,
         number: usize,
     ) -> Option<[Option<Solved>; 2]> {
         let gap = (self.cutoff - node.bound).min(self.search.form.typical.price_unit(point.theta()));
-        let is_count = |branch: &Branch| matches!(branch.subject, Subject::Count { .. });
-        let has_counts = branches.iter().any(is_count);
-        let candidates = branches.into_iter().filter(|branch| is_count(branch) || !has_counts);
+        let rows = &self.search.form.rows;
+        let comes_first = |branch: &Branch| matches!(branch.subject, Subject::Count { row } if !rows[row].is_a_hint);
+        if branches.iter().any(comes_first) {
+            branches.retain(comes_first);
+        }
         let rank = |branch: &Branch| score(pseudocosts.expected_rises(branch), gap);
-        let mut ranked: Vec<(f64, Branch)> = candidates.map(|branch| (rank(&branch), branch)).collect();
+        let mut ranked: Vec<(f64, Branch)> = branches.into_iter().map(|branch| (rank(&branch), branch)).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let trials = if number < tree::YOUNG { 0 } else { tree::TRIALS };
+        let is_narrow = self.search.gap(node.bound) <= tree::WIDE;
+        let young = if is_narrow { tree::YOUNG } else { tree::YOUNG_IF_WIDE };
+        let trials = if number < young { 0 } else { tree::TRIALS };
         let unknown = ranked.iter().skip(1).filter(|(_, branch)| !pseudocosts.is_reliable(branch));
         let mut best: Option<(f64, [Option<Solved>; 2])> = None;
         for (_, branch) in ranked.first().into_iter().chain(unknown.take(trials)) {
-            let sides = [0, 1].map(|side| self.solve_side(node, point, branch, side));
+            let solve = |side| self.solve_side(node, point, branch, side);
+            let sides: [Option<Solved>; 2] = self.search.workers.join(|| solve(0), || solve(1)).into();
             let rises = sides
                 .each_ref()
                 .map(|side| side.as_ref().map_or(gap, |side| (side.maximum.bound - node.bound).min(gap)));
@@ -133,16 +132,21 @@ impl<'a> Expansion<'a> {
         Some(Solved { point, narrowed, maximum })
     }
 
-    /// Rounds now and then, and more seldom dives and descends from there.
+    /// Rounds now and then, and more seldom asks for a dive.
     fn look_for_a_portfolio(&mut self, solved: &Solved, number: usize) {
         let form = self.search.form;
         let search = &mut self.search;
-        let between_dives = (number / tree::NODES_PER_NODE_BETWEEN_DIVES).next_power_of_two();
+        let pace = match search.gap(solved.maximum.bound) > tree::WIDE {
+            true => tree::NODES_PER_NODE_BETWEEN_DIVES_IF_WIDE,
+            false => tree::NODES_PER_NODE_BETWEEN_DIVES,
+        };
+        let between_dives = (number / pace).next_power_of_two();
         if (number + 1).is_multiple_of(between_dives.clamp(tree::DIVING_EVERY.0, tree::DIVING_EVERY.1)) {
-            let mut point = solved.point.clone();
-            dive(&Dual { narrowed: &solved.narrowed, ..search.dual() }, &mut point);
-            let dived = search.attempt(&round(form, &point), &point, None);
-            Tabu::new(form, dived, &solved.point, number).descend(search, tree::DESCENT);
+            let dive = Dive { from: solved.clone(), seed: number };
+            match number < tree::CLOSING_NODES && search.gap(solved.maximum.bound) <= tree::WIDE {
+                true => search.merge(dive.run(search.clone())),
+                false => self.opened.lesson.dive = Some(dive),
+            }
         } else if number.is_multiple_of(tree::ROUNDING_EVERY)
             || (1..=tree::FEW_UNDECIDED).contains(&undecided(form, &solved.point).len())
         {

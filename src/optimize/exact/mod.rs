@@ -5,8 +5,10 @@
 //! linear programme as its bound. `large_groups` and the fit of given names bring their own kinds.
 
 mod branching;
+mod diving;
 mod division;
 mod expansion;
+pub(super) mod neighbourhood;
 mod node;
 pub(super) mod pieces;
 mod queue;

@@ -2,9 +2,17 @@
 
 use super::tree::Bounded;
 use crate::model::range::Range;
-use crate::optimize::dual::{Mix, Point};
+use crate::optimize::dual::{Maximum, Mix, Point};
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
+
+/// A node with its solution.
+#[derive(Clone)]
+pub(super) struct Solved {
+    pub point: Point,
+    pub narrowed: Vec<(usize, Range)>,
+    pub maximum: Maximum,
+}
 
 /// One piece that has a share in an asset's mix. Single precision is enough, since it is only where a solve starts.
 struct Share {

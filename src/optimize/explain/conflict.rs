@@ -46,10 +46,15 @@ impl<'a> Prober<'a> {
     }
 
     fn probe(&self, mandate: &Mandate) -> Result<Optimum> {
+        self.probe_from(mandate, None)
+    }
+
+    fn probe_from(&self, mandate: &Mandate, start: Option<Vec<f64>>) -> Result<Optimum> {
+        let options = OptimizeOptions { start, ..self.options.clone() };
         let times = self.problem.size().div_ceil(explain::USUAL_ASSETS) as isize;
         let left = AtomicIsize::new(times * explain::ALLOWANCE_OF_A_PROBE);
         let interrupt = Interrupt { allowance: Some(&left), ..self.options.interrupt() };
-        let found = solve_until(&self.problem.with_mandate(mandate.clone())?, &self.options, Goal::Any, interrupt);
+        let found = solve_until(&self.problem.with_mandate(mandate.clone())?, &options, Goal::Any, interrupt);
         self.allowance.set(self.allowance.get() - (explain::ALLOWANCE_OF_A_PROBE - left.into_inner() / times));
         Ok(found)
     }
@@ -139,15 +144,24 @@ impl<'a> Prober<'a> {
     }
 }
 
-/// Fills in the conflict and the remedies of a problem that gave no portfolio.
-pub(in crate::optimize) fn explain(problem: &Problem, options: &OptimizeOptions, failure: &mut Optimum) -> Result<()> {
+/// Fills in the conflict and the remedies of a problem that gave no portfolio. A remedy's portfolio is nearly one of the
+/// problem itself. If one can be repaired, that is given, and nothing needs explaining.
+pub(in crate::optimize) fn explain(
+    problem: &Problem,
+    options: &OptimizeOptions,
+    failure: &mut Optimum,
+) -> Result<Option<Vec<f64>>> {
     let prober = Prober::new(problem, options);
     let mandate = problem.mandate();
     let is_proved = failure.stop == Stop::Impossible;
     let suspects = if is_proved { prober.conflict()? } else { mandate.hard_limits() };
     for key in &suspects {
         if let Some(witness) = prober.probe(&mandate.loosened(key, f64::INFINITY))?.weights {
-            failure.remedies.push(prober.least_move(mandate, key, witness)?.0);
+            let (remedy, witness) = prober.least_move(mandate, key, witness)?;
+            if !is_proved && let Some(repaired) = prober.probe_from(mandate, Some(witness))?.weights {
+                return Ok(Some(repaired));
+            }
+            failure.remedies.push(remedy);
         }
     }
     failure.remedies.retain(|remedy| remedy.distance > 0.0);
@@ -157,7 +171,7 @@ pub(in crate::optimize) fn explain(problem: &Problem, options: &OptimizeOptions,
     failure.conflict =
         if is_proved { suspects } else { failure.remedies.iter().map(|remedy| remedy.key.clone()).collect() };
     failure.circumstances = circumstances(problem, &failure.conflict);
-    Ok(())
+    Ok(None)
 }
 
 /// Such as " (min_names = 50; the date has 10 assets)".

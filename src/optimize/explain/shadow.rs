@@ -1,6 +1,6 @@
 //! What each limit costs at the margin: the prices of its rows and of the ends of pieces, in the limit's own unit.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use crate::model::TOLERANCE;
 use crate::model::problem::Problem;
@@ -41,8 +41,10 @@ pub(in crate::optimize) fn shadow_prices(
     others.dedup();
     let risk = search.risk.exact_on(&held, &others);
     let dual = Dual { risk: &risk, cut: best.cut.as_ref(), ..search.dual() };
+    let linear_prices = dual.linear_prices(&best.point.prices, &best.point.factor_prices);
     for edge in met {
-        *prices.entry((edge.key, None)).or_default() += pressure(&dual, &best.point, edge);
+        *prices.entry((edge.key, None)).or_default() +=
+            pressure(&dual, &best.point, linear_prices.of(edge.asset), edge);
     }
 
     listed(whole, &best.weights, &prices)
@@ -60,11 +62,11 @@ pub(in crate::optimize) fn of_the_whole(
 }
 
 fn listed(whole: &Problem, weights: &[f64], prices: &BTreeMap<(&str, Option<&str>), f64>) -> Vec<ShadowPrice> {
-    let in_force = whole.mandate().hard_limits();
+    let in_force: HashSet<String> = whole.mandate().hard_limits().into_iter().collect();
     let check = whole.check(weights);
-    let is_banded = |key: &str, subject: &str| whole.limits().has_group(key, subject);
+    let groups: HashSet<(&str, &str)> = whole.limits().groups().collect();
     let priced = check.readings().iter().filter(|reading| in_force.contains(&reading.key)).map(|reading| {
-        let subject = reading.subject.as_deref().filter(|&subject| is_banded(&reading.key, subject));
+        let subject = reading.subject.as_deref().filter(|&subject| groups.contains(&(&reading.key, subject)));
         let price = prices.get(&(reading.key.as_str(), subject)).copied().unwrap_or(0.0);
         ShadowPrice { key: reading.key.clone(), subject: subject.map(String::from), price }
     });
@@ -90,7 +92,7 @@ fn variance_prices(search: &Search, best: &Incumbent) -> (f64, f64) {
 }
 
 /// The gain per unit from letting a weight go on past an edge.
-fn pressure(dual: &Dual, point: &Point, edge: &Edge) -> f64 {
+fn pressure(dual: &Dual, point: &Point, linear_price: f64, edge: &Edge) -> f64 {
     let form = dual.form;
     let asset = edge.asset;
     let prices = &point.prices;
@@ -100,10 +102,9 @@ fn pressure(dual: &Dual, point: &Point, edge: &Edge) -> f64 {
     }
     let mut mix = Mix::new(form, asset, form.all_pieces(asset), edge.weight);
     mix.load_risk(dual.risk);
-    mix.price = dual.linear_price(asset, prices, &point.factor_prices);
     let in_curves = form.slope_of_curves(asset, beyond, prices);
     let curved = mix.term.slopes(beyond);
     let in_curved = prices[VARIANCE] * curved.variance + (mix.term.charge + prices[TURNOVER]) * curved.turnover;
     let own = form.assets[asset].slope + mix.term.impact_slope(beyond);
-    (-edge.direction * (mix.price + own + in_curves + in_curved)).max(0.0)
+    (-edge.direction * (linear_price + own + in_curves + in_curved)).max(0.0)
 }

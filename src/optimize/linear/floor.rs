@@ -24,7 +24,7 @@ use crate::separable::row::{TURNOVER, VARIANCE};
 use crate::separable::{Separable, TOKEN_WEIGHT};
 
 /// A side that is open ends this far beyond anything that its row can reach.
-const OPEN: f64 = 1e6;
+const OPEN: f64 = 1.0;
 
 /// What is left of one asset's choices.
 #[derive(Debug, Clone, Copy)]

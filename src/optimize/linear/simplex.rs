@@ -241,6 +241,15 @@ impl<'a> Simplex<'a> {
         self.ties[basic.variable] += 1;
     }
 
+    /// How far a share may be below 0. The ends of an open row's slack are far apart, and a tiny share of that distance
+    /// would break the row.
+    #[inline(always)]
+    fn tolerance(&self, basic: Option<Basic>) -> f64 {
+        let at = |corner: usize| self.programme.corners[corner].at;
+        let distance = basic.map_or(0.0, |basic| at(basic.corner) - at(self.solution.keys[basic.variable]));
+        FEASIBLE / distance.abs().max(1.0)
+    }
+
     /// Computes the shares. Where a key's own is negative, it changes places with a basic point of its variable.
     #[inline(always)]
     fn share_out(&mut self) {
@@ -257,7 +266,7 @@ impl<'a> Simplex<'a> {
                 Vec::new()
             };
             let left = 1.0 - self.shares[row] - siblings.iter().map(|&other| self.shares[other]).sum::<f64>();
-            if left < -FEASIBLE && self.shares[row] > 0.0 {
+            if left < -self.tolerance(Some(basic)) && self.shares[row] > 0.0 {
                 self.column.fill(0.0);
                 for other in siblings.into_iter().chain([row]) {
                     add_scaled(&mut self.column, -1.0, &self.inverse[other * self.width..]);
@@ -277,7 +286,7 @@ impl<'a> Simplex<'a> {
         let mut best = None;
         let mut steepest = 0.0;
         for (row, &share) in self.shares.iter().enumerate() {
-            if share < -FEASIBLE || (self.basis[row].is_none() && share > FEASIBLE) {
+            if (share < 0.0 || self.basis[row].is_none()) && share.abs() > self.tolerance(self.basis[row]) {
                 let steepness = share * share / dot(self.line(row), self.line(row));
                 if steepness > steepest {
                     (best, steepest) = (Some((row, share)), steepness);
@@ -370,6 +379,32 @@ mod tests {
     use super::super::programme::{Corner, OwnEntries, Variable};
     use super::*;
     use crate::numeric::random::Rng;
+
+    #[test]
+    fn a_row_is_kept_however_far_its_open_side_lies() {
+        // The most `x` from 0 to 1 that equals a slack of at most 0.999.
+        let width = padded(1);
+        let mut directions = vec![0.0; 2 * width];
+        directions[0] = 1.0;
+        directions[width] = -1.0;
+        let zeros = vec![0.0; width];
+        let mut programme = Programme {
+            constant: 0.0,
+            target: &zeros,
+            rows: 1,
+            directions: &directions,
+            variables: Vec::new(),
+            corners: Vec::new(),
+            own: vec![OwnEntries::default()],
+            assets: 1,
+            unit: 1.0,
+        };
+        for (direction, ends) in [[(0.0, 0.0), (1.0, -1.0)], [(-1e6, 0.0), (0.999, 0.0)]].into_iter().enumerate() {
+            ends.into_iter().for_each(|(at, cost)| programme.add_corner(Corner { at, cost }, std::iter::empty()));
+            programme.add_variable(direction, std::iter::empty());
+        }
+        assert!((solve(&programme, &zeros, 1.0).bound + 0.999).abs() < 1e-9);
+    }
 
     /// Shares that keep every row and cost what the bound says are optimal, by duality.
     #[test]

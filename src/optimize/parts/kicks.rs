@@ -66,9 +66,10 @@ impl Portfolio {
         self.at_its_prices(&outsiders, |dual: &Dual, point: &Point| {
             let mut point = point.clone();
             point.mixes.extend(outsiders.iter().map(|&asset| Mix::new(dual.form, asset, Pieces::only(0), 0.0)));
+            let linear_prices = dual.linear_prices(&point.prices, &point.factor_prices);
             for mix in &mut point.mixes {
                 mix.load_risk(dual.risk);
-                mix.price = dual.linear_price(mix.asset, &point.prices, &point.factor_prices);
+                mix.price = linear_prices.of(mix.asset);
             }
             promising_bets(dual.form, &point)
         })

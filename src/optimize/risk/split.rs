@@ -3,7 +3,8 @@
 use ndarray::{Array2, ArrayView2};
 
 use super::diagonal;
-use crate::model::risk::{Dense, FactorModel, Split};
+use crate::model::factors::FactorModel;
+use crate::model::risk::{Dense, Split};
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::numeric::matrix::{cholesky, inverse_from};

@@ -5,7 +5,9 @@ use std::borrow::Cow;
 use ndarray::Array2;
 
 use super::split::{split, strongest};
-use crate::model::risk::{Dense, FactorModel, Form, Split};
+use crate::model::exposures::Exposures;
+use crate::model::factors::FactorModel;
+use crate::model::risk::{Dense, Form, Split};
 use crate::numeric::deadline::Interrupt;
 use crate::numeric::kernels::{add_scaled, dot, padded, vectorised};
 use crate::optimize::settings::{rounds, split};
@@ -174,7 +176,7 @@ vectorised!(
             }
             loadings[i * width..][..width].copy_from_slice(&row);
         }
-        FactorModel { factors: pivots.len() + 1, width, loadings, specific: specific.to_vec(), sparse: None }
+        FactorModel::of_loadings(Exposures::of_rows(loadings, width, pivots.len() + 1), specific.to_vec())
     }
 );
 

@@ -4,13 +4,13 @@ use super::budget::{Budget, Regime};
 use crate::numeric::random::Rng;
 use crate::numeric::stats::ascending;
 use crate::optimize::dual::Point;
+use crate::optimize::exact::neighbourhood::Neighbourhoods;
 use crate::optimize::search::floor::FloorSearch;
 use crate::optimize::search::incumbent::{Candidate, Search};
 use crate::optimize::search::rounding::draw;
 use crate::optimize::search::subsets;
 use crate::optimize::search::tabu::Tabu;
-use crate::optimize::settings::rounds;
-use crate::optimize::workers::Workers;
+use crate::optimize::settings::{neighbourhoods, rounds};
 
 pub(super) struct Finder<'a> {
     root: &'a Point,
@@ -22,6 +22,9 @@ pub(super) struct Finder<'a> {
     walked_from: f64,
     /// How many walks have been taken as a regression.
     regressions: usize,
+    neighbourhoods: Vec<Neighbourhoods<'a>>,
+    /// The best objective at their last turn, and for how many turns it has stood.
+    standing: (f64, usize),
 }
 
 impl<'a> Finder<'a> {
@@ -33,6 +36,8 @@ impl<'a> Finder<'a> {
             floor: None,
             walked_from: f64::INFINITY,
             regressions: 0,
+            standing: (f64::INFINITY, 0),
+            neighbourhoods: (0..neighbourhoods::SEARCHES).map(|seed| Neighbourhoods::new(root, seed)).collect(),
         }
     }
 
@@ -65,6 +70,28 @@ impl<'a> Finder<'a> {
         let mut walker = Tabu::new(form, start, self.root, round).keeping_every_row();
         walker.descend(search, rounds::SEEKING_STEPS);
         self.walkers[0].adopt(walker.best().clone());
+    }
+
+    /// Chooses again for parts of the best portfolio, or else of the support that breaks the limits least.
+    pub fn rebuild(&mut self, search: &mut Search) {
+        let has_stood = search.best.is_some() && search.best_objective() == self.standing.0;
+        let turns = if has_stood { self.standing.1 + 1 } else { 0 };
+        self.standing = (search.best_objective(), turns);
+        if turns > neighbourhoods::PATIENCE && !turns.is_power_of_two() {
+            return;
+        }
+        let nearest = self.walkers[0].best().support();
+        let explore = |neighbourhoods: &mut Neighbourhoods| {
+            let mut own = search.clone();
+            for _ in 0..neighbourhoods::IN_A_TURN {
+                let centre = own.best.as_ref().map(|best| own.support_of(&best.weights));
+                neighbourhoods.search(&mut own, centre.as_ref().unwrap_or(&nearest));
+            }
+            own.best
+        };
+        for found in search.workers.map(self.neighbourhoods.iter_mut().collect(), explore) {
+            search.merge(found);
+        }
     }
 
     /// Climbs, where the floor holds the best portfolio up or may be why there is none.
@@ -110,7 +137,8 @@ impl<'a> Finder<'a> {
         }
     }
 
-    pub fn swap_names(&mut self, search: &mut Search, budget: Budget, workers: Workers) {
+    pub fn swap_names(&mut self, search: &mut Search, budget: Budget) {
+        let workers = search.workers;
         if self.regime.is_under_floor && search.best.is_some() {
             return;
         }

@@ -8,7 +8,6 @@ use crate::optimize::root::Root;
 use crate::optimize::search::incumbent::Search;
 use crate::optimize::settings::{rounds, split};
 use crate::optimize::task::Task;
-use crate::optimize::workers::Workers;
 
 pub(super) struct Prover<'a> {
     root: &'a Root<'a>,
@@ -45,6 +44,11 @@ impl<'a> Prover<'a> {
         search.gap(self.bound) <= rounds::WITHIN_REACH && self.tree.as_ref().is_some_and(is_promising)
     }
 
+    /// Whether the tree on pieces has nodes left that could raise the bound.
+    pub fn can_branch(&self) -> bool {
+        self.tree.as_ref().is_none_or(|own| own.tree.is_useful(Order::LowestBound))
+    }
+
     /// Starts the tree again under a better split, in the rounds where that is due.
     pub fn strengthen(&mut self, search: &Search<'a>, round: usize) {
         // Beyond the usual size a split takes a few tenths of a second, which repays itself at once only where bounds
@@ -63,17 +67,17 @@ impl<'a> Prover<'a> {
     }
 
     /// Opens nodes of the tree on pieces and counts.
-    pub fn branch(&mut self, search: &mut Search<'a>, nodes: usize, workers: Workers) {
+    pub fn branch(&mut self, search: &mut Search<'a>, nodes: usize) {
         let root = self.stronger.as_ref().unwrap_or(self.root);
         let mut own = Search { risk: &root.risk, ..search.clone() };
         let pieces = self.tree.get_or_insert_with(|| PieceTree::new(&mut own, root, self.task.options.gap));
-        pieces.grow(&mut own, nodes, workers);
+        pieces.grow(&mut own, nodes);
         self.bound = self.bound.max(pieces.tree.bound());
         if self.stronger.is_some() { search.merge_across_views(own.best) } else { search.merge(own.best) }
     }
 
     /// Opens nodes of the tree on the floor, and gives whether more of them could raise the bound.
-    pub fn divide(&mut self, search: &Search<'a>, nodes: usize, workers: Workers) -> bool {
+    pub fn divide(&mut self, search: &Search<'a>, nodes: usize) -> bool {
         if let (None, Some(best)) = (&self.spatial, &search.best) {
             let spatial = SpatialTree::new(search.form, &self.root.risk, self.bound, best.objective);
             self.task.log(|| match &spatial {
@@ -83,7 +87,7 @@ impl<'a> Prover<'a> {
             self.spatial = Some(spatial);
         }
         let Some(Ok(spatial)) = &mut self.spatial else { return false };
-        self.leads = spatial.grow(search, nodes, self.task.options.gap, workers);
+        self.leads = spatial.grow(search, nodes, self.task.options.gap, search.workers);
         self.bound = self.bound.max(spatial.tree.bound());
         spatial.tree.is_useful(Order::LowestBound)
     }

@@ -8,6 +8,7 @@ use crate::numeric::kernels::dot;
 use crate::optimize::dual::{Cut, Dual, Mix, Point};
 use crate::optimize::risk::RiskView;
 use crate::optimize::settings::{floor, rounds, tree};
+use crate::optimize::workers::Workers;
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
 
@@ -58,12 +59,13 @@ pub(in crate::optimize) struct Search<'a> {
     pub form: &'a Separable<'a>,
     pub risk: &'a RiskView<'a>,
     pub interrupt: Interrupt<'a>,
+    pub workers: Workers,
     pub best: Option<Arc<Incumbent>>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(form: &'a Separable, risk: &'a RiskView, interrupt: Interrupt<'a>) -> Self {
-        Self { form, risk, interrupt, best: None }
+        Self { form, risk, interrupt, workers: Workers::ALONE, best: None }
     }
 
     pub fn dual(&self) -> Dual<'a> {

@@ -49,13 +49,29 @@ fn round_by(form: &Separable, point: &Point, mut shrinkage: impl FnMut() -> f64)
 
 /// Fixes the nearly decided assets and lets the rest adjust, until none is mixed. A choice that breaks a row is undone.
 pub(in crate::optimize) fn dive(dual: &Dual, point: &mut Point) {
+    dive_below(dual, point, f64::INFINITY, Precision::DIVE);
+}
+
+/// The same, and so is a choice that takes the bound above `limit`. False if no choice stays below that. The last steps are
+/// solved to the precision `at_the_end`.
+pub(in crate::optimize) fn dive_below(dual: &Dual, point: &mut Point, limit: f64, at_the_end: Precision) -> bool {
     let form = dual.form;
-    let dual = dual.elastic().at(Precision::DIVE);
+    let mut dual = Dual { cutoff: limit, ..dual.elastic().at(Precision::DIVE) };
     let mut one_at_a_time = false;
     for depth in 1..=rounding::DEEPEST_DIVE {
         let mut places = undecided(form, point);
+        if places.len() <= 1 && at_the_end.accuracy < dual.precision.accuracy {
+            dual.precision = at_the_end;
+            if places.is_empty() {
+                let maximum = dual.maximise(point);
+                if !maximum.keeps_rows {
+                    return maximum.bound <= limit;
+                }
+                places = undecided(form, point);
+            }
+        }
         if places.is_empty() || dual.interrupt.is_due() {
-            return;
+            break;
         }
         let fixes_holdings = depth % rounding::HOLDING_EVERY == 0;
         let certainty = |&place: &usize| {
@@ -80,11 +96,13 @@ pub(in crate::optimize) fn dive(dual: &Dual, point: &mut Point) {
         } else if let [place] = places[..] {
             let mix = &mut point.mixes[place];
             mix.allowed = mix.allowed.without(choice(mix));
-            if !dual.maximise(point).keeps_rows {
-                return;
+            let maximum = dual.maximise(point);
+            if !maximum.keeps_rows {
+                return maximum.bound <= limit;
             }
         } else {
             one_at_a_time = true;
         }
     }
+    true
 }

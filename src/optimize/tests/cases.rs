@@ -304,3 +304,42 @@ pub(in crate::optimize) fn index_fund(seed: u32, toml: &str) -> Problem {
     mandate.apply_toml(usual).and_then(|()| mandate.apply_toml(toml)).unwrap();
     Problem::new(Traits::plain(80).market(rng), mandate, Some(&random_book(rng, 80, 20))).unwrap()
 }
+
+/// A convex mandate under a fundamental model: three styles, and a factor and a band for each of 48 industries and 6
+/// countries.
+pub(in crate::optimize) fn institution(seed: u32, assets: usize, toml: &str) -> Problem {
+    const STYLES: usize = 3;
+    const INDUSTRIES: usize = 48;
+    const FACTORS: usize = STYLES + INDUSTRIES + 6;
+    let rng = &mut Rng::new(seed);
+    let industries: Vec<usize> = (0..assets).map(|asset| STYLES + asset % INDUSTRIES).collect();
+    let countries: Vec<usize> = (0..assets).map(|_| FACTORS - 1 - rng.below(6)).collect();
+    let exposure = |(asset, factor): (usize, usize)| match factor < STYLES {
+        true => rng.normal(),
+        false => f64::from(factor == industries[asset] || factor == countries[asset]),
+    };
+    let exposures = Array2::from_shape_fn((assets, FACTORS), exposure);
+    let shocks = Array2::from_shape_fn((FACTORS, 2 * FACTORS), |_| 0.007 * rng.normal());
+    let specific = (0..assets).map(|_| 0.02 + 0.1 * rng.uniform()).collect();
+    let risk = Risk::factor(names(FACTORS), exposures, shocks.dot(&shocks.t()), specific).unwrap();
+
+    let sizes: Vec<f64> = (0..assets).map(|_| rng.normal().exp()).collect();
+    let total: f64 = sizes.iter().sum();
+    let as_numbers = |groups: &[usize]| groups.iter().map(|&group| group as f64).collect();
+    let columns = [
+        ("alpha", (0..assets).map(|_| 0.02 * rng.normal()).collect()),
+        ("benchmark_weight", sizes.iter().map(|size| size / total).collect()),
+        ("industry", as_numbers(&industries)),
+        ("country", as_numbers(&countries)),
+    ];
+    let mut market = Market::new(Date::default(), names(assets), risk).unwrap();
+    for (name, values) in columns {
+        market = market.with_column(name, Column::Numbers(values)).unwrap();
+    }
+    let mut mandate = Mandate::unlimited();
+    let usual = "max_active_weight = 0.02\n\
+                 limits.industry = { groups = 'industry', basis = 'active', min = -0.002, max = 0.002 }\n\
+                 limits.country = { groups = 'country', basis = 'active', min = -0.01, max = 0.01 }";
+    mandate.apply_toml(usual).and_then(|()| mandate.apply_toml(toml)).unwrap();
+    Problem::new(market, mandate, None).unwrap()
+}

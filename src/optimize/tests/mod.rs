@@ -10,6 +10,7 @@ mod limits;
 mod oracle;
 mod prices;
 mod search;
+mod size;
 
 use std::cell::RefCell;
 

@@ -13,9 +13,9 @@
 //! assets is `v'e`. So a pair costs one dot product, and the best `x` follows in closed form.
 
 use super::estimate::Change;
-use crate::numeric::kernels::{LANES, dot, padded};
+use crate::numeric::kernels::{LANES, dot};
 use crate::numeric::lanes::{Lanes, Real};
-use crate::optimize::dual::hessian::{Hessian, NOWHERE, Spread};
+use crate::optimize::dual::hessian::{Hessian, NOWHERE};
 use crate::optimize::dual::lagrangian::Pricing;
 use crate::optimize::dual::term::{Curved, Priced, Term};
 use crate::optimize::dual::{Dual, Mix, Point};
@@ -118,13 +118,11 @@ impl<'a> Geometry<'a> {
         };
         let tail_rows = [Some(TURNOVER), form.knapsack_row(), Some(VARIANCE)];
         let leading = (0..pricings.len()).filter(|&row| binds(row) && !tail_rows.contains(&Some(row)));
+        let in_tail = tail_rows.map(|row| row.filter(|&row| binds(row)).unwrap_or(NOWHERE));
+        let rows: Vec<usize> = leading.chain(in_tail).collect();
+        let size = dual.risk.model.places() + rows.len();
         let mut hessian = Hessian::default();
-        let mut size = dual.risk.model.factors;
-        hessian.places = vec![NOWHERE; pricings.len()];
-        for row in leading.map(Some).chain(tail_rows) {
-            row.filter(|&row| binds(row)).into_iter().for_each(|row| hessian.places[row] = size);
-            size += 1;
-        }
+        hessian.begin(dual, rows.into_iter(), 0);
         let least_curvature = swaps::LEAST_CURVATURE * form.typical.price_unit(point.theta()) / form.typical.weight;
         let mut geometry =
             Self { dual, prices, hessian, tail_rows, rigid: Vec::new(), other_counts: Vec::new(), least_curvature };
@@ -152,7 +150,6 @@ impl<'a> Geometry<'a> {
 
     #[inline(always)]
     fn factor(&mut self, point: &Point, held: &[Mix], pricings: &[Pricing], size: usize) {
-        self.hessian.begin(size);
         for mix in held {
             let pull = self.curvature(mix) - 2.0 * point.theta() * mix.term.specific;
             self.hessian.add(self.dual, mix, Curved::prices(self.prices), pull, 1.0);
@@ -197,22 +194,18 @@ impl<'a> Geometry<'a> {
         let form = self.dual.form;
         let Hessian { matrix, places, .. } = &self.hessian;
         let now = mix.allowed.lowest();
-        let (size, mut direction) = (matrix.size, vec![0.0; padded(matrix.size)]);
-        Spread { dual: self.dual, mix, places, vector: &mut direction, sparse: None }.add_slope(
-            1.0,
-            slopes_at.0,
-            slopes_at.1,
-        );
-        matrix.forward(&mut direction, size);
+        let size = matrix.size;
+        let mut direction = self.hessian.slope_of(self.dual, mix, slopes_at);
+        matrix.forward(&mut direction);
 
         let before = self.tail_activity(mix, now, mix.weight).0;
         let after = self.tail_activity(mix, to.0, to.1).0;
         let slopes = self.tail_activity(mix, slopes_at.0, slopes_at.1).1;
         let mut offset = [0.0; TAIL];
         for k in (0..TAIL).filter(|&k| self.tail_rows[k].is_some_and(|row| places[row] != NOWHERE)) {
-            let line = &matrix.row(size - TAIL + k)[size - TAIL..];
-            offset[k] = (after[k] - before[k] - slopes[k] * (to.1 - mix.weight) - dot(&offset[..k], line)) / line[k];
+            offset[k] = after[k] - before[k] - slopes[k] * (to.1 - mix.weight);
         }
+        matrix.forward_at_the_end(&mut offset);
         let mut rigid = [Linear::default(); MOST_RIGID];
         for (change, &Rigid { row, .. }) in rigid.iter_mut().zip(&self.rigid) {
             *change = self.part(mix, to.0, row);

@@ -74,9 +74,10 @@ vectorised!(
     ) -> () {
         let form = dual.form;
         let prices = Curved::prices(&point.prices);
+        let linear_prices = dual.linear_prices(&point.prices, &point.factor_prices);
         let prepared = |mut mix: Mix| {
             mix.load_risk(dual.risk);
-            mix.price = dual.linear_price(mix.asset, &point.prices, &point.factor_prices);
+            mix.price = linear_prices.of(mix.asset);
             mix
         };
         let held: Vec<Mix> = point.mixes.iter().cloned().map(prepared).collect();

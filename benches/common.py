@@ -1,10 +1,14 @@
 """Running the program, for the benchmarks."""
 
+import json
 import os
+import statistics
 import subprocess
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 BINARY = Path(__file__).resolve().parents[1] / "target" / "release" / "graspfolio"
 
@@ -13,6 +17,16 @@ BINARY = Path(__file__).resolve().parents[1] / "target" / "release" / "graspfoli
 class Usage:
     seconds: float
     megabytes: float
+
+
+def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
+    """The last result, and the median time."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return result, statistics.median(times)
 
 
 def peak_megabytes(process: int) -> float:
@@ -37,3 +51,12 @@ def graspfolio(*arguments: object, notes: bool = True) -> Usage:
     if process.returncode:
         raise SystemExit(f"graspfolio {arguments} exited with {process.returncode}")
     return Usage(time.perf_counter() - start, peak)
+
+
+def write_mandate(path: Path, mandate: dict[str, Any]) -> None:
+    def lines(table: dict[str, Any]) -> list[str]:
+        keys = {key: "none" if value is None else value for key, value in table.items() if key != "limits"}
+        return [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
+
+    limits = [line for name, own in mandate.get("limits", {}).items() for line in [f"[limits.{name}]", *lines(own)]]
+    path.write_text("\n".join(lines(mandate) + limits))

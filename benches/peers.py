@@ -7,7 +7,6 @@ import argparse
 import os
 import statistics
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -21,42 +20,16 @@ import cvxportfolio as cvx  # noqa: E402
 import cvxpy as cp  # noqa: E402
 import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
-import piqp  # noqa: E402
-from scipy import sparse  # noqa: E402
 from skfolio.optimization import MeanRisk, ObjectiveFunction  # noqa: E402
 
 import graspfolio as gf  # noqa: E402
-from common import graspfolio  # noqa: E402
+from common import graspfolio, timed  # noqa: E402
+from frames import Day, frames_of, read  # noqa: E402
 from graspfolio.estimator import MandateOptimizer  # noqa: E402
+from piqp_model import piqp_solve  # noqa: E402
 
 CONVEX = dict.fromkeys(["min_names", "max_names", "min_weight", "min_active_share", "min_tracking_error"])
-Day = dict[str, Any]
-
-
-def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
-    """The last result, and the median time."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - began)
-    return result, statistics.median(times)
-
-
-def read(folder: Path) -> dict[str, Any]:
-    tables = {path.stem: pd.read_parquet(path) for path in folder.glob("*.parquet")}
-    return {name: table.assign(date=pd.to_datetime(table["date"])) for name, table in tables.items()}
-
-
-def frames_of(tables: dict[str, Any], date: Any) -> Day:
-    def rows(name: str) -> Any:
-        return tables[name][tables[name]["date"] == date].drop(columns="date")
-
-    exposures = rows("exposures").set_index("asset")
-    triangle = rows("factor_covariance").pivot(index="row", columns="column", values="value")
-    triangle = triangle.reindex(index=exposures.columns, columns=exposures.columns)
-    square = triangle.combine_first(triangle.T).fillna(0.0).loc[exposures.columns, exposures.columns]
-    return {"assets": rows("assets").set_index("asset"), "exposures": exposures, "factor_covariance": square}
+DEFAULT_BANDS = {"lambda": 1, "max_active_weight": 0.05, "sector_band": 0.1, "size_band": 0.1, "beta_band": 0.1}
 
 
 def loadings_of(day: Day) -> Any:
@@ -80,40 +53,14 @@ def with_cvxpy(day: Day) -> float:
     return float(cp.Problem(cp.Minimize(risk - assets["alpha"].to_numpy() @ active), limits).solve(solver="CLARABEL"))
 
 
-def piqp_solve(day: Day) -> Callable[[], float]:
-    """The same problem in active weights and factor exposures. Building its matrices is left out of the time."""
-    assets = day["assets"]
-    exposures = day["exposures"].loc[assets.index].to_numpy(float)
-    bands, factors = bands_of(assets), exposures.shape[1]
-    risk = [sparse.diags(assets["specific_variance"].to_numpy()), day["factor_covariance"].to_numpy()]
-    free = np.full(factors, np.inf)
-    matrices = {
-        "P": 2 * sparse.block_diag(risk, format="csc"),
-        "c": np.r_[-assets["alpha"], np.zeros(factors)],
-        "A": sparse.bmat([[exposures.T, -sparse.eye(factors)], [np.ones((1, len(assets))), None]], format="csc"),
-        "b": np.r_[np.zeros(factors), 1 - assets["benchmark_weight"].sum()],
-        "G": sparse.csc_matrix(np.pad(bands, ((0, 0), (0, factors)))),
-        "h_l": np.full(len(bands), -0.1),
-        "h_u": np.full(len(bands), 0.1),
-        "x_l": np.r_[np.maximum(-assets["benchmark_weight"], -0.05), -free],
-        "x_u": np.r_[np.full(len(assets), 0.05), free],
-    }
-
-    def solve() -> float:
-        solver = piqp.SparseSolver()
-        solver.setup(**matrices)
-        if solver.solve() != piqp.PIQP_SOLVED:
-            raise RuntimeError("PIQP did not solve the problem")
-        return float(solver.result.info.primal_obj)
-
-    return solve
-
-
 def one_date(days: list[Day]) -> None:
     for day in days:
         mandate = {**CONVEX, "max_tracking_error": None}
         ours, fast = timed(lambda day=day, mandate=mandate: gf.optimize(**day, mandate=mandate), 31)  # type: ignore[misc]
-        peers: dict[str, Callable[[], float]] = {"CVXPY": partial(with_cvxpy, day), "PIQP": piqp_solve(day)}
+        peers: dict[str, Callable[[], float]] = {
+            "CVXPY": partial(with_cvxpy, day),
+            "PIQP": piqp_solve(day, DEFAULT_BANDS),
+        }
         for peer, solve in peers.items():
             theirs, slow = timed(solve, 31)
             print(

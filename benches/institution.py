@@ -113,10 +113,14 @@ def print_growth(what: str, small: Any, large: Any) -> None:
 
 
 def bands(scratch: Path, seed: int) -> None:
-    """Each industry is held to a tenth of a mean industry's weight."""
+    """Each industry is held to a tenth of a mean industry's weight. Industries have no factors here, so that the risk
+    model stays the same."""
 
     def measure(keys: dict[str, Any], industries: int) -> Any:
-        market = Market(scratch, ["--assets", 10 * industries, "--seed", seed, "--industries", industries])
+        market = Market(scratch, ["--assets", 10 * industries, "--seed", seed])
+        assets = pd.read_parquet(market.data / "assets.parquet")
+        industry = "industry_" + (assets["asset"].str[3:].astype(int) % industries).astype(str)
+        assets.assign(industry=industry).to_parquet(market.data / "assets.parquet")
         return market.measure(keys | {"limits": {"industry": band("industry", 0.1 / industries)}})
 
     for case, keys in {"convex": {}, "least weights": {"min_weight": 0.0001}}.items():

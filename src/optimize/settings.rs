@@ -80,6 +80,11 @@ pub(super) mod working_set {
     /// At most this many, plus so many for each name, come in at once. A cold start finds all assets near.
     pub const MOST: usize = 30;
     pub const MOST_PER_NAME: usize = 3;
+    /// Where this many groups must have some weight, so many assets of each come in too.
+    pub const MANY_GROUPS: usize = 32;
+    pub const OF_EACH_GROUP: usize = 2;
+    /// After so many stalls in a row, all assets of a large universe come in.
+    pub const STALLS_BEFORE_ALL: usize = 2;
     /// A pass has strayed if assets outside it cost the bound this many typical prices.
     pub const STRAYED: f64 = 0.1;
     /// So many of those assets then join every later pass, and twice as many each further time.
@@ -229,6 +234,8 @@ pub(super) mod rounds {
     pub const MANY_NAMES: usize = 150;
     /// With more, in a large universe, a round is dear, and must gain this share of the scale to earn another.
     pub const WORTH_A_ROUND: f64 = 5e-4;
+    /// Within this gap, swaps seldom gain that much.
+    pub const GOOD_ENOUGH_IF_BROAD: f64 = 1.5e-3;
     /// While there is no portfolio, a round begins with a descent of up to so many steps on the broken limits.
     pub const SEEKING_STEPS: usize = 40;
     /// A gap this small is rounding, and counts as closed.
@@ -375,6 +382,7 @@ pub(super) mod tabu {
     /// The pairs of assets that one step looks at, roughly, and the fewest outsiders among them.
     pub const PAIRS: usize = 2500;
     pub const FEWEST_OUTSIDERS: usize = 40;
+    pub const FEWEST_OUTSIDERS_IF_LARGE: usize = 150;
     /// A quarter of the outsiders are drawn at random from this many times as many.
     pub const OUTSIDER_POOL: usize = 5;
     /// The most estimates that one step confirms by an exact solve.

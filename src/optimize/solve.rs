@@ -11,7 +11,7 @@ use super::large_groups;
 use super::root::Root;
 use super::rounds::Rounds;
 use super::search::incumbent::{Candidate, Search};
-use super::search::rounding::{dive, round, undecided};
+use super::search::rounding::{dive, dive_below, round, undecided};
 use super::settings::{Precision, working_set};
 use super::task::Task;
 use crate::model::problem::Problem;
@@ -164,8 +164,10 @@ fn first_candidate(search: &mut Search, root: &Root, start: Option<&[f64]>, targ
         best = better(best, search.attempt(&search.support_of(&book), &root.point, None));
     }
     if is_open(search) && !undecided(form, &root.point).is_empty() {
+        // In a large universe, mending a dive by swaps takes far longer than ending it with care.
+        let at_the_end = if form.is_large() { Precision::END_OF_A_DIVE } else { Precision::DIVE };
         let mut point = root.point.core(form, working_set::CORE);
-        dive(&search.dual(), &mut point);
+        dive_below(&search.dual(), &mut point, f64::INFINITY, at_the_end);
         best = better(best, search.attempt(&round(form, &point), &point, None));
     }
     best

@@ -6,6 +6,7 @@ use super::newton::Pass;
 use super::point::{Mix, Point};
 use crate::optimize::settings::{passes, working_set};
 use crate::separable::Separable;
+use crate::separable::grouping::Span;
 
 #[derive(Debug, Clone, Copy)]
 pub(in crate::optimize) struct Maximum {
@@ -82,6 +83,9 @@ impl Dual<'_> {
             let softness = smoothing * unit * typical.weight;
             let curvature = smoothing * unit / typical.weight;
             let live = working_set(self.form, point, &seen.entry_costs, working_set::REACH * softness, &missed);
+            // In a large universe, passes that keep failing most likely lack assets that a row needs.
+            let is_starved = self.form.is_large() && stalls >= working_set::STALLS_BEFORE_ALL;
+            let live = if is_starved { (0..point.mixes.len()).collect() } else { live };
             let is_worth_keeping = live.len() < point.mixes.len() && seen.outside_gap < working_set::STRAYED * unit;
             before = is_worth_keeping.then(|| Checkpoint::new(point, &live));
             let pass = Pass { dual: self, pricings: &pricings, live: &live, softness, curvature };
@@ -124,9 +128,26 @@ fn working_set(form: &Separable, point: &Point, entry_costs: &[f64], reach: f64,
     // There must be assets enough to fill a portfolio, with half as many again to choose from.
     let fewest = (names + names / 2).saturating_sub(live.len());
     let admitted = (near + working_set::SPARE).min(most).max(fewest);
+    live.extend(cheapest_of_each_group(form, point, entry_costs, &waiting));
     live.extend(cheapest(entry_costs, waiting, admitted));
     live.sort_unstable();
+    live.dedup();
     live
+}
+
+/// A group that must have some weight, and has no asset in the working set, sends its price far off. Among many groups the
+/// cheapest assets overall always leave out some.
+fn cheapest_of_each_group(form: &Separable, point: &Point, entry_costs: &[f64], waiting: &[usize]) -> Vec<usize> {
+    let needs_weight = |&row: &usize| form.spans[row] != Span::All && form.rows[row].range.lower > 0.0;
+    if (0..form.rows.len()).filter(needs_weight).count() < working_set::MANY_GROUPS {
+        return Vec::new();
+    }
+    let mut members = vec![Vec::new(); form.rows.len()];
+    for &place in waiting {
+        let rows = form.entries(point.mixes[place].asset).iter().map(|&(row, _)| row);
+        rows.filter(needs_weight).for_each(|row| members[row].push(place));
+    }
+    members.into_iter().flat_map(|places| cheapest(entry_costs, places, working_set::OF_EACH_GROUP)).collect()
 }
 
 /// The `count` of these places that have the lowest costs, in no order.

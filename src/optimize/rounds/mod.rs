@@ -25,7 +25,7 @@ pub(super) struct Rounds<'a> {
     regime: Regime,
     finder: Finder<'a>,
     prover: Prover<'a>,
-    /// For a broad portfolio, the short rounds end with the first that gains next to nothing.
+    /// For a broad portfolio, the short rounds end at a small gap, or, unless it is wide, with the first that gains next to nothing.
     is_stale: bool,
     /// The work that was done before the first round.
     earlier_work: usize,
@@ -89,6 +89,7 @@ impl<'a> Rounds<'a> {
     }
 
     fn short_round(&mut self, search: &mut Search<'a>, round: usize) {
+        self.is_stale |= is_broad(search) && !self.is_wider_than(search, rounds::GOOD_ENOUGH_IF_BROAD);
         if self.is_stale {
             return;
         }
@@ -105,7 +106,8 @@ impl<'a> Rounds<'a> {
         let has_gained = |best: &Arc<Incumbent>| best.objective < before - rounds::WORTH_A_ROUND * best.scale;
         let has_stalled = search.best.as_ref().is_some_and(|best| !has_gained(best));
         // On the floor, each round climbs from new directions, so one that fails says little about the next.
-        self.is_stale = is_broad(search) && has_stalled && !self.regime.is_on_floor(search);
+        let may_still_gain = self.regime.is_on_floor(search) || self.is_wider_than(search, rounds::WIDE);
+        self.is_stale = is_broad(search) && has_stalled && !may_still_gain;
     }
 
     /// The default effort ends here, and should stop neither far from a proof nor a few nodes short of one. Gives whether

@@ -160,8 +160,9 @@ impl Tabu {
     }
 
     /// The most promising assets that are out, and a few others at random.
-    fn outsiders(&mut self, held: &[usize]) -> Vec<usize> {
-        let wanted = (tabu::PAIRS / held.len().max(1)).max(tabu::FEWEST_OUTSIDERS);
+    fn outsiders(&mut self, form: &Separable, held: &[usize]) -> Vec<usize> {
+        let fewest = if form.is_large() { tabu::FEWEST_OUTSIDERS_IF_LARGE } else { tabu::FEWEST_OUTSIDERS };
+        let wanted = (tabu::PAIRS / held.len().max(1)).max(fewest);
         let outside = self.ranking.iter().copied().filter(|asset| held.binary_search(asset).is_err());
         let mut outsiders: Vec<usize> = outside.take(tabu::OUTSIDER_POOL * wanted).collect();
         for place in wanted * 3 / 4..wanted.min(outsiders.len()) {
@@ -176,7 +177,7 @@ impl Tabu {
     fn best_move(&mut self, search: &Search) -> Option<Candidate> {
         self.step += 1;
         let held = self.current.assets();
-        let outsiders = self.outsiders(&held);
+        let outsiders = self.outsiders(search.form, &held);
         let Some((candidate, estimate)) = self.confirm_cheapest(search, &held, &outsiders) else {
             return self.frozen_until.iter().any(|&until| until > self.step).then(|| self.current.clone());
         };

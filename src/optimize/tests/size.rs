@@ -1,6 +1,8 @@
 //! Fundamental models and many bands, against an interior-point solver.
 
 use super::cases::institution;
+use crate::model::market::Column;
+use crate::model::problem::Problem;
 use crate::optimize::{OptimizeOptions, Optimum, optimize};
 use crate::qp::{QpOptions, QpSolution, solve_qp};
 
@@ -30,4 +32,15 @@ fn of_twin_bands_each_side_is_the_tighter_one_and_its_limit_gets_the_price() {
     };
     let [caps, floors] = ["industry", "twin"].map(|key| price(&twins, key));
     assert!(caps > 0.0 && floors > 0.0 && ((caps + floors) / price(&single, "industry") - 1.0).abs() < 1e-3);
+}
+
+#[test]
+fn every_one_of_many_narrow_bands_is_filled() {
+    let problem = institution(5, 3000, "lambda = 1");
+    let groups = Column::Numbers((0..3000).map(|asset| f64::from(asset % 500)).collect());
+    let market = problem.market().clone().with_column("group", groups).unwrap();
+    let mut mandate = problem.mandate().clone();
+    mandate.apply_toml("limits.narrow = { groups = 'group', basis = 'active', min = -0.0002, max = 0.0002 }").unwrap();
+    let found = optimize(&Problem::new(market, mandate, None).unwrap(), &OptimizeOptions::default()).unwrap();
+    assert!(found.gap < 5e-5 && found.statistics.iterations < 150, "{:?}", found.statistics);
 }

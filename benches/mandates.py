@@ -104,11 +104,18 @@ def one_mandate(options: argparse.Namespace, seed: int, dates: list[str], scratc
         graspfolio("run", script, *flags, notes=False)
         return pd.read_parquet(scratch / "out/periods.parquet").iloc[0]
 
+    def is_found_by(script: str) -> bool:
+        try:
+            return bool(period(script)["status"] == "feasible")
+        except SystemExit:
+            # The paper's exchange refuses shorts and cash.
+            return False
+
     row = {"seed": seed} | dict(period(scratch / "s.rhai")[["stop", "proven_gap", "seconds"]])
     if row["stop"] in ("impossible", "none_found"):
         finders = ["SCIP"] if not options.mixed and scip_verdict(options, date, scratch) == "found" else []
         scripts = HEURISTICS if row["stop"] == "none_found" else []
-        row["found_by"] = ", ".join(finders + [script for script in scripts if period(script)["status"] == "feasible"])
+        row["found_by"] = ", ".join(finders + [script for script in scripts if is_found_by(script)])
     return row
 
 

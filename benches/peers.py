@@ -26,7 +26,7 @@ import graspfolio as gf  # noqa: E402
 from common import graspfolio, timed  # noqa: E402
 from frames import Day, frames_of, read  # noqa: E402
 from graspfolio.estimator import MandateOptimizer  # noqa: E402
-from piqp_model import piqp_solve  # noqa: E402
+from piqp_model import bands_of, piqp_solve  # noqa: E402
 
 CONVEX = dict.fromkeys(["min_names", "max_names", "min_weight", "min_active_share", "min_tracking_error"])
 DEFAULT_BANDS = {"lambda": 1, "max_active_weight": 0.05, "sector_band": 0.1, "size_band": 0.1, "beta_band": 0.1}
@@ -36,20 +36,17 @@ def loadings_of(day: Day) -> Any:
     return day["exposures"].loc[day["assets"].index].to_numpy(float) @ np.linalg.cholesky(day["factor_covariance"])
 
 
-def bands_of(assets: Any) -> Any:
-    groups = [pd.get_dummies(assets[column]).to_numpy(float) for column in ("sector", "size_quintile")]
-    return np.column_stack([*groups, assets["beta"]]).T
-
-
 def with_cvxpy(day: Day) -> float:
     """The convex part of the default mandate. The cap on risk is left out, since it does not bind."""
     assets = day["assets"]
     weights = cp.Variable(len(assets), nonneg=True)
     active = weights - assets["benchmark_weight"].to_numpy()
-    bands = bands_of(assets)
+    bands, widths = bands_of(assets, DEFAULT_BANDS)
     specific = cp.multiply(np.sqrt(assets["specific_variance"].to_numpy()), active)
     risk = cp.sum_squares(loadings_of(day).T @ active) + cp.sum_squares(specific)
-    limits = [cp.sum(weights) == 1, active <= 0.05, active >= -0.05, bands @ active <= 0.1, bands @ active >= -0.1]
+    most = DEFAULT_BANDS["max_active_weight"]
+    limits = [cp.sum(weights) == 1, active <= most, active >= -most]
+    limits += [bands @ active <= widths, bands @ active >= -widths]
     return float(cp.Problem(cp.Minimize(risk - assets["alpha"].to_numpy() @ active), limits).solve(solver="CLARABEL"))
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 SOURCE = Path(__file__).resolve().parents[1] / "src"
 LAYERS = [
     {"error", "note", "numeric", "terminal", "text"},
-    {"model"},
+    {"estimate", "model"},
     {"separable"},
-    {"estimate", "grasp", "optimize", "qp"},
-    {"backtest", "bench", "desk"},
+    {"grasp", "optimize", "qp"},
+    {"backtest", "baseline", "bench", "desk"},
     {"store", "tabular"},
     {"import", "report", "script"},
     {"batch", "cli", "host"},

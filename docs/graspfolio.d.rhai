@@ -419,6 +419,64 @@ fn to_string(scenarios: Scenarios) -> string;
 /// ```
 fn worst_case_alpha(problem: Problem, weights: ?, widths: ?) -> Vector;
 
+/// The annual alpha that Black and Litterman's model makes of views: the blended returns, less those that the benchmark
+/// implies at `risk_aversion` (2.5). A lone view moves its return by the share `confidence` (0.5).
+///
+/// `views` is a vector of annual returns with NaN where there is none, and `confidence` may then be a vector too. Or it is
+/// an array of maps, each with the weights of its `assets`, their `expected` return and perhaps its own `confidence`.
+///
+/// ```rhai
+/// let spread = #{ assets: #{ SYN00003: 1, SYN00004: -1 }, expected: 0.02, confidence: 0.7 };
+/// let alpha = problem.black_litterman([spread], #{ risk_aversion: 3 });
+/// ```
+fn black_litterman(problem: Problem, views: ?, options: map) -> Vector;
+
+/// The assets of a mask or an array, in the order of their tree under single linkage of the correlations.
+///
+/// ```rhai
+/// let neighbours = problem.cluster_order(w > 0).extract(0, 2);
+/// ```
+fn cluster_order(problem: Problem, assets: ?) -> array;
+
+/// A copy whose optimum keeps the hard limits with the least tracking error to `target`. Costs and soft limits do not
+/// steer it.
+///
+/// ```rhai
+/// let nearly_equal = problem.for_nearest(problem.vector(1 / problem.size)).optimize();
+/// ```
+fn for_nearest(problem: Problem, target: ?) -> Problem;
+
+/// The mask of the assets that can be held: all but a benchmark that is only a series, and halted ones outside the book.
+fn get investable(problem: Problem) -> Mask;
+
+/// The mask of an array of assets.
+///
+/// ```rhai
+/// let weight = (w * problem.mask([0, 1, 2])).sum();
+/// ```
+fn mask(problem: Problem, assets: array) -> Mask;
+
+/// The long weights whose shares of total variance are in proportion to `budgets`. An asset with a budget of 0 is out.
+///
+/// ```rhai
+/// let equal_risk = problem.risk_budgets(problem.investable);
+/// ```
+fn risk_budgets(problem: Problem, budgets: ?) -> Vector;
+
+/// Each asset's share of a portfolio's total variance. Give it active weights for shares of the tracking variance.
+///
+/// ```rhai
+/// let largest = problem.risk_contributions(w).max();
+/// ```
+fn risk_contributions(problem: Problem, weights: ?) -> Vector;
+
+/// A copy that is long only and fully invested, with no other limit and no cost in the objective.
+///
+/// ```rhai
+/// let cost_of_the_mandate = problem.objective(w) - problem.unlimited().optimize().objective;
+/// ```
+fn unlimited(problem: Problem) -> Problem;
+
 /// The estimated change of merit from adding each asset; NaN where it is held, or may not be.
 ///
 /// ```rhai
@@ -646,6 +704,9 @@ fn to_string(swap: Swap) -> string;
 /// ```
 fn for_most_return(problem: Problem, risk: ?) -> Problem;
 
+/// The limits that are functions of the script's own. The bound holds only if they are convex.
+fn get assumed_convex(solution: Solution) -> array;
+
 /// Without weights: the limits that conflict.
 fn get conflict(solution: Solution) -> array;
 
@@ -843,14 +904,14 @@ fn kpis(returns: ?, benchmark: ?, periods_per_year: ?) -> map;
 /// ```
 fn limit(check: Check, key: string) -> map;
 
-/// The objective without turnover: `d'Ωd − lambda·α'd`.
+/// The objective without turnover: `risk_weight·d'Ωd − lambda·α'd`.
 ///
 /// ```rhai
 /// let value = problem.mean_variance(w);
 /// ```
 fn mean_variance(problem: Problem, weights: ?) -> float;
 
-/// The objective with turnover: `d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
+/// The objective with turnover: `risk_weight·d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
 ///
 /// ```rhai
 /// let value = problem.objective(w);
@@ -899,7 +960,7 @@ fn column(problem: Problem, name: string) -> ?;
 fn covariance_times(problem: Problem, x: ?) -> Vector;
 
 /// Has this date judged, bounded and explained by the alpha and risk of this copy of its problem, and gives the copy
-/// back. The results say so. The mandate stays the run's.
+/// back. The results say so. The mandate stays the run's, but gains the copy's further limits on risk.
 ///
 /// ```rhai
 /// let own = problem.with_alpha(2 * problem.alpha).with_risk(#{ method: "ewma" }).declare_model();
@@ -1015,6 +1076,9 @@ fn with_alpha(problem: Problem, alpha: ?) -> Problem;
 fn with_column(problem: Problem, name: string, values: ?) -> Problem;
 
 /// A copy with some keys of the mandate changed. The run's status is still judged by the run's own mandate.
+///
+/// Here a [limit on risk](risk.md) may have a function as its `risk`, an array of vectors as its `scenarios`, or another
+/// problem as its `model`.
 ///
 /// ```rhai
 /// let looser = problem.with_mandate(#{ min_tracking_error: 0.04, beta_band: () });

@@ -10,6 +10,7 @@ const TOLERANCE = param("tolerance", 1e-6, "stop once a step raises the ratio by
 fn rebalance(problem) {
     if global::RATIO !in ["information", "sharpe"] { throw "ratio is information or sharpe"; }
     if problem.mandate.lambda == 0 { problem = problem.with_mandate(#{ lambda: 1 }); }
+    if problem.mandate.risk_weight != 1 { problem = problem.with_mandate(#{ risk_weight: 1 }); }
     let lambda = problem.mandate.lambda;
     // What is held beside the active weights: the benchmark's risk and return count only in the Sharpe ratio.
     let base = if global::RATIO == "sharpe" { problem.benchmark } else { problem.vector(0) };

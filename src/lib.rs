@@ -28,16 +28,17 @@ mod terminal;
 #[cfg(any(feature = "import", feature = "script"))]
 mod text;
 
+mod estimate;
 mod model;
 
 mod separable;
 
-mod estimate;
 mod grasp;
 mod optimize;
 mod qp;
 
 mod backtest;
+pub mod baseline;
 #[cfg(feature = "store")]
 mod bench;
 
@@ -83,6 +84,7 @@ pub use model::history::History;
 pub use model::holdings::{Holdings, drift, turnover};
 pub use model::mandate::Mandate;
 pub use model::market::{Column, Market};
+pub use model::measure::statement::RiskMeasure;
 pub use model::problem::Problem;
 pub use model::risk::Risk;
 pub use model::scenarios::{MeanCvar, Scenarios, worst_case_alpha};
@@ -95,7 +97,7 @@ pub use numeric::stats::{ranks, z_scores};
 pub use optimize::parts;
 pub use optimize::{
     FrontierPoint, Log, Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Statistics,
-    Stop, for_most_return, frontier, least_breach, optimize, polish, relaxation,
+    Stop, for_most_return, frontier, frontier_along, least_breach, optimize, polish, relaxation,
 };
 pub use qp::{QpAnswer, QpOptions, QpSolution, answer as answer_qp, solve_qp};
 #[cfg(feature = "script")]

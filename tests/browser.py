@@ -58,7 +58,7 @@ def measure(folder: Path, page: str, width: int) -> dict:
 def main() -> None:
     binary = Path(sys.argv[1]).resolve()
     reports = [
-        ("run", "run mixed.rhai --to 2014-01-01", 18),
+        ("run", "run mixed.rhai --to 2014-01-01", 22),
         ("batch", "batch optimal mean_variance --sweep lambda=1,5 --to 2011-06-01", 9),
         ("desk", "rebalance optimal --value 1e7", 2),
     ]

@@ -142,6 +142,8 @@ def spelt(value: object) -> Any:
         return dict(value)
     if isinstance(value, Iterable) or isinstance(value, np.generic):
         return value.item() if isinstance(value, np.generic) else cells_of(value)
+    if callable(value):
+        raise TypeError("a function belongs to one date; give it to `with_mandate`, and then call `declare_model`")
     raise TypeError(f"it cannot hold a {type(value).__name__}")
 
 

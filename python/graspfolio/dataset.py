@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from . import _native, _tables
+from . import _limits, _native, _tables
 from ._bridge import MandateLike, Path, plan, remarks, said, warn
 from ._columns import day, library_of, own_labels, usual_library
 from .holdings import given_book
@@ -103,8 +103,10 @@ class Dataset:
     def problem(self, date: Any = None, *, mandate: MandateLike = None, holdings: Any = None) -> Problem:
         """One date's problem, by default the last one's."""
         book = given_book(holdings, None)
+        mandate, further = _limits.split(mandate)
         handle, read, notes = self._data.problem(day(date), plan(mandate, book.plan), book.table)
         problem = Problem._of(handle, universe_of(handle, self._library, self._labels), read)
+        problem._add_limits(further)
         problem.notes = remarks(notes)
         warn(problem.notes)
         return problem

@@ -36,6 +36,8 @@ def check(weights: Any, assets: Any = None, **data: Any) -> Check:
     return Problem(assets, **data).check(weights)
 
 
-def frontier(assets: Any = None, *, points: int = 12, effort: int = 8, **data: Any) -> Frontier:
+def frontier(
+    assets: Any = None, *, points: int = 12, risk: str | None = None, effort: int = 8, **data: Any
+) -> Frontier:
     """Expected return against risk under the whole mandate. `assets` and `data` are the arguments of `Problem`."""
-    return Problem(assets, **data).frontier(points, effort=effort)
+    return Problem(assets, **data).frontier(points, risk=risk, effort=effort)

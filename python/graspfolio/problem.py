@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _native, _tables
+from . import _limits, _native, _tables
 from ._bridge import MandateLike, Native, Path, Remark, plain, plan, remarks, said, ticking, warn
 from ._columns import Column, again, day, frame, labels, library_of, own_labels
 from ._tables import Axis
@@ -78,12 +78,24 @@ class Problem(Native):
         if len(data.dates()) > 1:
             raise DataError(f"assets has {len(data.dates())} dates; give one date's rows, or use a Dataset")
         book = given_book(holdings, axis.names)
+        mandate, further = _limits.split(mandate)
         self._handle, self._book, notes = data.problem(day(date), plan(mandate, book.plan), book.table)
         self.notes = remarks([*data.notes(), *notes])
         is_whole = self._get("size") == len(axis.names)
         self._universe = Universe(
             axis, library, frozenset(() if is_whole else set(axis.names) - set(self._get("assets")))
         )
+        self._add_limits(further)
+
+    def _add_limits(self, settings: Mapping[str, Any]) -> None:
+        if settings:
+            self._handle = self.with_mandate(settings)._handle
+
+    def _model_of(self, covariance: Any) -> "Problem":
+        """The problem of a second covariance. One without labels is in the order of `assets`."""
+        names = self._universe.axis.names
+        assets = dict.fromkeys(names, 0.0) if _tables.is_bare(covariance) else None
+        return Problem(assets, covariance=covariance, mandate="plain", date=self.date)
 
     @classmethod
     def _of(cls, handle: _native.Handle, universe: Universe, book: _native.Handle | None = None) -> "Problem":
@@ -207,8 +219,12 @@ class Problem(Native):
         return self._copy("with_column", name, self._universe.vector(name, values, complete=True))
 
     def with_mandate(self, settings: Mapping[str, Any]) -> "Problem":
-        """A copy with some keys changed. A back-test still judges by its own mandate."""
-        return self._copy("with_mandate", settings)
+        """A copy with some keys changed. A back-test still judges by its own mandate.
+
+        A limit on risk may have a function as its `risk`, which takes weights and returns a value and its slopes; a
+        table with a column per asset as its `scenarios`; or a covariance or another `Problem` as its `model`.
+        """
+        return self._copy("with_mandate", _limits.attached(settings, self._universe, self._model_of))
 
     def with_risk(self, method: str = "pca", **options: Any) -> "Problem":
         """A copy with risk estimated by `pca`, `sample`, `ewma` or `ledoit_wolf`: `periods`, `half_life`, `factors`."""
@@ -222,8 +238,49 @@ class Problem(Native):
         """A copy whose optimum has the most net return at a tracking error of at most `risk`."""
         return self._copy("for_most_return", risk)
 
+    def unlimited(self) -> "Problem":
+        """A copy that is long only and fully invested, with no other limit and no cost in the objective."""
+        return self._copy("unlimited")
+
+    def for_nearest(self, target: Any) -> "Problem":
+        """A copy whose optimum keeps the hard limits with the least tracking error to `target`."""
+        return self._copy("for_nearest", self._universe.vector("the portfolio", target))
+
+    def black_litterman(self, views: Any, *, confidence: float = 0.5, risk_aversion: float = 2.5) -> Any:
+        """The annual alpha that views make: the blended returns, less those that the benchmark implies.
+
+        Args:
+            views: Expected annual returns by asset, or a list of dicts, each with the weights of its `assets`, their
+                `expected` return, and perhaps its own `confidence`.
+            confidence: From 0 to 1. A lone view moves its return by this share.
+            risk_aversion: The benchmark's expected annual return over its variance.
+        """
+        if not isinstance(views, (list, tuple)):
+            pairs = ((asset, float(expected)) for asset, expected in views.items())
+            views = [{"assets": {asset: 1}, "expected": own} for asset, own in pairs if not np.isnan(own)]
+        views = [{**view, "assets": self._universe.vector("a view", view.get("assets"))} for view in views]
+        options = {"confidence": confidence, "risk_aversion": risk_aversion}
+        return self._universe.shown(self._call("black_litterman", views, options), "alpha")
+
+    def risk_budgets(self, budgets: Any = None) -> Any:
+        """The long weights whose shares of total variance follow `budgets`, which are equal by default."""
+        given = np.frombuffer(self._get("investable")) if budgets is None else self._universe.vector("budgets", budgets)
+        return self._universe.shown(self._call("risk_budgets", given), "weight")
+
+    def risk_contributions(self, weights: Any) -> Any:
+        """Each asset's share of a portfolio's total variance."""
+        return self._universe.shown(self._call("risk_contributions", self._universe.vector("the portfolio", weights)))
+
+    def cluster_order(self, assets: Any = None) -> list[Any]:
+        """The assets in the order of their tree under single linkage, as hierarchical risk parity takes them."""
+        universe = self._universe
+        if assets is None:
+            is_investable = np.append(np.frombuffer(self._get("investable")), 0)
+            assets = is_investable[universe.order] == 1
+        return [universe.labels[place] for place in self._call("cluster_order", universe.numbers("assets", assets))]
+
     def declare_model(self) -> "Problem":
-        """In a back-test, has this date judged by the alpha and risk of this copy."""
+        """In a back-test, has this date judged by the alpha, the risk and the further limits on risk of this copy."""
         return self._copy("declare_model")
 
     def record(self, name: str, value: float | str) -> None:
@@ -315,12 +372,14 @@ class Problem(Native):
         """Purchases plus sales from the book."""
         return self._measure("turnover", weights)
 
-    def frontier(self, points: int = 12, *, effort: int = 8, progress: bool | None = None) -> Frontier:
-        """The most return at each of `points` risks, from the least that the mandate allows."""
+    def frontier(
+        self, points: int = 12, *, risk: str | None = None, effort: int = 8, progress: bool | None = None
+    ) -> Frontier:
+        """The most return at each of `points` risks: tracking errors, or those of the limit that `risk` names."""
         if points < 2 or effort < 0:
             raise UsageError("a frontier has at least 2 points, and an effort of 0 or more")
         with ticking("frontier", progress) as tick:
-            outcome = _native.frontier(self._handle, points, effort, tick)
+            outcome = _native.frontier(self._handle, risk, points, effort, tick)
         return Frontier(outcome, self._universe.library, self._universe.by_name)
 
     def trades(

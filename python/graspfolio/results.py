@@ -13,7 +13,7 @@ from ._columns import frame
 from ._universe import Universe
 
 # The properties that only `optimize` and `polish` give.
-PROOF = ("lower_bound", "gap", "stop", "remedies", "relaxed", "nodes", "iterations", "seconds")
+PROOF = ("lower_bound", "gap", "stop", "remedies", "relaxed", "nodes", "iterations", "seconds", "assumed_convex")
 
 
 class Solution(Native):
@@ -33,6 +33,7 @@ class Solution(Native):
         nodes: The nodes of branch and bound that were opened.
         iterations: The steps of Newton's method.
         seconds: The wall time of the search.
+        assumed_convex: The limits that are functions of your own. The bound holds only if they are convex.
     """
 
     lower_bound: Any = None
@@ -43,6 +44,7 @@ class Solution(Native):
     nodes: int | None = None
     iterations: int | None = None
     seconds: float | None = None
+    assumed_convex: list[str] | None = None
 
     def __init__(self, handle: _native.Handle, universe: Universe, has_proof: bool) -> None:
         self._handle = handle
@@ -187,6 +189,11 @@ class Run(Stored):
     def groups(self) -> Any:
         """Weights and active return by sector and size."""
         return self._table("groups")
+
+    @cached_property
+    def attribution(self) -> Any:
+        """Active return by factor, with the specific part and the costs. It has no rows without a factor model."""
+        return self._table("attribution")
 
 
 class Bench(Stored):

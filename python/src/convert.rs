@@ -36,11 +36,11 @@ fn decoded<const N: usize, T>(bytes: &[u8], decode: fn([u8; N]) -> T) -> Vec<T> 
     bytes.as_chunks().0.iter().map(|&chunk| decode(chunk)).collect()
 }
 
-fn floats(bytes: &[u8]) -> Vec<f64> {
+pub fn floats(bytes: &[u8]) -> Vec<f64> {
     decoded(bytes, f64::from_ne_bytes)
 }
 
-fn bytes_of<'py>(py: Python<'py>, values: &[f64]) -> Bound<'py, PyAny> {
+pub fn bytes_of<'py>(py: Python<'py>, values: &[f64]) -> Bound<'py, PyAny> {
     PyByteArray::new(py, &values.iter().flat_map(|value| value.to_ne_bytes()).collect::<Vec<u8>>()).into_any()
 }
 

@@ -13,7 +13,9 @@ use graspfolio::{Date, Error, cli};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::convert::{Handle, PyNote, PyTable, from_python, notes, outcome, raised, table, tables, to_python};
+use crate::convert::{
+    Handle, PyNote, PyTable, bytes_of, floats, from_python, notes, outcome, raised, table, tables, to_python,
+};
 use crate::waiting::{Failure, wait};
 
 /// The limit on a script's memory needs it.
@@ -145,6 +147,25 @@ fn call<'py>(
     to_python(py, wait(py, tick, &Failure::default(), |poll| host::call(name, arguments, poll))?)
 }
 
+/// The `risk` of a limit, from a function that takes the bytes of weights and gives a value and the bytes of its slopes.
+#[pyfunction]
+fn risk_function(function: Py<PyAny>) -> Handle {
+    let call = move |py: Python<'_>, weights: &[f64]| {
+        let (value, slopes): (f64, Bound<'_, PyBytes>) =
+            function.bind(py).call1((bytes_of(py, weights),))?.extract()?;
+        PyResult::Ok((value, floats(slopes.as_bytes())))
+    };
+    Handle(host::risk_function(move |weights| {
+        Python::attach(|py| call(py, weights).map_err(|error| error.to_string()))
+    }))
+}
+
+/// The `scenarios` of a limit, from the bytes of their returns, row by row.
+#[pyfunction]
+fn scenarios(returns: &[u8], assets: Vec<String>) -> PyResult<Handle> {
+    host::scenarios(floats(returns), assets).map(Handle).map_err(raised)
+}
+
 /// Back-tests one strategy.
 #[pyfunction]
 fn backtest<'py>(
@@ -189,11 +210,12 @@ fn bench<'py>(
 fn frontier<'py>(
     py: Python<'py>,
     problem: &Handle,
+    limit: Option<&str>,
     points: usize,
     effort: usize,
     tick: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    outcome(py, wait(py, tick, &Failure::default(), |poll| host::frontier(&problem.0, points, effort, poll))?)
+    outcome(py, wait(py, tick, &Failure::default(), |poll| host::frontier(&problem.0, limit, points, effort, poll))?)
 }
 
 /// Plans the trades from a problem's book to these weights.
@@ -259,7 +281,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         Data, Handle, backtest, bench, call, depends_on_the_book, frontier, import_prices, load_problem, main, reading,
-        require_room, save, save_problem, snapshot, trades,
+        require_room, risk_function, save, save_problem, scenarios, snapshot, trades,
     };
 
     #[pymodule_export]

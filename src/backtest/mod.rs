@@ -1,6 +1,8 @@
 //! Walks the dates for any strategy: drift, costs and KPIs. Only this part sees realised returns.
 
 pub(crate) mod attribution;
+pub(crate) mod factors;
+pub(crate) mod forecast;
 pub(crate) mod kpis;
 pub(crate) mod period;
 pub(crate) mod source;

@@ -6,10 +6,11 @@ use std::fmt;
 use serde_json::Value;
 
 use super::attribution::{GroupRow, group_rows};
+use super::factors::{FactorRow, factor_rows};
 use crate::error::Result;
 use crate::model::Date;
 use crate::model::check::Reading;
-use crate::model::problem::{Problem, refutation};
+use crate::model::problem::Problem;
 use crate::numeric::kernels::dot;
 use crate::optimize::{ShadowPrice, is_impossible, least_breach};
 
@@ -53,7 +54,7 @@ impl std::panic::RefUnwindSafe for Decision {}
 
 impl Decision {
     /// Has the date judged, bounded and explained by the alpha and risk of `model`, a changed copy of its problem.
-    /// The mandate stays the run's.
+    /// The mandate stays the run's, but gains the copy's further limits on risk.
     pub fn judged_by(self, model: &Problem) -> Self {
         Self { model: Some(model.clone()), ..self }
     }
@@ -174,10 +175,11 @@ pub struct Period {
     pub(crate) records: BTreeMap<String, Value>,
     pub(crate) notes: Vec<String>,
     pub(crate) gap_is_the_scripts: bool,
-    /// Which of `alpha` and `risk` are the strategy's own in every figure here.
+    /// Which of `alpha`, `risk` and `limits` are the strategy's own in every figure here.
     pub(crate) declared: Vec<&'static str>,
     pub(crate) readings: Vec<Reading>,
     pub(crate) groups: Vec<GroupRow>,
+    pub(crate) factors: Vec<FactorRow>,
 }
 
 impl Period {
@@ -202,10 +204,13 @@ impl Period {
         let problem = &decision.judge(original)?;
         let weights = decision.execute(problem)?;
         let (market, check) = (problem.market(), problem.check(&weights));
-        if let Some(bound) = decision.lower_bound.filter(|_| check.feasible()) {
+        problem.require_working_functions()?;
+        if let Some(bound) =
+            decision.lower_bound.filter(|_| check.feasible() || problem.limits().refuted_convexity().is_some())
+        {
             decision.lower_bound = problem.confirm_bound(problem.standing(&weights), bound);
             if decision.lower_bound.is_none() {
-                decision.notes.push(refutation(bound, problem.objective(&weights)));
+                decision.notes.push(problem.refutation(bound, problem.objective(&weights)));
             }
         }
         let gap = decision.lower_bound.filter(|_| check.feasible()).map(|bound| problem.gap(&weights, bound));
@@ -219,6 +224,14 @@ impl Period {
             );
         }
         decision.notes.extend(market.riskless_warning(|asset| weights[asset] != 0.0));
+        decision
+            .notes
+            .extend(problem.limits().risks.iter().filter_map(|limit| limit.gap_warning(market.assets(), &weights)));
+        let bounded = decision.lower_bound.map(|_| problem).or(scripts_gap.map(|(solved, _)| solved));
+        decision.notes.extend(bounded.and_then(Problem::convexity_caveat));
+        let mut declared = market.changes_from(original.market());
+        declared.extend((problem.mandate() != original.mandate()).then_some("limits"));
+
         let realised = |weights: &[f64]| returns.map_or(f64::NAN, |returns| dot(weights, returns));
         let (objective, trading_costs) = (problem.objective(&weights), problem.trading_costs(&weights));
         let gross_return = realised(&weights) + problem.interest(&weights);
@@ -243,7 +256,7 @@ impl Period {
             lower_bound: decision.lower_bound,
             proven_gap: gap.or(scripts_gap.map(|(_, gap)| *gap)),
             gap_is_the_scripts: scripts_gap.is_some(),
-            declared: market.changes_from(original.market()),
+            declared,
             tracking_error: problem.tracking_error(&weights),
             active_share: problem.active_share(&weights),
             turnover: problem.turnover(&weights),
@@ -257,6 +270,7 @@ impl Period {
             notes: decision.notes,
             readings: check.readings().to_vec(),
             groups: group_rows(problem, &weights, returns),
+            factors: factor_rows(problem, &weights, returns)?,
         };
         Ok((period, weights))
     }

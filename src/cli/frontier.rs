@@ -10,7 +10,7 @@ use super::outcome::{Verdict, tell};
 use super::values::date;
 use crate::error::Result;
 use crate::model::Date;
-use crate::optimize::{OptimizeOptions, frontier};
+use crate::optimize::{OptimizeOptions, frontier_along};
 use crate::report::frontier as report;
 use crate::store::files;
 use crate::store::outputs::Output;
@@ -24,6 +24,9 @@ pub(super) struct Frontier {
     /// The portfolios, from the least risk to the most return
     #[arg(long, value_name = "N", default_value_t = 12, value_parser = clap::value_parser!(u16).range(2..=1000))]
     points: u16,
+    /// The limit on risk to run along, by its name [default: the tracking error]
+    #[arg(long, value_name = "LIMIT")]
+    risk: Option<String>,
     /// The most rounds of search for each
     #[arg(long, value_name = "N", default_value_t = OptimizeOptions::default().effort)]
     effort: usize,
@@ -43,7 +46,8 @@ impl Frontier {
         let date = problem.market().date();
         Output::Frontier.claim(&self.out)?;
         let options = OptimizeOptions { effort: self.effort, ..OptimizeOptions::default() };
-        let points = frontier(&problem, self.points.into(), &options).map_err(|error| error.at(date))?;
+        let limit = self.risk.as_deref();
+        let points = frontier_along(&problem, limit, self.points.into(), &options).map_err(|error| error.at(date))?;
         let missing = usize::from(self.points) - points.len();
         tell(
             (missing > 0)
@@ -51,10 +55,12 @@ impl Frontier {
         );
 
         let (setting, rows) = (format!("The frontier on {date} of {}.", data.title()), report::rows(&points));
-        let (page, csv) =
-            (report::page(&setting, data.is_synthetic(), &points), self.formats.wants_csv(&self.out.join("frontier")));
+        let (page, csv) = (
+            report::page(&setting, limit, data.is_synthetic(), &points),
+            self.formats.wants_csv(&self.out.join("frontier")),
+        );
         files::write_all(&self.out, &report::files(page, &points, problem.market(), csv)?)?;
-        print(&format!("{setting}\n\n{}\n{}", report::overview(&points), report::LEGEND));
+        print(&format!("{setting}\n\n{}\n{}", report::overview(&points), report::legend(limit)));
         print(&format!("Report: {}", self.out.join("report.html").display()));
         self.formats.finish(|| json!({ "date": date, "points": rows.to_json() }));
         Ok(Verdict::Done)

@@ -120,7 +120,7 @@ impl Lint {
     /// Reads every branch, and if that finds nothing, tries the first date.
     fn findings(&self, path: &PathBuf) -> Result<Vec<String>> {
         let (script, request) = (Script::open(path)?, self.inputs.request(Default::default(), &self.scripting)?);
-        let findings = lint::lint(&mut Job::new(&script, &request)?.strategy);
+        let findings = lint::lint(&Job::new(&script, &request)?.strategy);
         let mut job = Job::new(&script, &request)?;
         if !findings.is_empty() || job.strategy.is_experiment() {
             return Ok(findings);

@@ -139,9 +139,9 @@ impl Exchange {
         let limits = problem.limits();
         let has_other_limits =
             !limits.large_sums.is_empty() || !limits.group_counts.is_empty() || limits.least_weights.is_some();
-        let has_curves = !limits.curve_sums.is_empty() || !limits.ruled_out.is_empty();
+        let has_curves = !limits.curve_sums.is_empty() || !limits.ruled_out.is_empty() || !limits.risks.is_empty();
         (has_other_limits || has_curves || problem.mandate().has_soft_limits() || !problem.penalties().is_linear()).then_some(
-            "the paper's exchange does not steer by impact, tickets, curves, `above`, `count` or `min_weight_column`, and \
+            "the paper's exchange does not steer by impact, tickets, curves, `risk`, `above`, `count` or `min_weight_column`, and \
              takes soft limits for hard; they still count in the check, the objective and the accounts",
         )
     }
@@ -266,7 +266,8 @@ impl Exchange {
         let after = Measures {
             trades,
             short_trades,
-            objective: now.objective + (variance - now.variance) - amount * (to.reward - from.reward)
+            objective: now.objective + self.problem.mandate().risk_weight * (variance - now.variance)
+                - amount * (to.reward - from.reward)
                 + from.penalty * sold
                 + to.penalty * bought,
             variance,
@@ -331,7 +332,7 @@ impl Exchange {
                 .zip(weights)
                 .map(|(terms, &weight)| short_trade(terms, weight, min_trade))
                 .sum(),
-            objective: variance - problem.reward(weights) + problem.penalty(weights),
+            objective: problem.mandate().risk_weight * variance - problem.reward(weights) + problem.penalty(weights),
             variance,
             active_share: problem.active_share(weights),
             turnover: problem.turnover(weights),

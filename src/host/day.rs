@@ -74,15 +74,16 @@ fn positions(problem: &Problem) -> Option<Vec<(String, f64)>> {
     Some(inside.filter(|(_, weight)| *weight != 0.0).chain(problem.departed().iter().cloned()).collect())
 }
 
-pub fn frontier(problem: &Dynamic, points: usize, effort: usize, poll: Poll) -> Result<Outcome> {
+pub fn frontier(problem: &Dynamic, limit: Option<&str>, points: usize, effort: usize, poll: Poll) -> Result<Outcome> {
     let (problem, options) =
         (problem_in(problem)?, OptimizeOptions { effort, deadline: deadline(), ..Default::default() });
-    let found = on_pool(&Steps::default(), poll, || crate::optimize::frontier(&problem, points, &options))?;
-    let page = report::page(&format!("The frontier on {}.", problem.market().date()), false, &found);
+    let found =
+        on_pool(&Steps::default(), poll, || crate::optimize::frontier_along(&problem, limit, points, &options))?;
+    let page = report::page(&format!("The frontier on {}.", problem.market().date()), limit, false, &found);
     Ok(Outcome {
         tables: vec![("frontier", report::rows(&found).0), ("weights", report::weights(&found, problem.market()).0)],
         files: report::files(page, &found, problem.market(), false)?,
-        text: format!("{}\n{}", report::overview(&found), report::LEGEND),
+        text: format!("{}\n{}", report::overview(&found), report::legend(limit)),
         ..Outcome::default()
     })
 }

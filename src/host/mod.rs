@@ -10,6 +10,9 @@ mod plan;
 mod runs;
 mod waiting;
 
+use std::sync::Arc;
+
+use ndarray::Array2;
 use rhai::Dynamic;
 
 pub use self::data::{Array, Data, Files, Table, import, require_room};
@@ -18,13 +21,18 @@ pub use self::outcome::{Outcome, save};
 pub use self::plan::Plan;
 pub use self::runs::{Contender, Function, backtest, bench};
 pub use self::waiting::Poll;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::market::Market;
+use crate::model::measure::statement::Given;
 pub use crate::note::Note;
+use crate::script::attachments::{HostFunction, HostScenarios};
 use crate::script::bridge::{self, Caller};
 pub use crate::store::arrays::Cells;
 
 /// The script functions that may take long, and so must be open to an interruption.
-const SLOW: [&str; 9] = [
+const SLOW: [&str; 11] = [
+    "risk_budgets",
+    "cluster_order",
     "optimize",
     "polish",
     "least_breach",
@@ -46,6 +54,22 @@ pub fn call(name: &str, arguments: Vec<Dynamic>, poll: Poll) -> Result<Dynamic> 
 
 pub fn vector(values: Vec<f64>) -> Dynamic {
     bridge::vector(values)
+}
+
+/// A convex function for the `risk` of a limit. Its error is words for the user.
+pub fn risk_function(function: impl Fn(&[f64]) -> Result<(f64, Vec<f64>), String> + Send + Sync + 'static) -> Dynamic {
+    let failure = |cause: String| Error::new(format!("its function failed: {cause}")).of_kind(ErrorKind::Script);
+    let given: HostFunction = Given(Arc::new(move |_: &Market, weights: &[f64]| function(weights).map_err(failure)));
+    Dynamic::from(given)
+}
+
+/// Returns for the `scenarios` of a limit, row by row, with a column for each of `assets`.
+pub fn scenarios(returns: Vec<f64>, assets: Vec<String>) -> Result<Dynamic> {
+    let shape = (returns.len() / assets.len().max(1), assets.len());
+    let returns =
+        Array2::from_shape_vec(shape, returns).map_err(|_| Error::new("the scenarios need a column for each asset"))?;
+    let given: HostScenarios = Given(Arc::new((returns, assets)));
+    Ok(Dynamic::from(given))
 }
 
 /// The numbers of a vector or a mask.

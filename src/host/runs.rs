@@ -109,6 +109,7 @@ pub fn backtest(
                 ("periods", results.periods.0),
                 ("limits", results.limits.0),
                 ("groups", results.groups.0),
+                ("attribution", results.attribution.0),
             ],
             summary: results.summary,
             notes,

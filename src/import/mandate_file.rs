@@ -13,9 +13,9 @@ use crate::tabular::numbers::{Decimal, parse};
 pub(crate) type FileSettings = Vec<(String, Value)>;
 
 /// The keys of a named limit or cost that hold numbers.
-const NUMBERS: [&str; 5] = ["min", "max", "above", "rate", "beyond"];
+const NUMBERS: [&str; 7] = ["level", "window", "min", "max", "above", "rate", "beyond"];
 /// Keys whose values are words of ours.
-const CHOICES: [&str; 3] = ["basis", "of", "unit"];
+const CHOICES: [&str; 4] = ["risk", "basis", "of", "unit"];
 
 /// A value as people write it: `0.05`, `5%`, `0,05` or `none`. Anything else stays text.
 pub(crate) fn loose_value(text: &str) -> Value {

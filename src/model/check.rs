@@ -26,7 +26,7 @@ pub struct Reading {
     pub upper: f64,
     /// The distance to the nearer bound; negative when beyond it.
     pub slack: f64,
-    /// How far the limit is exceeded, summed over its assets. For tracking error it is `|risk² − limit²|/(2·limit)`.
+    /// How far the limit is exceeded, summed over its assets. For a volatility it is `|risk² − limit²|/(2·limit)`.
     pub excess: f64,
     /// What the objective charges per unit of excess, if the limit is soft.
     pub price: Option<f64>,
@@ -271,6 +271,13 @@ impl Problem {
         readings.add_floor("min_active_share", self.active_share(weights), mandate.min_active_share);
         readings.add_risk("min_tracking_error", tracking_error, Range::new(mandate.min_tracking_error, None));
         readings.add_risk("max_tracking_error", tracking_error, Range::new(None, mandate.max_tracking_error));
+        for limit in &limits.risks {
+            let value = limit.value(weights);
+            match limit.is_a_volatility() {
+                true => readings.add_risk(&limit.key, value, Range::new(None, Some(limit.most))),
+                false => readings.add_cap(&limit.key, value, Some(limit.most)),
+            }
+        }
         readings.add_cap("max_turnover", self.turnover(weights), self.max_turnover());
         let (min_trade, max_trades) = self.trade_limits();
         // A price is paid for any trade that pays a ticket, while a hard limit has its tolerance.

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::curve::statement::Curve;
+use super::measure::statement::{Attachments, RiskMeasure};
 use super::selection::Selection;
 use crate::error::{Error, Result, bail, unknown};
 
@@ -51,6 +52,9 @@ pub(crate) enum Subject {
     /// The sum of a curve, over all assets or over each of its groups.
     #[serde(untagged, skip_deserializing)]
     Curve(Curve),
+    /// A convex measure of risk.
+    #[serde(untagged, skip_deserializing)]
+    Risk(RiskMeasure),
 }
 
 const SUBJECTS: [&str; 10] = [
@@ -72,7 +76,7 @@ impl Subject {
         let (kind, target) = match subjects[..] {
             [(kind, target)] => (kind.as_str(), target),
             [] if table.contains_key("above") => ("assets", &Value::Bool(true)),
-            _ => bail!("a limit needs exactly one of {}, or `of` for a curve", SUBJECTS.join(", ")),
+            _ => bail!("a limit needs exactly one of {}, `of` for a curve, or `risk`", SUBJECTS.join(", ")),
         };
         serde_json::from_value(serde_json::json!({ kind: target })).map_err(|_| {
             let wanted = if SUBJECTS[..3].contains(&kind) { "a name in quotes" } else { Selection::WANTED };
@@ -83,7 +87,9 @@ impl Subject {
     /// The assets of a list, which takes no bounds.
     fn list(&self) -> Option<&Selection> {
         match self {
-            Self::Column(_) | Self::Factor(_) | Self::Groups(_) | Self::Assets(_) | Self::Curve(_) => None,
+            Self::Column(_) | Self::Factor(_) | Self::Groups(_) | Self::Assets(_) | Self::Curve(_) | Self::Risk(_) => {
+                None
+            }
             Self::DoNotHold(chosen) | Self::MustHold(chosen) | Self::DoNotTrade(chosen) => Some(chosen),
             Self::DoNotShort(chosen) | Self::DoNotSell(chosen) | Self::DoNotBuy(chosen) => Some(chosen),
         }
@@ -155,6 +161,11 @@ impl Limit {
         Self::on(Subject::Curve(curve))
     }
 
+    /// On a measure of risk, which takes only a `max`.
+    pub fn risk(measure: RiskMeasure) -> Self {
+        Self::on(Subject::Risk(measure))
+    }
+
     /// These assets may not be held.
     pub fn do_not_hold(chosen: Selection) -> Self {
         Self::on(Subject::DoNotHold(chosen))
@@ -218,27 +229,43 @@ impl Limit {
         self
     }
 
-    pub(crate) fn parse(table: &Value) -> Result<Self> {
+    pub(crate) fn parse(table: &Value, attached: Attachments) -> Result<Self> {
         let Some(table) = table.as_object() else {
             bail!("a limit is a table such as {{ column = \"carbon\", max = 100 }}, not {table}");
         };
         let is_a_curve = table.contains_key("of");
-        let own_keys: &[&str] = if is_a_curve { &Curve::KEYS } else { &SUBJECTS };
-        let known = || own_keys.iter().copied().chain(["of", "basis", "min", "max", "overrides", "above", "count"]);
+        let is_a_risk = !is_a_curve && (table.contains_key("risk") || attached.function.is_some());
+        let own_keys: &[&str] = match (is_a_curve, is_a_risk) {
+            (true, _) => &Curve::KEYS,
+            (_, true) => &RiskMeasure::KEYS,
+            _ => &SUBJECTS,
+        };
+        let known =
+            || own_keys.iter().copied().chain(["of", "risk", "basis", "min", "max", "overrides", "above", "count"]);
         if let Some(key) = table.keys().find(|key| known().all(|other| other != *key)) {
-            if Curve::KEYS.contains(&key.as_str()) {
+            if !is_a_risk && Curve::KEYS.contains(&key.as_str()) {
                 bail!("`{key}` belongs to a curve, which also needs `of`, as in of = \"weight\"");
             }
             return Err(unknown("key", key, known()));
         }
-        let subject = if is_a_curve { Subject::Curve(Curve::parse(table)?) } else { Subject::parse(table)? };
+        let subject = match (is_a_curve, is_a_risk) {
+            (true, _) if table.contains_key("risk") => bail!("it has both `of` and `risk`; make it two limits"),
+            (true, _) => Subject::Curve(Curve::parse(table)?),
+            (_, true) => Subject::Risk(RiskMeasure::parse(table, attached)?),
+            _ => Subject::parse(table)?,
+        };
         fn field<T: serde::de::DeserializeOwned + Default>(key: &str, value: Option<&Value>) -> Result<T> {
             let parsed = value.map(|value| serde_json::from_value(value.clone())).transpose();
             Ok(parsed.map_err(|cause| Error::new(format!("`{key}`: {cause}")))?.unwrap_or_default())
         }
+        let has_own_benchmark = matches!(&subject, Subject::Risk(measure) if measure.benchmark.is_some());
         let limit = Self {
             subject,
-            basis: field("basis", table.get("basis"))?,
+            basis: if has_own_benchmark && !table.contains_key("basis") {
+                Basis::Active
+            } else {
+                field("basis", table.get("basis"))?
+            },
             bounds: Bounds { min: field("min", table.get("min"))?, max: field("max", table.get("max"))? },
             overrides: field("overrides", table.get("overrides"))?,
             above: field("above", table.get("above"))?,
@@ -246,6 +273,13 @@ impl Limit {
         };
         limit.validate()?;
         Ok(limit)
+    }
+
+    pub(crate) fn measure(&self) -> Option<&RiskMeasure> {
+        match &self.subject {
+            Subject::Risk(measure) => Some(measure),
+            _ => None,
+        }
     }
 
     pub(crate) fn is_on_trades(&self) -> bool {
@@ -276,6 +310,7 @@ impl Limit {
             subject if subject.list().is_some() && bounded => {
                 bail!("a list takes no bounds; to bound weights use `assets` with `min` and `max`")
             }
+            Subject::Risk(measure) => self.validate_risk(measure)?,
             Subject::Column(_) | Subject::Factor(_) if !self.overrides.is_empty() => {
                 bail!("`overrides` goes with `groups` or `assets` only")
             }
@@ -300,6 +335,25 @@ impl Limit {
             }
         }
         Ok(())
+    }
+
+    fn validate_risk(&self, measure: &RiskMeasure) -> Result<()> {
+        match self.bounds {
+            Bounds { min: Some(_), .. } => {
+                bail!("a floor on a risk is not convex; give only `max`, or use min_tracking_error")
+            }
+            Bounds { max: None, .. } => {
+                bail!("the limit bounds nothing; give `max`, which is 0 for a soft limit that prices all of the risk")
+            }
+            Bounds { max: Some(max), .. } if max <= 0.0 && measure.is_a_volatility() => bail!(
+                "a volatility's `max` must be above 0; to price all of it, make a small one soft, which charges price/(2·max) for each unit of variance"
+            ),
+            _ if !self.overrides.is_empty() => bail!("`overrides` goes with `groups` or `assets` only"),
+            _ if measure.benchmark.is_some() && self.basis == Basis::Absolute => {
+                bail!("an absolute risk has no `benchmark`; make its basis active or ratio")
+            }
+            _ => measure.validate(),
+        }
     }
 
     /// What goes with `above` and with `count`.

@@ -4,6 +4,9 @@
 //! groups of assets, or a band on the sum of a curve. The check and every solver read only these shapes, so a new limit
 //! of any of them is added here alone.
 
+use super::measure::placed::RiskLimit;
+use std::sync::Arc;
+
 use super::concentration::{Counting, GroupCounts, LargeSum};
 use super::curve::placing::{Placed, RuledOut};
 use super::curve::statement::Curve;
@@ -71,6 +74,7 @@ pub(crate) struct Limits {
     pub large_sums: Vec<LargeSum>,
     pub curve_sums: Vec<CurveSum>,
     pub ruled_out: Vec<RuledOut>,
+    pub risks: Vec<RiskLimit>,
     /// Each asset's own least `|w|`, if it is held.
     pub least_weights: Option<Vec<f64>>,
     /// The assets whose weight no order can change: the halted, and a benchmark that is only a series.
@@ -96,8 +100,8 @@ pub(crate) const BAND_COLUMNS: [(&str, &str); 3] =
     [("sector_band", "sector"), ("size_band", "size_quintile"), ("beta_band", "beta")];
 
 impl Limits {
-    /// There is no `book` from cash.
-    pub fn new(market: &Market, mandate: &Mandate, book: Option<&Book>) -> Result<Self> {
+    /// There is no `book` from cash. `known` are limits on risk that were spelt out on the same universe.
+    pub fn new(market: &Arc<Market>, mandate: &Mandate, book: Option<&Book>, known: &[RiskLimit]) -> Result<Self> {
         let held = book.map(|book| &book.weights[..]);
         let mut builder = Builder { market, mandate, book, limits: Self::default(), families: Vec::new() };
         let is_series = market.flags(BENCHMARK_ONLY);
@@ -120,7 +124,13 @@ impl Limits {
         builder.participation(mandate, held)?;
         let smallest = mandate.min_weight.unwrap_or(0.0).max(SMALLEST_REQUIRED_WEIGHT);
         for (name, limit) in &mandate.limits {
-            builder.custom(name, limit, smallest, held).map_err(|error| error.at(format_args!("limit `{name}`")))?;
+            let added = match limit.measure() {
+                Some(measure) => {
+                    RiskLimit::new(market, name, limit, measure, known).map(|risk| builder.limits.risks.push(risk))
+                }
+                None => builder.custom(name, limit, smallest, held),
+            };
+            added.map_err(|error| error.at(format_args!("limit `{name}`")))?;
         }
         for (name, cost) in mandate.costs.iter().filter(|(_, cost)| cost.curve.rules_out_anything()) {
             builder.place(name, &cost.curve, &[]).map_err(|error| error.at(format_args!("cost `{name}`")))?;
@@ -129,6 +139,14 @@ impl Limits {
         builder.freeze(HALTED, &untradable(market, mandate)?, |i| held.map_or(0.0, |held| held[i]));
         builder.freeze(BENCHMARK_ONLY, &is_series, |_| 0.0);
         Ok(builder.finish())
+    }
+
+    /// Why a user's own function cannot be convex with the slopes that it gives, once its answers have shown that.
+    pub fn refuted_convexity(&self) -> Option<String> {
+        self.risks.iter().find_map(|limit| {
+            let cause = limit.watched()?.refutation()?;
+            Some(format!("the function of `{}` is not convex, or its slopes are wrong: {cause}", limit.key))
+        })
     }
 
     /// The bands that `asset` counts in.
@@ -315,6 +333,8 @@ impl Builder<'_> {
             // Like the mandate's own limits on trades.
             Subject::Curve(curve) if curve.of.is_a_trade() && held.is_none() => {}
             Subject::Curve(curve) => self.curve_sum(name, limit, curve)?,
+            // No sum over assets states it.
+            Subject::Risk(_) => {}
             Subject::DoNotHold(chosen) => {
                 let nothing = Range::new(self.mandate.may_short().then_some(0.0), Some(0.0));
                 self.asset_bounds(name, chosen, |_| (0.0, nothing))?

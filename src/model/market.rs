@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Date;
 use super::history::History;
+use super::measure::models::ModelSource;
 use super::risk::Risk;
 use super::universe::Universe;
 use crate::error::{Result, bail, unknown};
@@ -94,6 +95,7 @@ pub struct Market {
     pub(crate) universe: Arc<Universe>,
     pub(crate) columns: BTreeMap<String, Column>,
     pub(crate) history: Option<History>,
+    pub(crate) models: Option<Arc<dyn ModelSource>>,
     risk: Arc<Risk>,
     zeros: Vec<f64>,
 }
@@ -109,7 +111,7 @@ impl Market {
 
     pub(crate) fn of(universe: Arc<Universe>, risk: Risk) -> Self {
         let zeros = vec![0.0; universe.assets.len()];
-        Self { zeros, universe, columns: BTreeMap::new(), history: None, risk: Arc::new(risk) }
+        Self { zeros, universe, columns: BTreeMap::new(), history: None, models: None, risk: Arc::new(risk) }
     }
 
     /// Adds a column. `alpha`, `benchmark_weight`, `sector`, `size_quintile` and `beta` feed the model and
@@ -137,6 +139,20 @@ impl Market {
     /// The risk model.
     pub fn risk(&self) -> &Risk {
         &self.risk
+    }
+
+    pub(crate) fn shared_risk(&self) -> Arc<Risk> {
+        self.risk.clone()
+    }
+
+    /// One of the data set's further risk models.
+    pub(crate) fn stored_model(&self, name: &str) -> Result<Risk> {
+        match &self.models {
+            Some(models) => models.risk(name, &self.universe),
+            None => bail!(
+                "`{name}` is none of the estimators sample, ewma, ledoit_wolf and pca, and the data set has no folder `models`; add the model with `graspfolio import FILE --out DATA/models/{name}`"
+            ),
+        }
     }
 
     /// The data's alphas; zero without that column.

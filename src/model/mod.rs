@@ -3,6 +3,7 @@
 pub(crate) mod calendar;
 pub(crate) mod check;
 pub(crate) mod concentration;
+mod convexity;
 pub(crate) mod costs;
 pub(crate) mod curve;
 pub(crate) mod custom;
@@ -16,6 +17,7 @@ pub(crate) mod holdings;
 pub(crate) mod limits;
 pub(crate) mod mandate;
 pub(crate) mod market;
+pub(crate) mod measure;
 pub(crate) mod presets;
 pub(crate) mod problem;
 pub(crate) mod range;

@@ -9,6 +9,7 @@ use super::holdings::{Book, Holdings, turnover};
 use super::limits::Limits;
 use super::mandate::Mandate;
 use super::market::{BENCHMARK_ONLY, Column, HALTED, Market};
+use super::measure::placed::RiskLimit;
 use super::range::Range;
 use super::risk::Risk;
 use crate::error::{ErrorKind, Result, bail};
@@ -26,13 +27,6 @@ const LEAST_SCALE: f64 = 1e-6;
 
 /// Columns that change the limits by merely being there.
 const MODEL_COLUMNS: [&str; 6] = ["benchmark_weight", "sector", "size_quintile", "beta", HALTED, BENCHMARK_ONLY];
-
-/// The words for a bound that a feasible portfolio has refuted.
-pub(crate) fn refutation(bound: f64, objective: f64) -> String {
-    format!(
-        "no bound is reported, since {bound} lies above a feasible portfolio's objective of {objective} and so is wrong"
-    )
-}
 
 /// Everything that a strategy is handed. Cloning it is cheap.
 ///
@@ -108,14 +102,20 @@ impl Problem {
         let positions = holdings.filter(|holdings| holdings.iter().next().is_some());
         let book =
             positions.map(|holdings| holdings.align(&market)).map(|(weights, departed)| Book { weights, departed });
-        Self::assemble(market, mandate, book, holdings.is_some() && positions.is_none())
+        Self::assemble(market, mandate, book, holdings.is_some() && positions.is_none(), &[])
     }
 
-    fn assemble(source: Arc<Market>, mandate: Mandate, book: Option<Book>, keeps_cash: bool) -> Result<Self> {
+    fn assemble(
+        source: Arc<Market>,
+        mandate: Mandate,
+        book: Option<Book>,
+        keeps_cash: bool,
+        known: &[RiskLimit],
+    ) -> Result<Self> {
         mandate.validate()?;
         let market = source.with_benchmark_if(mandate.use_benchmark);
         let misfit = |error: crate::error::Error| error.of_kind(ErrorKind::Mandate);
-        let limits = Limits::new(&market, &mandate, book.as_ref()).map_err(misfit)?;
+        let limits = Limits::new(&market, &mandate, book.as_ref(), known).map_err(misfit)?;
         let (penalties, costs) = Tariff::both(&market, &mandate, book.as_ref()).map_err(misfit)?;
         require_room_for_cuts(&market, &mandate, &limits, &penalties).map_err(misfit)?;
         let (ranges, gross) = limits.weight_ranges(&mandate).map_err(misfit)?;
@@ -150,7 +150,7 @@ impl Problem {
 
     /// A copy under another mandate.
     pub fn with_mandate(&self, mandate: Mandate) -> Result<Self> {
-        Self::assemble(self.0.source.clone(), mandate, self.0.book.clone(), self.keeps_cash())
+        Self::assemble(self.0.source.clone(), mandate, self.0.book.clone(), self.keeps_cash(), &self.limits().risks)
     }
 
     /// A copy with other alphas.
@@ -177,7 +177,13 @@ impl Problem {
             return Ok(self.clone());
         }
         let departed = self.departed().iter().map(|(asset, weight)| (asset.clone(), scale * weight)).collect();
-        Self::assemble(self.0.source.clone(), self.mandate().clone(), Some(Book { weights, departed }), false)
+        Self::assemble(
+            self.0.source.clone(),
+            self.mandate().clone(),
+            Some(Book { weights, departed }),
+            false,
+            &self.limits().risks,
+        )
     }
 
     /// The sum of all weights' distances beyond their own bounds. The check shows only the worst asset of each limit.
@@ -223,7 +229,7 @@ impl Problem {
 
     /// The problem of a market and a book that is already on its universe.
     pub(crate) fn of_book(market: Market, mandate: Mandate, book: Option<Book>, keeps_cash: bool) -> Result<Self> {
-        Self::assemble(market.into(), mandate, book, keeps_cash)
+        Self::assemble(market.into(), mandate, book, keeps_cash, &[])
     }
 
     pub(crate) fn book(&self) -> Option<&Book> {
@@ -254,10 +260,17 @@ impl Problem {
     }
 
     fn with_market(&self, market: impl Into<Arc<Market>>) -> Result<Self> {
-        Self::assemble(market.into(), self.mandate().clone(), self.0.book.clone(), self.keeps_cash())
+        Self::assemble(
+            market.into(),
+            self.mandate().clone(),
+            self.0.book.clone(),
+            self.keeps_cash(),
+            &self.limits().risks,
+        )
     }
 
-    /// This mandate and book, with the alpha and risk of `other`, which must be a copy of the same date's problem.
+    /// This mandate and book, with the alpha and risk of `other`, which must be a copy of the same date's problem. Its
+    /// further limits on risk come too.
     pub(crate) fn with_model_of(&self, other: &Self) -> Result<Self> {
         if !Arc::ptr_eq(&self.market().universe, &other.market().universe) {
             bail!("the model is of another problem, of {}; derive it from today's", other.market().date());
@@ -278,7 +291,9 @@ impl Problem {
         {
             bail!("the model adds `{name}`, and only its alpha and risk can be declared; give that column a new name");
         }
-        self.with_market(other.0.source.clone())
+        let mandate = self.mandate().with_risk_limits_of(other.mandate());
+        let known = [&self.limits().risks[..], &other.limits().risks].concat();
+        Self::assemble(other.0.source.clone(), mandate, self.0.book.clone(), self.keeps_cash(), &known)
     }
 
     pub(crate) fn keeps_cash(&self) -> bool {
@@ -392,7 +407,7 @@ impl Problem {
     }
 
     /// What gaps are shares of, since the objective crosses zero and the floor adds a constant:
-    /// `max(d'Ωd − floor², 0) + |lambda·α'd| + the charges`, less the constant charged from cash. A soft floor is not
+    /// `risk_weight·max(d'Ωd − floor², 0) + |lambda·α'd| + the charges`, less the constant charged from cash. A soft floor is not
     /// taken off.
     pub fn scale(&self, weights: &[f64]) -> f64 {
         self.standing(weights).scale
@@ -405,8 +420,9 @@ impl Problem {
         let floor = self.mandate().if_hard("min_tracking_error", self.mandate().min_tracking_error).unwrap_or(0.0);
         let constant =
             if self.0.book.is_some() { 0.0 } else { self.mandate().turnover_penalty * self.turnover(weights) };
-        let scale = (variance - floor * floor).max(0.0) + reward.abs() + (penalty - constant).abs();
-        Standing { objective: variance - reward + penalty, scale }
+        let risk_weight = self.mandate().risk_weight;
+        let scale = risk_weight * (variance - floor * floor).max(0.0) + reward.abs() + (penalty - constant).abs();
+        Standing { objective: risk_weight * variance - reward + penalty, scale }
     }
 
     /// `(objective − bound)/scale`: how far `weights` can be from the optimum. A difference of rounding size is 0. It is
@@ -421,11 +437,15 @@ impl Problem {
 
     /// A bound that a feasible portfolio does not refute, lowered to its objective if it is just above.
     pub(crate) fn confirm_bound(&self, Standing { objective, scale }: Standing, bound: f64) -> Option<f64> {
+        if self.limits().refuted_convexity().is_some() {
+            return None;
+        }
         if bound <= objective {
             return Some(bound);
         }
         // The scale leaves out the floor's variance, which the check lets a portfolio miss by this much.
-        let under_the_floor = 2.0 * TOLERANCE * self.mandate().min_tracking_error.unwrap_or(0.0);
+        let under_the_floor =
+            2.0 * TOLERANCE * self.mandate().risk_weight * self.mandate().min_tracking_error.unwrap_or(0.0);
         // The scale can be 0 where the price of the budget is not.
         let off_the_budget =
             TOLERANCE * self.terms().iter().fold(TOLERANCE, |most, terms| most.max(terms.reward.abs()));
@@ -445,12 +465,12 @@ impl Problem {
         self.mandate().max_turnover.filter(|_| self.0.book.is_some())
     }
 
-    /// The objective without turnover: `d'Ωd − lambda·α'd`.
+    /// The objective without turnover: `risk_weight·d'Ωd − lambda·α'd`.
     pub fn mean_variance(&self, weights: &[f64]) -> f64 {
-        self.variance(weights) - self.reward(weights)
+        self.mandate().risk_weight * self.variance(weights) - self.reward(weights)
     }
 
-    /// The objective with turnover: `d'Ωd − lambda·α'd` plus the charges for costs and for exceeding soft limits.
+    /// The objective with turnover: `risk_weight·d'Ωd − lambda·α'd` plus the charges for costs and for exceeding soft limits.
     pub fn objective(&self, weights: &[f64]) -> f64 {
         self.mean_variance(weights) + self.penalty(weights)
     }

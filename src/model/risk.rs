@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, Axis};
 
 use super::LARGEST_INPUT;
 use super::exposures::Exposures;
@@ -98,6 +98,19 @@ impl Risk {
         }
         let model = FactorModel::of_exposures(exposures, covariance.view(), specific)?;
         Ok(Self { variances: model.variances(), form: Form::Factor { named, model } })
+    }
+
+    /// The model of the assets at these places, which have these labels.
+    pub(crate) fn of_assets(&self, places: &[usize], labels: &[String]) -> Result<Self> {
+        match &self.form {
+            _ if places.iter().copied().eq(0..self.assets()) => Ok(self.clone()),
+            Form::Dense(dense) => Self::dense(dense.matrix().select(Axis(0), places).select(Axis(1), places), labels),
+            Form::Factor { named, model } => {
+                let exposures = named.exposures.to_matrix().select(Axis(0), places);
+                let specific = places.iter().map(|&place| model.specific[place]).collect();
+                Self::factor(named.names.clone(), exposures, named.covariance.clone(), specific)
+            }
+        }
     }
 
     /// The number of assets.

@@ -30,4 +30,18 @@ impl Universe {
     pub fn find(&self, asset: &str) -> Result<usize> {
         self.place(asset).ok_or_else(|| unknown("asset", asset, self.assets.iter().map(String::as_str)))
     }
+
+    /// Each asset's place among `labels`, which errors call `what`.
+    pub fn places_among(&self, labels: &[String], what: &str) -> Result<Vec<usize>> {
+        let mut places = vec![None; self.assets.len()];
+        for (place, label) in labels.iter().enumerate() {
+            if self.place(label).is_some_and(|asset| places[asset].replace(place).is_some()) {
+                bail!("{what} has asset {label} twice; keep one");
+            }
+        }
+        match places.iter().position(Option::is_none) {
+            Some(asset) => bail!("{what} lacks asset {}; add it, or take it out of the universe", self.assets[asset]),
+            None => Ok(places.into_iter().flatten().collect()),
+        }
+    }
 }

@@ -74,6 +74,7 @@ pub(crate) struct Tally {
     iterations: AtomicUsize,
     /// In assets times Newton steps. Twenty million take about a second.
     work: AtomicUsize,
+    is_abandoned: AtomicBool,
 }
 
 /// The reasons to stop early, and the count of work that goes wherever they go.
@@ -93,8 +94,14 @@ impl Interrupt<'_> {
 
     pub fn is_due(self) -> bool {
         self.is_cancelled()
+            || self.tally.is_some_and(|tally| tally.is_abandoned.load(Ordering::Relaxed))
             || self.deadline.passed()
             || self.allowance.is_some_and(|left| left.load(Ordering::Relaxed) < 0)
+    }
+
+    /// Ends a solve that cannot give an answer any more.
+    pub fn abandon(self) {
+        self.tally.inspect(|tally| tally.is_abandoned.store(true, Ordering::Relaxed));
     }
 
     pub fn count_nodes(self, nodes: usize) {

@@ -73,3 +73,12 @@ pub fn z_scores(values: &[f64]) -> Vec<f64> {
     let (centre, spread) = (mean(&known), deviation(&known));
     values.iter().map(|value| if spread > 0.0 { (value - centre) / spread } else { value * 0.0 }).collect()
 }
+
+/// The `count` of these places that have the lowest values, in no order.
+pub(crate) fn lowest(mut places: Vec<usize>, count: usize, value: impl Fn(usize) -> f64) -> Vec<usize> {
+    if count < places.len() {
+        places.select_nth_unstable_by(count, |&a, &b| value(a).total_cmp(&value(b)).then(a.cmp(&b)));
+        places.truncate(count);
+    }
+    places
+}

@@ -215,8 +215,8 @@ pub struct Optimum {
     pub weights: Option<Vec<f64>>,
     /// Its objective; NaN without one.
     pub objective: f64,
-    /// No feasible portfolio has a lower objective. It is minus infinity if the portfolio refuted the bound that was
-    /// computed, which [`trouble`](Self::trouble) then says.
+    /// No feasible portfolio has a lower objective. It is minus infinity if the bound that was computed has been
+    /// refuted, which [`trouble`](Self::trouble) then says.
     pub lower_bound: f64,
     /// `(objective − lower_bound)/scale`; NaN without a portfolio or a bound.
     pub gap: f64,
@@ -232,12 +232,15 @@ pub struct Optimum {
     pub joint_remedy: Vec<Remedy>,
     /// The limits that gave way. If there are any, everything else here is about the mandate with these moves.
     pub relaxed: Vec<Remedy>,
+    /// The limits that are functions of the user's own. The bound, and any proof that the mandate is impossible, hold only
+    /// if those are convex.
+    pub assumed_convex: Vec<String>,
     /// The work of the search, without that of explaining a failure.
     pub statistics: Statistics,
     /// The values of the limits in conflict, and the size of the universe.
     pub(super) circumstances: String,
-    /// The bound that lay above the portfolio's objective.
-    pub(super) refuted_bound: Option<f64>,
+    /// Why the bound was withdrawn.
+    pub(super) refutation: Option<String>,
 }
 
 impl Optimum {
@@ -255,7 +258,8 @@ impl Optimum {
             relaxed: Vec::new(),
             statistics: Statistics::default(),
             circumstances: String::new(),
-            refuted_bound: None,
+            refutation: None,
+            assumed_convex: Vec::new(),
         }
     }
 
@@ -267,7 +271,7 @@ impl Optimum {
         let gap = problem.gap_of(standing, bound);
         Self {
             lower_bound: confirmed.unwrap_or(f64::NEG_INFINITY),
-            refuted_bound: confirmed.is_none().then_some(bound),
+            refutation: confirmed.is_none().then(|| problem.refutation(bound, standing.objective)),
             stop: if gap <= options.gap.max(rounds::SMALLEST_GAP) { Stop::GapReached } else { self.stop },
             gap,
             ..self
@@ -275,14 +279,29 @@ impl Optimum {
     }
 
     pub(super) fn with_a_bound_of_at_least(self, bound: f64, problem: &Problem, options: &OptimizeOptions) -> Self {
-        let is_better = bound > self.lower_bound && self.refuted_bound.is_none();
+        let is_better = bound > self.lower_bound && self.refutation.is_none();
         if is_better { self.bounded_by(bound, problem, options) } else { self }
+    }
+
+    /// Says what its proof rests on, and withdraws that if it has been refuted.
+    pub(super) fn resting_on(self, problem: &Problem) -> Self {
+        let found = Self { assumed_convex: problem.own_functions(), ..self };
+        if problem.limits().refuted_convexity().is_none() {
+            return found;
+        }
+        let stop = match found.stop {
+            Stop::Impossible => Stop::NoneFound,
+            Stop::GapReached => Stop::EffortSpent,
+            other => other,
+        };
+        let refutation = Some(problem.refutation(found.lower_bound, found.objective));
+        Self { lower_bound: f64::NEG_INFINITY, gap: f64::NAN, stop, refutation, ..found }
     }
 
     /// In words: why there is no portfolio or no bound, or what gave way. None if all is well.
     pub fn trouble(&self) -> Option<String> {
-        if let Some(bound) = self.refuted_bound {
-            return Some(crate::model::problem::refutation(bound, self.objective));
+        if self.refutation.is_some() {
+            return self.refutation.clone();
         }
         let relaxed: Vec<String> = self.relaxed.iter().map(Remedy::to_string).collect();
         match self.stop {

@@ -17,9 +17,11 @@ pub fn least_breach(problem: &Problem, keep: &[String], options: &OptimizeOption
     if let Some(key) = keep.iter().find(|key| mandate.limit_names().all(|known| known != *key)) {
         return Err(unknown("limit to keep", key, mandate.limit_names()));
     }
-    let typical = Separable::compile(problem).typical;
-    let price = prices::OF_A_BREACH * typical.price_unit(1.0).max(typical.dearest_excess);
-    Ok(solve(&problem.with_mandate(mandate.softened(keep, price))?, options, Goal::Best).weights)
+    let form = Separable::compile(problem);
+    let price = prices::OF_A_BREACH * form.price_unit().max(form.typical.dearest_excess);
+    let found = solve(&problem.with_mandate(mandate.softened(keep, price))?, options, Goal::Best);
+    problem.require_working_functions()?;
+    Ok(found.weights)
 }
 
 /// Whether the default effort finds no portfolio that keeps the mandate.

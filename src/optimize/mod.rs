@@ -29,7 +29,7 @@ mod workers;
 pub use self::answer::{
     Log, Observer, OptimizeOptions, Optimum, Progress, Relaxation, Remedy, ShadowPrice, Statistics, Stop,
 };
-pub use self::efficient::{FrontierPoint, for_most_return, frontier};
+pub use self::efficient::{FrontierPoint, for_most_return, frontier, frontier_along};
 use self::explain::conflict;
 pub(crate) use self::explain::conflict::advice_on;
 use self::goal::Goal;
@@ -42,13 +42,20 @@ use crate::numeric::deadline::{Deadline, Interrupt};
 use crate::separable::Separable;
 
 fn search(problem: &Problem, options: &OptimizeOptions, goal: Goal) -> Result<Optimum> {
+    let found = search_and_explain(problem, options, goal)?;
+    problem.require_working_functions()?;
+    Ok(found.resting_on(problem))
+}
+
+fn search_and_explain(problem: &Problem, options: &OptimizeOptions, goal: Goal) -> Result<Optimum> {
     options.start.iter().try_for_each(|start| problem.require_finite("the starting portfolio", start))?;
     let limits = || problem.mandate().limit_names();
     if let Some(key) = options.relax.iter().find(|key| limits().all(|known| known != *key)) {
         return Err(unknown("limit to relax", key, limits()));
     }
     let mut found = solve::solve(problem, options, goal);
-    if !matches!(found.stop, Stop::Impossible | Stop::NoneFound) {
+    problem.require_working_functions()?;
+    if !matches!(found.stop, Stop::Impossible | Stop::NoneFound) || found.refutation.is_some() {
         return Ok(found);
     }
     if let Some(relaxed) = conflict::relax(problem, options)? {
@@ -80,8 +87,9 @@ pub fn polish(problem: &Problem, weights: &[f64], options: &OptimizeOptions) -> 
 pub fn relaxation(problem: &Problem, deadline: Deadline) -> Option<Relaxation> {
     let form = Separable::compile(problem);
     let root = Root::solve(&form, Interrupt { deadline, ..Interrupt::default() })?;
+    let is_sound = problem.require_working_functions().is_ok() && problem.limits().refuted_convexity().is_none();
     Some(Relaxation {
-        lower_bound: root.maximum.bound,
+        lower_bound: if is_sound { root.maximum.bound } else { f64::NEG_INFINITY },
         weights: root.point.weights(form.size()),
         reduced_costs: root.point.reduced_costs(&form),
     })

@@ -76,7 +76,7 @@ fn bound_without_prices(form: &Separable) -> f64 {
     let budget = form.rows[BUDGET].hard_range();
     let of_weights =
         if first.cost.slope == 0.0 { 0.0 } else { first.cost.at(budget.lower).min(first.cost.at(budget.upper)) };
-    form.floor().powi(2) + form.constant + of_weights
+    form.risk_weight * form.floor().powi(2) + form.constant + of_weights
 }
 
 /// In the norm of Ω, `‖w − b‖ ≤ Σ w_i·‖e_i − b‖` for weights of 0 or more that sum to 1, and filling the riskiest

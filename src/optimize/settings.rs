@@ -226,6 +226,9 @@ pub(super) mod rounds {
     /// With so few undecided assets the tree closes the gap sooner than local search, and gets its share of the work.
     pub const NEARLY_DECIDED: usize = 12;
     pub const MORE_NODES: usize = 2;
+    /// Without variance, swaps find more for their time than nodes do.
+    pub const FEWER_NODES_IF_LINEAR: usize = 4;
+    pub const MORE_STEPS_IF_LINEAR: usize = 3;
     /// A dense matrix without factor structure makes each step this many times dearer, unless positions are so large
     /// that supports are small.
     pub const DENSE_STEP_COST: usize = 4;
@@ -375,6 +378,10 @@ pub(super) mod swaps {
     pub const GIVE: f64 = 0.3;
     /// The least share of its curvature that is left to a leaving asset, which keeps a division finite.
     pub const LEAST_CURVATURE_LEFT: f64 = 1e-9;
+    /// A move reaches the scenarios within so many deviations of one position's loss from a tail's threshold. Of more than
+    /// the second number, a sample stands for all.
+    pub const REACH_OF_A_MOVE: f64 = 1.5;
+    pub const MOST_BENDS: usize = 96;
 }
 
 /// Tabu search.
@@ -478,6 +485,8 @@ pub(super) mod frontier {
     pub const GREED: f64 = 100.0;
     /// The first cap lies this share above the least risk found, so that it has an inside.
     pub const ROOM: f64 = 1e-4;
+    /// The least volatility is sought as a soft limit at this share of a known one.
+    pub const SMALL_VOLATILITY: f64 = 1e-3;
 }
 
 /// The parts that scripts build heuristics from.
@@ -512,4 +521,27 @@ pub(super) mod explain {
     pub const ALLOWANCE: isize = 7_000_000;
     /// All three grow in proportion beyond this many assets.
     pub const USUAL_ASSETS: usize = 600;
+}
+
+/// The tangents of the limits on risk.
+pub(super) mod turns {
+    /// On each side of a tail, a step turns the atoms that are on the wrong side, up to a limit, and so many more.
+    pub const SPARE: usize = 6;
+    pub const MOST_MISPLACED: usize = 24;
+    /// A turn's room limits it already, so it has only this share of its row's damping.
+    pub const DAMPING: f64 = 0.01;
+    /// Shares follow their turns at the old price, unless the price grows by more than this factor.
+    pub const MODEST_GROWTH: f64 = 1.25;
+    /// So many of the latest planes are kept even without a share, and at most so many with one.
+    pub const RECENT_PLANES: usize = 6;
+    pub const MOST_PLANES: usize = 96;
+    /// A pass may take this many times the usual steps, since each finds only one more plane.
+    pub const MORE_STEPS: usize = 3;
+    /// A risk may exceed its tangent by this much, in its limit's unit and in typical slopes, whichever is less.
+    pub const LEEWAY: (f64, f64) = (2e-8, 1e-7);
+    /// So many multiplications take as long as one asset does in one Newton step.
+    pub const PRODUCTS_PER_WORK: usize = 130;
+    /// Sorting out one scenario takes as long as so many, and so does one slope of a new plane.
+    pub const PRODUCTS_OF_A_SCENARIO: usize = 150;
+    pub const PRODUCTS_OF_A_SLOPE: usize = 100;
 }

@@ -35,7 +35,7 @@ pub(super) fn solve_until(problem: &Problem, options: &OptimizeOptions, goal: Go
     let tally = Tally::default();
     let interrupt = Interrupt { tally: Some(&tally), ..interrupt };
     let task = Task { options, goal, interrupt, started: Instant::now(), may_work_overtime: true, watch: None };
-    let found = solve_task(problem, task, Scope::Whole);
+    let found = solve_task(problem, task, Scope::Whole).resting_on(problem);
     let seconds = task.started.elapsed().as_secs_f64();
     task.log_progress(found.objective, found.lower_bound, found.gap);
     task.log(|| format!("stopped: {}", found.stop.name()));

@@ -112,9 +112,9 @@ impl ConeProgram {
     }
 
     /// Requires the Euclidean norm of `rows` to be at most `limit`.
-    pub fn limit_norm(&mut self, key: &str, mut rows: Vec<Affine>, limit: Affine) {
+    pub fn limit_norm(&mut self, keys: &[&str], mut rows: Vec<Affine>, limit: Affine) {
         rows.insert(0, limit);
-        self.add_cone(&[key], SupportedConeT::SecondOrderConeT(rows.len()), rows);
+        self.add_cone(keys, SupportedConeT::SecondOrderConeT(rows.len()), rows);
     }
 
     fn add_cone(&mut self, keys: &[&str], cone: SupportedConeT<f64>, rows: Vec<Affine>) {

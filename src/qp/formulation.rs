@@ -7,6 +7,7 @@ use super::options::{QpAnswer, QpOptions, QpSolution};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::model::TOLERANCE;
 use crate::model::factors::FactorModel;
+use crate::model::measure::plane::Plane;
 use crate::model::range::Range;
 use crate::model::risk::{Dense, Form};
 use crate::numeric::matrix;
@@ -19,6 +20,9 @@ pub(super) const PER_CENT: f64 = 100.0;
 /// An interior-point method never reaches 0, and what it leaves would count as names. The first of these that keeps
 /// the limits is taken for 0.
 const RESIDUES: [f64; 5] = [1e-6, 1e-7, 1e-8, 1e-9, 0.0];
+
+/// A tangent of a user's function, with the place of its limit among those on risk.
+pub(super) type Cut = (usize, Plane);
 
 pub(super) fn in_per_cent(range: Range) -> Range {
     Range { lower: PER_CENT * range.lower, upper: PER_CENT * range.upper }
@@ -33,7 +37,7 @@ pub(super) struct Formulation<'a> {
     others: Vec<usize>,
     pub program: ConeProgram,
     /// The keys of the limits that the answer must keep.
-    imposed: BTreeSet<&'a str>,
+    pub imposed: BTreeSet<&'a str>,
 }
 
 impl<'a> Formulation<'a> {
@@ -56,7 +60,7 @@ impl<'a> Formulation<'a> {
         Ok(Self { form, options, names, others, program, imposed: BTreeSet::new() })
     }
 
-    pub fn solve(mut self, with_cap: bool) -> Result<QpAnswer> {
+    pub fn solve(mut self, with_cap: bool, cuts: &[Cut]) -> Result<QpAnswer> {
         let options = self.options;
         let solved = |solution| QpAnswer { solution, kept_start: false };
         let ranges = match self.add_positions() {
@@ -68,6 +72,7 @@ impl<'a> Formulation<'a> {
             self.add_convex_curves(&ranges);
         }
         self.add_turnover();
+        self.add_risks(cuts)?;
         options.around.iter().for_each(|centre| self.add_neighbourhood(centre));
         options.scenarios.iter().try_for_each(|(scenarios, blend)| self.add_scenarios(scenarios, *blend))?;
         options.alpha_box.iter().try_for_each(|widths| self.add_alpha_box(widths))?;
@@ -80,7 +85,7 @@ impl<'a> Formulation<'a> {
                 self.add_factor_risk(&FactorModel::new(root.view(), vec![0.0; root.nrows()]), true);
             }
         }
-        let is_dense = matches!(risk, Form::Dense(_)) || options.scenarios.is_some();
+        let is_dense = matches!(risk, Form::Dense(_)) || options.scenarios.is_some() || !self.form.risks.is_empty();
         match self.program.solve(is_dense, options.deadline, options.cancel.clone())? {
             Outcome::Infeasible(keys) => Ok(solved(QpSolution::Infeasible(keys))),
             // A neighbourhood can be a single point, which an interior-point method cannot hit exactly.
@@ -189,12 +194,13 @@ impl<'a> Formulation<'a> {
     }
 
     fn add_dense_risk(&mut self, dense: &Dense) {
+        let twice_the_weight = 2.0 * self.form.judge().mandate().risk_weight;
         let pull = dense.times(self.form.benchmark());
         for (y, &j) in self.names.iter().enumerate() {
-            self.program.add_cost(y, -2.0 * pull[j] / PER_CENT);
+            self.program.add_cost(y, -twice_the_weight * pull[j] / PER_CENT);
             for (x, &i) in self.names[..=y].iter().enumerate() {
                 let covariance = dense.row(j)[i] + if i == j { dense.noise } else { 0.0 };
-                self.program.set_curvature(x, y, 2.0 * covariance / PER_CENT.powi(2));
+                self.program.set_curvature(x, y, twice_the_weight * covariance / PER_CENT.powi(2));
             }
         }
     }
@@ -202,39 +208,50 @@ impl<'a> Formulation<'a> {
     /// A variable per factor holds `G'd`, which keeps P diagonal.
     fn add_factor_risk(&mut self, model: &FactorModel, with_cap: bool) {
         let benchmark = self.form.benchmark();
-        let mut volatilities = Vec::new();
+        let twice_the_weight = 2.0 * self.form.judge().mandate().risk_weight;
         for (x, &i) in self.names.iter().enumerate().filter(|&(_, &i)| model.specific[i] > 0.0) {
             let variance = model.specific[i];
-            self.program.set_curvature(x, x, 2.0 * variance / PER_CENT.powi(2));
-            self.program.add_cost(x, -2.0 * variance * benchmark[i] / PER_CENT);
-            volatilities.push(Affine::new([(x, variance.sqrt())], -PER_CENT * variance.sqrt() * benchmark[i]));
+            self.program.set_curvature(x, x, twice_the_weight * variance / PER_CENT.powi(2));
+            self.program.add_cost(x, -twice_the_weight * variance * benchmark[i] / PER_CENT);
         }
+        let mut exposures = Vec::new();
         for (k, centre) in model.exposure(benchmark).into_iter().take(model.factors).enumerate() {
             let factor = self.program.variable(0.0);
-            self.program.set_curvature(factor, factor, 2.0 / PER_CENT.powi(2));
+            self.program.set_curvature(factor, factor, twice_the_weight / PER_CENT.powi(2));
             let loadings = self.names.iter().enumerate().map(|(x, &i)| (x, model.row(i)[k]));
             self.program.require(
                 &[],
                 Affine::new(loadings.chain([(factor, -1.0)]), -PER_CENT * centre),
                 Range::within(0.0),
             );
-            volatilities.push(Affine::new([(factor, 1.0)], 0.0));
+            exposures.push(Affine::new([(factor, 1.0)], 0.0));
         }
-        let row = &self.form.rows[VARIANCE];
-        if let Some(cap) = row.cap.filter(|_| with_cap) {
-            let unheld: f64 = self.others.iter().map(|&i| model.specific[i] * benchmark[i].powi(2)).sum();
-            volatilities.push(Affine::new([], PER_CENT * unheld.sqrt()));
-            let mut limit = Affine::new([], PER_CENT * row.range.upper.sqrt());
-            if cap.price.is_some() {
-                // The risk that is paid for is a variable of at least the limit, whose square has the price.
-                let paid = self.program.variable(0.0);
-                self.program.set_curvature(paid, paid, 2.0 * row.soft_prices().upper / PER_CENT.powi(2));
-                self.program.require(&[], Affine::new([(paid, 1.0)], 0.0), Range::new(Some(limit.constant), None));
-                limit = Affine::new([(paid, 1.0)], 0.0);
-            }
-            self.program.limit_norm(cap.key, volatilities, limit);
-            self.imposed.insert(cap.key);
+        if with_cap {
+            self.cap_volatility(&self.form.rows[VARIANCE], model, benchmark, exposures);
         }
+    }
+
+    /// The cap of a row on the variance of `w − centre`, given that one's exposures.
+    pub fn cap_volatility(&mut self, row: &Row<'a>, model: &FactorModel, centre: &[f64], exposures: Vec<Affine>) {
+        let Some(cap) = row.cap else { return };
+        let specific = |(x, &i): (usize, &usize)| {
+            let volatility = model.specific[i].sqrt();
+            (volatility > 0.0).then(|| Affine::new([(x, volatility)], -PER_CENT * volatility * centre[i]))
+        };
+        let mut volatilities: Vec<Affine> =
+            self.names.iter().enumerate().filter_map(specific).chain(exposures).collect();
+        let unheld: f64 = self.others.iter().map(|&i| model.specific[i] * centre[i].powi(2)).sum();
+        volatilities.push(Affine::new([], PER_CENT * unheld.sqrt()));
+        let mut limit = Affine::new([], PER_CENT * row.range.upper.sqrt());
+        if cap.price.is_some() {
+            // The risk that is paid for is a variable of at least the limit, whose square has the price.
+            let paid = self.program.variable(0.0);
+            self.program.set_curvature(paid, paid, 2.0 * row.soft_prices().upper / PER_CENT.powi(2));
+            self.program.require(&[], Affine::new([(paid, 1.0)], 0.0), Range::new(Some(limit.constant), None));
+            limit = Affine::new([(paid, 1.0)], 0.0);
+        }
+        self.program.limit_norm(&[cap.key], volatilities, limit);
+        self.imposed.insert(cap.key);
     }
 
     /// Turns the solver's point into weights, and checks them, because "almost solved" allows errors of 1e-4.

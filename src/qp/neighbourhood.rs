@@ -33,6 +33,7 @@ pub(crate) fn cushioned(problem: &Problem, centre: &[f64], cushion: f64) -> Opti
     qp.add_neighbourhood(centre);
     let row = &form.rows[VARIANCE];
     qp.require(&Row { floor: None, ..row.clone() }, qp.tangent(centre), Range::new(None, Some(row.range.upper.sqrt())));
+    qp.add_tangents_of_risks(centre)?;
     qp.program.clear_costs();
     for (x, &i) in qp.names.iter().enumerate() {
         qp.program.set_curvature(x, x, 1.0);

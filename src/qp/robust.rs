@@ -3,11 +3,11 @@
 use super::cone::Affine;
 use super::formulation::{Formulation, PER_CENT};
 use crate::error::{Result, bail};
-use crate::model::range::Range;
+
 use crate::model::scenarios::{MeanCvar, Scenarios, require_sizes};
 
 impl Formulation<'_> {
-    /// Rockafellar and Uryasev: `CVaR = min over t of t + Σ max(loss_s − t, 0) / ((1 − level)·S)`.
+    /// The reward becomes a blend of its mean and its tail over the scenarios.
     pub(super) fn add_scenarios(&mut self, scenarios: &Scenarios, blend: MeanCvar) -> Result<()> {
         let (MeanCvar { level, weight }, alphas, problem) = (blend.validate()?, scenarios.alphas(), self.form.judge());
         if alphas.ncols() != problem.size() {
@@ -24,17 +24,16 @@ impl Formulation<'_> {
         if price == 0.0 {
             return Ok(());
         }
-        let (threshold, positive) = (self.program.variable(price), Range::new(Some(0.0), None));
-        for (alphas, benchmark_gain) in alphas.rows().into_iter().zip(scenarios.outcomes(problem.market().benchmark()))
-        {
-            let excess = self.program.variable(price / ((1.0 - level) * count));
-            let gain = self.names.iter().enumerate().map(|(x, &i)| (x, alphas[i] / unit));
-            self.program.require(&[], Affine::new([(excess, 1.0)], 0.0), positive);
-            self.program.require(
-                &[],
-                Affine::new(gain.chain([(threshold, 1.0), (excess, 1.0)]), -PER_CENT * benchmark_gain / unit),
-                positive,
-            );
+        let loss = |(alphas, benchmark_gain): (ndarray::ArrayView1<f64>, f64)| {
+            Affine::new(
+                self.names.iter().enumerate().map(|(x, &i)| (x, -alphas[i] / unit)),
+                PER_CENT * benchmark_gain / unit,
+            )
+        };
+        let losses =
+            alphas.rows().into_iter().zip(scenarios.outcomes(problem.market().benchmark())).map(loss).collect();
+        for (variable, share) in self.tail_mean(losses, ((1.0 - level) * count).recip()).terms {
+            self.program.add_cost(variable, price * share);
         }
         Ok(())
     }

@@ -21,6 +21,7 @@ pub(crate) fn rows(points: &[FrontierPoint]) -> Frame {
     Frame::default()
         .with("point", Cells::Counts((1..=points.len() as i64).map(Some).collect()))
         .with("risk_cap", numbers(|point| point.risk_cap))
+        .with("risk", numbers(|point| point.risk))
         .with("tracking_error", numbers(|point| point.tracking_error))
         .with("expected_return", numbers(|point| point.expected_return))
         .with("net_return", numbers(|point| point.net_return))
@@ -42,15 +43,21 @@ pub(crate) fn weights(points: &[FrontierPoint], market: &Market) -> Frame {
         .with("weight", Cells::numbers(positions.iter().map(|position| position.2)))
 }
 
-pub(crate) const LEGEND: &str = "Risk is the tracking error, and returns are over the benchmark's, in alpha's own unit. Net \
-    is less the objective's charges. The gap is how much more net return is not ruled out at that risk. Convex is the net \
-    return without the limits on names, least sizes, active share, large positions and the floor on risk, and without tickets.";
+/// `limit` is the one whose risk the frontier runs along, if any.
+pub(crate) fn legend(limit: Option<&str>) -> String {
+    let risk = limit.map_or("the tracking error".into(), |name| format!("that of the limit `{name}`"));
+    format!(
+        "Risk is {risk}, and returns are over the benchmark's, in alpha's own unit. Net is less the objective's charges. The gap \
+         is how much more net return is not ruled out at that risk. Convex is the net return without the limits on names, least \
+         sizes, active share, large positions and the floor on risk, and without tickets."
+    )
+}
 
 pub(crate) fn overview(points: &[FrontierPoint]) -> TextTable {
     let row = |(number, point): (usize, &FrontierPoint)| {
         let returns =
             [point.expected_return, point.net_return, point.convex_return].map(|figure| format!("{figure:.4e}"));
-        let start = [number.to_string(), percent(point.tracking_error, 3)];
+        let start = [number.to_string(), percent(point.risk, 3)];
         start.into_iter().chain(returns).chain([names(point).to_string(), gap(point.gap)]).collect()
     };
     TextTable::new(0, ["Point", "Risk", "Expected return", "Net", "Convex", "Names", "Gap"])
@@ -62,13 +69,13 @@ pub(crate) fn files(page: String, points: &[FrontierPoint], market: &Market, csv
     with_page(page, [("weights", weights(points, market)), ("frontier", rows(points))], csv)
 }
 
-pub(crate) fn page(setting: &str, is_synthetic: bool, points: &[FrontierPoint]) -> String {
+pub(crate) fn page(setting: &str, limit: Option<&str>, is_synthetic: bool, points: &[FrontierPoint]) -> String {
     let mut page = Page::new("Frontier");
     page.text(setting);
     if is_synthetic {
         page.alert(SYNTHETIC);
     }
-    let own = points.iter().map(|point| (point.tracking_error, point.net_return)).collect();
+    let own = points.iter().map(|point| (point.risk, point.net_return)).collect();
     let convex = points.iter().map(|point| (point.risk_cap, point.convex_return)).filter(|point| point.1.is_finite());
     let curves = [
         Curve { name: "whole mandate".into(), points: own, has_markers: true },
@@ -78,9 +85,12 @@ pub(crate) fn page(setting: &str, is_synthetic: bool, points: &[FrontierPoint]) 
         let values = || curves.iter().flat_map(|curve| &curve.points).map(part);
         Some(Scale::linear(title, values().reduce(f64::min)?, values().reduce(f64::max)?, label))
     };
-    let axes =
-        scale("risk", |point| point.0, per_cent_label).zip(scale("net expected return", |point| point.1, readable));
+    let axes = scale(limit.unwrap_or("risk"), |point| point.0, per_cent_label).zip(scale(
+        "net expected return",
+        |point| point.1,
+        readable,
+    ));
     page.grid(axes.and_then(|(across, up)| plot("Expected return against risk", &across, &up, &curves)));
-    page.heading("The points").text(LEGEND).add(table(&overview(points)));
+    page.heading("The points").text(&legend(limit)).add(table(&overview(points)));
     page.finish()
 }

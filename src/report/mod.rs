@@ -4,6 +4,7 @@ pub(crate) mod bench;
 mod charts;
 pub(crate) mod comparison;
 pub(crate) mod desk;
+mod factors;
 pub(crate) mod frontier;
 mod html;
 mod limits;

@@ -58,7 +58,7 @@ pub(crate) fn outcome_lines(results: &Results) -> Vec<String> {
                 .unwrap_or_default()
         ));
     }
-    for part in ["alpha", "risk"] {
+    for part in ["alpha", "risk", "limits"] {
         if let Some(dates @ 1..) = summary["declared"][part].as_u64() {
             lines.push(format!("{dates} dates are judged and bounded by the script's own {part}"));
         }
@@ -147,6 +147,8 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
         &limits,
     )));
     attribution(&mut page, results);
+    super::factors::add_attribution(&mut page, results);
+    super::factors::add_forecast(&mut page, results);
 
     let status = periods.text("status");
     let marked =

@@ -78,7 +78,7 @@ impl Targets {
                 RhaiFunc::Method { func: Arc::new(refuse), has_context: true, is_pure: true, is_volatile: true };
             FuncRegistration::new(setter).set_into_module_raw(&mut setters, [owner, TypeId::of::<Dynamic>()], function);
         }
-        engine.register_global_module(setters.into()).set_default_tag(Dynamic::from(self.clone()));
+        engine.register_global_module(setters.into());
     }
 }
 
@@ -100,9 +100,8 @@ fn refusal(name: &str) -> String {
 
 /// Each trial has its own copy of what its closure captures. Fails if the closure changes such a copy and never looks
 /// at it again, since the change can then only be meant for the caller, who will not see it.
-pub(super) fn require_no_lost_write(context: &NativeCallContext, trial: &FnPtr) -> Result<()> {
-    let targets = context.tag().and_then(|tag| tag.clone().try_cast::<Targets>());
-    let lost = targets.and_then(|targets| targets.lost_writes.read().ok()?.get(trial.fn_name()).cloned());
+pub(super) fn require_no_lost_write(targets: &Targets, trial: &FnPtr) -> Result<()> {
+    let lost = targets.lost_writes.read().ok().and_then(|writes| writes.get(trial.fn_name()).cloned());
     match lost {
         Some((name, position)) => bail!(
             "each trial has its own copy of `{name}`, so its change on line {} would be lost; return the value from the \

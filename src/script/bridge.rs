@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::model::problem::Problem;
 use crate::numeric::deadline::Deadline;
 
-static ENGINE: LazyLock<Engine> = LazyLock::new(|| engine::build(ScriptLimits::NONE, &Sources::new(None), |_| {}));
+static ENGINE: LazyLock<Arc<Engine>> = LazyLock::new(|| engine::build(ScriptLimits::NONE, &Sources::new(None), |_| {}));
 
 /// Where a call is made from: inside a date that is being decided, or anywhere else.
 pub(crate) struct Caller(Option<Arc<Place>>);

@@ -18,11 +18,16 @@ pub(crate) const STRATEGIES: &[(&str, &str)] = bundled!(
     "guided_grasp",
     "mean_variance",
     "robust",
-    "fixed_names"
+    "fixed_names",
+    "black_litterman",
+    "risk_parity",
+    "hierarchical_risk_parity",
+    "least_variance",
+    "equal_weights"
 );
 
 /// Helpers, which any script can import.
-pub(crate) const LIBRARY: &[(&str, &str)] = bundled!("lib/grasp", "lib/local");
+pub(crate) const LIBRARY: &[(&str, &str)] = bundled!("lib/baseline", "lib/grasp", "lib/local");
 
 pub(crate) fn find(scripts: &[(&str, &'static str)], name: &str) -> Option<&'static str> {
     let name = name.strip_suffix(".rhai").unwrap_or(name);

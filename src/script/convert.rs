@@ -133,6 +133,9 @@ pub(super) fn to_json(value: &Dynamic, lenient: bool) -> Result<Value> {
                     .collect::<Result<_>>()?,
             ),
             _ if value.is::<Vector>() => value.cast::<Vector>().values().into(),
+            _ if value.is_fnptr() => {
+                bail!("a function is not plain data; as the `risk` of a limit, give it to `problem.with_mandate`")
+            }
             _ => bail!("{} is not plain data; use numbers, text, arrays and maps", describe(&value)),
         })
     }

@@ -2,14 +2,25 @@
 
 use std::sync::Arc;
 
-use rhai::{Engine, Module};
+use rhai::{Dynamic, Engine, Module};
 
 use super::guard::{self, ScriptLimits};
+use super::home::Home;
 use super::imports::Sources;
 use super::{api, compile, numerics};
 
 /// `extend` may register an embedder's functions.
-pub(super) fn build(limits: ScriptLimits, sources: &Sources, extend: impl FnOnce(&mut Engine)) -> Engine {
+pub(super) fn build(limits: ScriptLimits, sources: &Sources, extend: impl FnOnce(&mut Engine)) -> Arc<Engine> {
+    let mut engine = unshared(limits, sources);
+    Arc::new_cyclic(|own| {
+        engine.set_default_tag(Dynamic::from(Home { engine: own.clone(), targets: sources.targets.clone() }));
+        extend(&mut engine);
+        engine
+    })
+}
+
+/// One whose settings can still be changed, to compile with.
+pub(super) fn unshared(limits: ScriptLimits, sources: &Sources) -> Engine {
     let mut engine = Engine::new();
     numerics::register(&mut engine);
     let modules: Vec<Arc<Module>> = api::modules().into_iter().map(|(_, module)| module.into()).collect();
@@ -31,6 +42,5 @@ pub(super) fn build(limits: ScriptLimits, sources: &Sources, extend: impl FnOnce
     #[allow(deprecated)] // Rhai marks it as volatile in this way.
     engine.on_var(|_, _, context| Ok(guard::on_variable(context.call_level()).map(|()| None)?));
     compile::register(&mut engine);
-    extend(&mut engine);
     engine
 }

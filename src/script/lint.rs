@@ -14,19 +14,20 @@ const KEYWORDS: [&str; 10] =
     ["print", "debug", "type_of", "Fn", "call", "curry", "is_shared", "is_def_var", "is_def_fn", "exit"];
 
 /// A message, with its file and line, for each unknown variable, function, property, option or mandate key.
-pub(crate) fn lint(strategy: &mut ScriptStrategy) -> Vec<String> {
+pub(crate) fn lint(strategy: &ScriptStrategy) -> Vec<String> {
+    let mut compiler = super::engine::unshared(Default::default(), &strategy.sources);
     // The optimiser would remove dead branches, and with them their mistakes.
-    strategy.engine.set_optimization_level(rhai::OptimizationLevel::None).set_strict_variables(true);
+    compiler.set_optimization_level(rhai::OptimizationLevel::None).set_strict_variables(true);
     let files = lock(&strategy.sources.files).clone();
     let natives: BTreeSet<(String, usize)> =
         native_functions(&strategy.engine).into_iter().map(|(name, arity, _)| (name, arity)).collect();
     let mut findings = Vec::new();
     for (name, file) in &files {
-        let ast = strategy.engine.compile(&*file.text).or_else(|error| {
+        let ast = compiler.compile(&*file.text).or_else(|error| {
             let diagnostics = super::diagnostics::Diagnostics { main: name, ..strategy.diagnostics() };
             findings.push(diagnostics.explain(error.into()).to_string());
-            let lenient = strategy.engine.set_strict_variables(false).compile(&*file.text);
-            strategy.engine.set_strict_variables(true);
+            let lenient = compiler.set_strict_variables(false).compile(&*file.text);
+            compiler.set_strict_variables(true);
             lenient
         });
         let Ok(ast) = ast else { continue };

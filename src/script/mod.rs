@@ -2,6 +2,7 @@
 
 mod api;
 mod assignments;
+pub(crate) mod attachments;
 pub(crate) mod bridge;
 pub(crate) mod bundled;
 mod compile;
@@ -9,6 +10,7 @@ mod convert;
 mod diagnostics;
 mod engine;
 pub(crate) mod guard;
+mod home;
 mod imports;
 pub(crate) mod lint;
 mod numerics;

@@ -14,7 +14,7 @@ use crate::model::problem::Problem;
 const SOURCE: &str = "input";
 
 pub(crate) struct Repl {
-    engine: Engine,
+    engine: Arc<Engine>,
     sources: Sources,
     scope: Scope<'static>,
     /// The functions and imports of earlier input.

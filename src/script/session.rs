@@ -165,9 +165,15 @@ impl Today {
         let mut decision = std::mem::take(&mut *lock(&self.decision));
         decision.notes.extend(solution.and_then(|solution| solution.note()));
         decision.weights = weights.map(|weights| weights.values().to_vec());
+        let judge = decision.model.clone().unwrap_or_else(|| self.problem.clone());
+        // The engine will call the script's functions at these weights, where no limit on a script holds any more.
+        if let Some(weights) = decision.weights.as_ref().filter(|_| !judge.own_functions().is_empty()) {
+            judge.check(weights);
+            judge.require_working_functions()?;
+        }
         if let Some(proof) = proof {
             // Another alpha leaves the prices of the same limits worth knowing.
-            if proof.lower_bound.is_some() && proof.problem.mandate() == self.problem.mandate() {
+            if proof.lower_bound.is_some() && proof.problem.mandate() == judge.mandate() {
                 decision.shadow_prices = proof.shadow_prices;
             }
             decision.solved = Some((proof.problem, proof.gap));

@@ -146,7 +146,7 @@ pub(crate) fn hash(text: &str) -> String {
 pub struct ScriptStrategy {
     pub(crate) script: Script,
     pub(crate) parameters: Vec<Parameter>,
-    pub(super) engine: Engine,
+    pub(super) engine: Arc<Engine>,
     pub(super) sources: Sources,
     module: Shared<Module>,
     options: Arc<ScriptOptions>,

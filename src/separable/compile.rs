@@ -7,6 +7,7 @@ use super::family::{Addend, Family, Topic};
 use super::form::Separable;
 use super::magnitudes::Sizes;
 use super::piece::{Asset, Linear, Piece};
+use super::risks::add_risks;
 use super::row::{BUDGET, Row, Sum};
 use super::{grouping, groups, meaning};
 use crate::model::curve::knots::ByAsset;
@@ -161,6 +162,7 @@ impl<'a> Separable<'a> {
         families.extend(counts_to_branch_on(problem, &bands, &pieces, usual_names));
 
         let mut rows = common_rows(problem);
+        let risks = add_risks(problem, usual_names, &mut rows);
         let mut family_rows = vec![0; size * families.len()];
         let count = families.len();
         for (place, family) in families.iter_mut().enumerate() {
@@ -197,13 +199,17 @@ impl<'a> Separable<'a> {
             parts: &parts,
             costs: &costs,
             rows: &rows,
+            risks: &risks,
+            risk_weight: mandate.risk_weight,
             names: usual_names,
         };
         let charges_trades = costs.iter().any(|cost| cost.topic == Topic::Trades);
+        let (risk_weight, overcharge) = sizes.weight_on_variance();
         let form = Self {
             problem,
             edges: edges(problem),
-            constant: sizes.constant,
+            constant: sizes.constant - overcharge,
+            risk_weight,
             extremes: sizes.extremes(),
             typical: sizes.typical(),
             names: Range::new(
@@ -220,6 +226,7 @@ impl<'a> Separable<'a> {
             has_shorts,
             assets,
             rows,
+            risks,
             variances,
             pieces,
             costs,

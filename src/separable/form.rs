@@ -5,13 +5,14 @@ use super::family::Addend;
 use super::grouping::Span;
 use super::magnitudes::{Extremes, Typical};
 use super::piece::{Asset, Linear, MOST_PIECES, Piece, Pieces};
+use super::risks::RiskRow;
 use super::row::{Row, Sum, TURNOVER, VARIANCE};
 use crate::model::curve::knots::ByAsset;
 use crate::model::problem::Problem;
 use crate::model::range::Range;
 use crate::model::risk::Risk;
 
-/// Minimise `constant + d'Ωd + Σ (cost of the piece + trading(w) − trading(0))`, with every row in its range or paid
+/// Minimise `constant + risk_weight·d'Ωd + Σ (cost of the piece + trading(w) − trading(0))`, with every row in its range or paid
 /// for, where
 /// `trading(w) = charge·|w − held| + impact·|w − held|^1.5`.
 pub(crate) struct Separable<'a> {
@@ -19,9 +20,12 @@ pub(crate) struct Separable<'a> {
     pub(super) problem: &'a Problem,
     pub assets: Vec<Asset>,
     pub rows: Vec<Row<'a>>,
+    pub risks: Vec<RiskRow<'a>>,
     pub spans: Vec<Span>,
     pub edges: Vec<Edge<'a>>,
     pub constant: f64,
+    /// It is above 0 even where the mandate's is not.
+    pub risk_weight: f64,
     /// How many assets may be in a piece other than out.
     pub names: Range,
     /// Whether the objective charges for moving away from a book.
@@ -73,10 +77,20 @@ impl<'a> Separable<'a> {
         self.problem.market().benchmark()
     }
 
+    /// Whether variance is neither in the objective nor limited.
+    pub fn ignores_variance(&self) -> bool {
+        self.problem.mandate().risk_weight == 0.0 && self.rows[VARIANCE].is_open()
+    }
+
+    /// The price per unit of weight that matters in the objective.
+    pub fn price_unit(&self) -> f64 {
+        self.typical.price_unit(self.risk_weight)
+    }
+
     /// The floor on tracking error, if it makes the problem non-convex; otherwise 0. Under a soft floor whose price per
-    /// unit of variance is below 1, more variance still costs more.
+    /// unit of variance is below its weight, more variance still costs more.
     pub fn floor(&self) -> f64 {
-        if self.floor_price() < 1.0 { 0.0 } else { self.rows[VARIANCE].range.lower.max(0.0).sqrt() }
+        if self.floor_price() < self.risk_weight { 0.0 } else { self.rows[VARIANCE].range.lower.max(0.0).sqrt() }
     }
 
     /// What the objective charges per unit of variance under the floor; infinite if that is hard.

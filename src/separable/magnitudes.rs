@@ -2,7 +2,8 @@
 
 use super::family::{Addend, Topic};
 use super::piece::{Asset, Linear, Piece};
-use super::row::{Row, Sum};
+use super::risks::RiskRow;
+use super::row::{Row, Sum, VARIANCE};
 use crate::numeric::stats::{deviation, mean, quantile};
 
 /// Bounds that hold for every portfolio of the form.
@@ -48,6 +49,8 @@ pub(super) struct Sizes<'a> {
     pub parts: &'a [Linear],
     pub costs: &'a [Addend],
     pub rows: &'a [Row<'a>],
+    pub risks: &'a [RiskRow<'a>],
+    pub risk_weight: f64,
     /// About how many assets a portfolio holds.
     pub names: f64,
 }
@@ -56,7 +59,7 @@ impl Sizes<'_> {
     /// `‖w − b‖₂² = ‖w‖² + ‖b‖² − 2·w'b`, and `‖w‖₂ ≤ gross`. The last term only helps if no weight is negative.
     ///
     /// The objective is at most `|constant| + the pieces' constants + gross·max |slope of an asset's cost|
-    /// + ‖d‖₁²·max variance`, and what the soft rows charge at their extremes. The ceiling is twice that, which no rounding or tolerance can bridge.
+    /// + risk_weight·‖d‖₁²·max variance`, and what the soft rows charge at their extremes. The ceiling is twice that, which no rounding or tolerance can bridge.
     pub fn extremes(&self) -> Extremes {
         let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
         let benchmark_sum: f64 = self.benchmark.iter().map(|weight| weight.abs()).sum();
@@ -70,15 +73,17 @@ impl Sizes<'_> {
         let variance = active_sum_squared * largest(self.variances);
         let activity = self.gross + self.most_of(self.parts.iter().copied());
         let most_charged = |row: &Row| match row.sum {
-            Sum::Variance => row.range.lower.max(0.0) + row.penalty(0.0) + row.penalty(variance),
+            Sum::Risk => 0.0,
+            Sum::Variance => self.risk_weight * row.range.lower.max(0.0) + row.penalty(0.0) + row.penalty(variance),
             _ => row.penalty(-activity) + row.penalty(activity),
         };
         let of_rows: f64 = self.rows.iter().map(most_charged).sum();
+        let of_risks: f64 = self.risks.iter().map(|risk| self.rows[risk.row].penalty(risk.largest)).sum();
         Extremes {
             active_sum_squared,
             active_square: self.gross.powi(2) + benchmark_length.powi(2) + crossing,
             activity,
-            ceiling: 2.0 * (linear + variance + of_rows) + f64::MIN_POSITIVE.max(1e-12),
+            ceiling: 2.0 * (linear + self.risk_weight * variance + of_rows + of_risks) + f64::MIN_POSITIVE.max(1e-12),
         }
     }
 
@@ -110,7 +115,34 @@ impl Sizes<'_> {
         let knots =
             self.costs.iter().filter(|cost| cost.topic == Topic::Excess).flat_map(|cost| cost.curves.knots.all());
         let slopes = knots.map(|knot| knot.below.slope.abs().max(knot.above.slope.abs()));
-        self.rows.iter().map(of_row).chain(slopes).fold(0.0, f64::max)
+        let of_sums = self.rows.iter().filter(|row| row.sum != Sum::Risk).map(of_row);
+        of_sums.chain(slopes).chain(self.risks.iter().map(|risk| self.soft_price_of(risk))).fold(0.0, f64::max)
+    }
+
+    /// What a limit on risk charges for a typical unit of weight; 0 if it is hard.
+    fn soft_price_of(&self, risk: &RiskRow) -> f64 {
+        let row = &self.rows[risk.row];
+        if row.is_soft() { row.soft_prices().upper * risk.slope } else { 0.0 }
+    }
+
+    /// The weight on variance for the solvers, and the most by which that overcharges a portfolio.
+    ///
+    /// The dual divides by it, so 0 is raised a little. Where no limit is on variance either, they see none at all.
+    pub fn weight_on_variance(&self) -> (f64, f64) {
+        /// The overcharge, in typical prices. It is far below the smallest gap that is ever asked for.
+        const NEGLIGIBLE: f64 = 1e-10;
+        /// For an objective that is 0 throughout.
+        const LEAST_OVERCHARGE: f64 = 1e-18;
+
+        if self.risk_weight > 0.0 {
+            return (self.risk_weight, 0.0);
+        }
+        let row = &self.rows[VARIANCE];
+        let typical = self.typical();
+        let riskiest = self.variances.iter().copied().fold(typical.variance, f64::max);
+        let most = (self.extremes().active_sum_squared * riskiest).min(row.hard_range().upper);
+        let weight = (NEGLIGIBLE * typical.price).max(LEAST_OVERCHARGE) / most.max(f64::EPSILON * riskiest);
+        (weight, if row.is_open() { 0.0 } else { weight * most })
     }
 
     fn each(&self, value: impl Fn(&Asset) -> f64) -> Vec<f64> {
@@ -128,11 +160,14 @@ impl Sizes<'_> {
             asset.charge + asset.impact * weight.sqrt() + self.rate_of_curves(number, weight)
         };
         let rates: Vec<f64> = self.assets.iter().enumerate().map(per_unit).collect();
+        let of_terms: f64 = self.risks.iter().filter(|risk| risk.is_a_term).map(|risk| self.soft_price_of(risk)).sum();
+        let price = deviation(&self.each(|asset| asset.slope)).max(0.0) + 0.5 * mean(&rates) + of_terms;
+        let dearest_excess = self.dearest_excess(weight);
         Typical {
             gross,
             weight,
-            price: deviation(&self.each(|asset| asset.slope)).max(0.0) + 0.5 * mean(&rates),
-            dearest_excess: self.dearest_excess(weight),
+            price: if price == 0.0 && self.risk_weight == 0.0 { dearest_excess } else { price },
+            dearest_excess,
             variance: candidates.into_iter().find(|variance| *variance > 0.0).unwrap_or(1.0),
         }
     }
@@ -167,6 +202,8 @@ mod tests {
             let benchmark = [0.9, 0.1, 0.0, 0.0];
 
             let sizes = Sizes {
+                risks: &[],
+                risk_weight: 1.0,
                 gross,
                 is_long_only,
                 benchmark: &benchmark,

@@ -24,6 +24,8 @@ pub(crate) enum Sum {
     ByPiece,
     /// A whole number for each piece.
     Count,
+    /// A convex function of all the weights.
+    Risk,
 }
 
 /// The limit behind one side of a row.
@@ -124,12 +126,17 @@ impl<'a> Row<'a> {
 
     /// Whether it only counts what other rows imply, and so is of use only to a relaxation.
     pub fn is_implied(&self) -> bool {
-        self.sum == Sum::Count && self.floor.is_none() && self.cap.is_none()
+        self.sum == Sum::Count && self.is_open()
     }
 
     /// The prices at which it gives way below and above, per unit of the row. A hard side's is infinite.
     pub fn soft_prices(&self) -> Range {
         Range { lower: -Side::row_price(self.floor), upper: Side::row_price(self.cap) }
+    }
+
+    /// Whether no limit closes it.
+    pub fn is_open(&self) -> bool {
+        self.floor.is_none() && self.cap.is_none()
     }
 
     pub fn is_soft(&self) -> bool {

@@ -10,6 +10,7 @@ use sha2::{Digest, Sha256};
 use super::assets::{self, AssetRows};
 use super::dated::DatedTable;
 use super::exposures::ExposureTable;
+use super::models::StoredModels;
 use super::returns::LazyReturns;
 use super::risk_tables::{self, TRIPLES};
 use super::source::{Source, hex};
@@ -20,6 +21,7 @@ use crate::model::Date;
 use crate::model::calendar::{Span, periods_per_year};
 use crate::model::history::{History, ReturnTable};
 use crate::model::market::Market;
+use crate::model::measure::models::ModelSource;
 use crate::model::risk::{Form, Risk};
 use crate::model::universe::Universe;
 
@@ -50,6 +52,7 @@ pub struct Dataset {
     assets: DatedTable,
     risk: RiskTables,
     returns: Option<Arc<LazyReturns>>,
+    models: Option<Arc<StoredModels>>,
     dates: Vec<Date>,
     hash: OnceLock<Result<String>>,
     kept: Vec<OnceLock<Day>>,
@@ -77,7 +80,8 @@ impl Dataset {
         };
         let label = folder.map_or("the built-in synthetic sample".into(), |folder| folder.display().to_string());
         let is_synthetic = folder.is_none_or(|folder| folder.join(LABEL_FILE).is_file());
-        Self::of_sources(label, is_synthetic, sources, span)
+        let models = folder.and_then(|folder| StoredModels::find(folder, |own| Ok(Box::new(Self::open(own)?))));
+        Ok(Self { models: models.map(Arc::new), ..Self::of_sources(label, is_synthetic, sources, span)? })
     }
 
     pub(crate) fn of_sources(
@@ -120,6 +124,7 @@ impl Dataset {
         };
         Ok(Self {
             returns: source("returns").map(|source| Arc::new(LazyReturns::new(source.clone(), span))),
+            models: None,
             synthetic,
             kept: dates.iter().map(|_| OnceLock::new()).collect(),
             room: AtomicUsize::new(0),
@@ -206,6 +211,7 @@ impl Dataset {
         };
         let mut market = Market::of(universe, risk);
         (market.columns, market.history) = (rows.columns, history);
+        market.models = self.models.clone().map(|models| models as Arc<dyn ModelSource>);
         Ok(Day { market: Arc::new(market), forward_returns: rows.forward_returns.map(Arc::from) })
     }
 
@@ -233,6 +239,10 @@ impl Dataset {
             for (table, source) in &self.sources {
                 hash.update(table);
                 source.hash_into(&mut hash)?;
+            }
+            for (name, folder) in self.models.iter().flat_map(|models| models.folders()) {
+                hash.update(name);
+                find_tables(&folder)?.iter().try_for_each(|(_, source)| source.hash_into(&mut hash))?;
             }
             Ok(hex(hash))
         };

@@ -10,6 +10,7 @@ pub(crate) mod files;
 pub(crate) mod frame;
 pub(crate) mod inspect;
 pub(crate) mod labels;
+mod models;
 mod notes;
 pub(crate) mod outputs;
 pub(crate) mod results;

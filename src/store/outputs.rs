@@ -33,7 +33,9 @@ impl Output {
     /// Its name for people, the entry that marks it, and the other files that it always writes.
     fn layout(self) -> (&'static str, &'static str, &'static [&'static str]) {
         match self {
-            Self::Run => ("a run", "summary.json", &["report.html", "weights.parquet", "periods.parquet"]),
+            Self::Run => {
+                ("a run", "summary.json", &["report.html", "weights.parquet", "periods.parquet", "attribution.parquet"])
+            }
             Self::Experiment => ("an experiment", "experiment.json", &[]),
             Self::Rebalance => {
                 ("a trade list", "rebalance.json", &["report.html", "weights.csv", "trades.csv", "reading.csv"])

@@ -8,6 +8,8 @@ use serde_json::{Value, json};
 use super::frame::{Cells, Frame};
 use crate::backtest::Run;
 use crate::backtest::attribution::GroupRow;
+use crate::backtest::factors::FactorRow;
+use crate::backtest::forecast::Forecasts;
 use crate::backtest::period::{Period, Status};
 use crate::error::{Error, Result};
 use crate::model::check::Reading;
@@ -17,7 +19,7 @@ use crate::numeric::stats::quantile;
 /// The version of the stored layout. Later releases must still open every earlier one.
 pub(crate) const FORMAT_VERSION: u64 = 1;
 
-const TABLES: [&str; 4] = ["weights", "periods", "limits", "groups"];
+const TABLES: [&str; 5] = ["weights", "periods", "limits", "groups", "attribution"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Results {
@@ -26,6 +28,7 @@ pub(crate) struct Results {
     pub periods: Frame,
     pub limits: Frame,
     pub groups: Frame,
+    pub attribution: Frame,
 }
 
 impl Results {
@@ -55,7 +58,7 @@ impl Results {
                 "worst": quantile(&gaps, 1.0),
                 "dates_on_the_scripts_problem": periods.iter().filter(|period| period.gap_is_the_scripts).count(),
             },
-            "declared": { "alpha": declared("alpha"), "risk": declared("risk") },
+            "declared": { "alpha": declared("alpha"), "risk": declared("risk"), "limits": declared("limits") },
             "seconds": { "median": quantile(&seconds, 0.5), "total": seconds.iter().sum::<f64>() },
             "kpis": run.kpis.to_json(),
             "benchmark_kpis": run.benchmark_kpis.to_json(),
@@ -63,19 +66,32 @@ impl Results {
         for (key, value) in origin.as_object().into_iter().flatten() {
             summary[key] = value.clone();
         }
-        Self {
+        let mut results = Self {
             summary,
             weights: weights(periods),
             periods: period_table(periods),
             limits: limits(periods),
             groups: groups(periods),
-        }
+            attribution: attribution(periods),
+        };
+        results.summary["risk_forecast"] =
+            json!(results.forecasts().map(|own| json!({ "bias": own.bias(), "periods": own.places.len() })));
+        results
+    }
+
+    /// None for too short a run.
+    pub fn forecasts(&self) -> Option<Forecasts> {
+        let [risk, gross, benchmark] =
+            ["tracking_error", "gross_return", "benchmark_return"].map(|column| self.periods.numbers(column));
+        Forecasts::new(&risk, &gross, &benchmark, self.summary["periods_per_year"].as_f64()?)
     }
 
     /// The files to store, with `summary.json` last so that it marks a complete run.
     pub fn files(&self, csv: bool) -> Result<Vec<(String, Vec<u8>)>> {
         let mut files = Vec::new();
-        for (name, table) in TABLES.iter().zip([&self.weights, &self.periods, &self.limits, &self.groups]) {
+        for (name, table) in
+            TABLES.iter().zip([&self.weights, &self.periods, &self.limits, &self.groups, &self.attribution])
+        {
             files.push((format!("{name}.parquet"), table.to_parquet()?));
             if csv {
                 files.push((format!("{name}.csv"), table.to_csv()?));
@@ -104,9 +120,11 @@ impl Results {
 
     pub fn read(folder: &Path) -> Result<Self> {
         let summary = Self::read_summary(folder)?;
-        let [weights, periods, limits, groups] =
-            TABLES.map(|name| Frame::read(&folder.join(format!("{name}.parquet"))));
-        Ok(Self { summary, weights: weights?, periods: periods?, limits: limits?, groups: groups? })
+        let path = |name: &str| folder.join(format!("{name}.parquet"));
+        let [weights, periods, limits, groups, by_factor] = TABLES.map(|name| Frame::read(&path(name)));
+        // The first runs of this format had none.
+        let attribution = if path("attribution").exists() { by_factor? } else { attribution(&[]) };
+        Ok(Self { summary, weights: weights?, periods: periods?, limits: limits?, groups: groups?, attribution })
     }
 }
 
@@ -193,4 +211,14 @@ fn groups(periods: &[Period]) -> Frame {
         .with("allocation", numbers(|row| row.allocation))
         .with("selection", numbers(|row| row.selection))
         .with("costs", numbers(|row| row.costs))
+}
+
+fn attribution(periods: &[Period]) -> Frame {
+    let (rows, frame) = flatten(periods, |period| &period.factors);
+    let numbers = |value: fn(&FactorRow) -> f64| Cells::numbers(rows.iter().map(|row| value(row)));
+    frame
+        .with("factor", Cells::text(rows.iter().map(|row| &row.factor)))
+        .with("exposure", numbers(|row| row.exposure))
+        .with("factor_return", numbers(|row| row.factor_return))
+        .with("contribution", numbers(|row| row.contribution))
 }

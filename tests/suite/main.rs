@@ -2,6 +2,7 @@
 
 mod accounting;
 mod bad_data;
+mod baselines;
 mod batch;
 mod bench;
 mod books;
@@ -24,6 +25,7 @@ mod proofs;
 mod qp;
 mod real_data;
 mod released;
+mod risks;
 mod scripting;
 mod spelling;
 mod statements;

@@ -131,7 +131,7 @@ pub struct Curve {
 }
 
 /// The value of an optional key of a table, which is `wanted`.
-pub(super) fn field<T: serde::de::DeserializeOwned>(
+pub(crate) fn field<T: serde::de::DeserializeOwned>(
     table: &Map<String, Value>,
     key: &str,
     wanted: &str,

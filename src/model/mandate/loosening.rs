@@ -1,7 +1,7 @@
 //! What an explanation needs: which limits are in force, how each is loosened, and how to say so.
 
 use super::{Kind, LARGEST_SETTING, Mandate, Sense, readable};
-use crate::model::custom::{Limit, Subject};
+use crate::model::custom::{Basis, Limit, Subject};
 
 impl Mandate {
     /// A key with its value, such as "min_names = 50".
@@ -65,6 +65,28 @@ impl Mandate {
         let own = self.limits.iter().filter(|(_, limit)| is_of_trades(limit)).map(|(name, _)| name.clone());
         let mandate = self.without(&own.collect::<Vec<_>>());
         Self { max_turnover: None, min_trade: None, max_trades: None, max_participation: None, ..mandate }
+    }
+
+    /// A copy with those limits on risk of `other` whose names are free here, each with its price.
+    pub(crate) fn with_risk_limits_of(&self, other: &Self) -> Self {
+        let mut mandate = self.clone();
+        let is_free = |name: &String| !self.limits.contains_key(name) && !self.costs.contains_key(name);
+        for (name, limit) in other.limits.iter().filter(|(name, limit)| limit.measure().is_some() && is_free(name)) {
+            mandate.limits.insert(name.clone(), limit.clone());
+            mandate.soft.extend(other.soft_price(name).map(|price| (name.clone(), price)));
+        }
+        mandate
+    }
+
+    /// Moves a limit on risk to `most`, in the risk's own unit, and makes it hard or gives it a price.
+    pub(crate) fn move_risk_limit(&mut self, name: &str, most: f64, price: Option<f64>) {
+        let Some(limit) = self.limits.get_mut(name) else { return };
+        limit.bounds.max = Some(most);
+        if let (Basis::Ratio, Subject::Risk(measure)) = (limit.basis, &mut limit.subject) {
+            (limit.basis, measure.benchmark) = (Basis::Absolute, None);
+        }
+        self.soft.remove(name);
+        self.soft.extend(price.map(|price| (name.into(), price)));
     }
 
     /// A copy with one limit moved outwards by `distance`. An infinite distance turns it off.

@@ -49,7 +49,8 @@ pub(crate) const COLUMN_KEYS: [&str; 4] =
     ["cost_column", "min_weight_column", "max_weight_column", "borrow_fee_column"];
 /// Scripts and files from before these keys existed may have given their names to a parameter or a limit, which then
 /// keeps the name.
-pub(crate) const YIELDING_KEYS: [&str; 17] = [
+pub(crate) const YIELDING_KEYS: [&str; 18] = [
+    "risk_weight",
     "max_short",
     "min_invested",
     "max_invested",
@@ -76,7 +77,7 @@ macro_rules! mandate {
     (rates { $($(#[$rate_doc:meta])* $rate:ident = $rate_default:expr,)* }
      limits { $($(#[$limit_doc:meta])* $limit:ident: $kind:ident $sense:ident = $limit_default:expr,)* }) => {
         /// The objective's weights and the limits. With `d = w − benchmark`, the objective is
-        /// `d'Ωd − lambda·α'd + turnover_penalty·turnover`. A limit of `None` is off.
+        /// `risk_weight·d'Ωd − lambda·α'd + turnover_penalty·turnover`. A limit of `None` is off.
         #[derive(Debug, Clone, PartialEq)]
         #[non_exhaustive]
         pub struct Mandate {
@@ -173,6 +174,8 @@ mandate! {
         impact = 0.0,
         /// Money for each asset traded, forced sales included.
         ticket_cost = 0.0,
+        /// The objective's weight on variance, which may be 0.
+        risk_weight = 1.0,
     }
     limits {
         /// `|d_i| ≤ limit`, also for assets that are not held.

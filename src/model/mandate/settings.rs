@@ -6,6 +6,7 @@ use super::{COLUMN_KEYS, Kind, Mandate};
 use crate::error::{Result, bail, unknown};
 use crate::model::curve::cost::Cost;
 use crate::model::custom::Limit;
+use crate::model::measure::statement::Attachments;
 
 impl Mandate {
     /// Applies settings written in TOML, as in a mandate file: keys, and the tables `[limits.NAME]`, `[costs.NAME]`
@@ -95,7 +96,15 @@ impl Mandate {
     }
 
     fn name_limit(&mut self, name: &str, table: Option<&Value>) -> Result<()> {
-        let limit = table.map(Limit::parse).transpose().map_err(|error| error.at(format_args!("limit `{name}`")))?;
+        self.name_limit_with(name, table, Attachments::default())
+    }
+
+    /// The same with what no table can hold.
+    pub(crate) fn name_limit_with(&mut self, name: &str, table: Option<&Value>, attached: Attachments) -> Result<()> {
+        let limit = table
+            .map(|table| Limit::parse(table, attached))
+            .transpose()
+            .map_err(|error| error.at(format_args!("limit `{name}`")))?;
         self.set_limit(name, limit)
     }
 

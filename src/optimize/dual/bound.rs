@@ -6,7 +6,7 @@ use super::term::Curved;
 use crate::model::TOLERANCE;
 use crate::numeric::kernels::vectorised;
 use crate::separable::TOKEN_WEIGHT;
-use crate::separable::row::VARIANCE;
+use crate::separable::row::{Sum, VARIANCE};
 
 /// The error of a floating-point sum, as a share of the sum of its terms' sizes: 450 units in the last place, where
 /// the terms' own few operations and a random walk over ten thousand additions make about 100.
@@ -42,16 +42,18 @@ vectorised!(
     /// portfolio may hold less than the token, which changes an asset's cost by at most that times its slope.
     pub(in crate::optimize) fn evaluate(dual: &Dual, pricings: &[Pricing], point: &mut Point) -> Evaluation {
         let (form, prices, curved) = (dual.form, &point.prices, Curved::prices(&point.prices));
-        let mut value = dual.common_value(pricings, prices, &point.factor_prices);
+        let of_tangents = point.tangents_constant(dual.risk);
+        let mut value = dual.common_value(pricings, prices, &point.factor_prices) + of_tangents;
         let charges = pricings.iter().zip(prices).map(|(pricing, &price)| pricing.charge(price).abs());
-        let mut size = value.abs() + charges.sum::<f64>();
+        let mut size = value.abs() + of_tangents.abs() + charges.sum::<f64>();
         let mut gap = 0.0;
         let mut outside_gap = 0.0;
         let mut slopes = 0.0;
         let mut entry_costs = Vec::with_capacity(point.mixes.len());
-        let linear_prices = dual.linear_prices(prices, &point.factor_prices);
-        for mix in &mut point.mixes {
-            mix.price = linear_prices.of(mix.asset);
+        let mut mixes = std::mem::take(&mut point.mixes);
+        let linear_prices = dual.linear_prices(point);
+        for mix in &mut mixes {
+            mix.load_prices(&linear_prices);
             let mut entry = f64::INFINITY;
             let mut paid = 0.0;
             let mut steepest = 0.0_f64;
@@ -78,9 +80,10 @@ vectorised!(
                 false => entry - out,
             });
         }
+        point.mixes = mixes;
         let margin = ROUNDING * size + point.theta() * dual.risk.slack + TOKEN_WEIGHT * slopes;
         #[cfg(test)]
-        let margin = margin - PLANTED_FAULT.get() * form.typical.price_unit(1.0);
+        let margin = margin - PLANTED_FAULT.get() * form.price_unit();
         let tolerated = TOLERANCE * (leaning(dual, point) + slopes);
         Evaluation { bound: value - margin, tolerated, gap, outside_gap, entry_costs }
     }
@@ -89,10 +92,14 @@ vectorised!(
 /// The sum of the rows' prices, each per unit of its own limit.
 fn leaning(dual: &Dual, point: &Point) -> f64 {
     let rows = dual.form.rows.iter().zip(&point.prices).skip(VARIANCE + 1);
-    let of_sums: f64 = rows.map(|(row, price)| price.abs() / row.scale).sum();
+    let of_sums: f64 = rows
+        .map(|(row, price)| {
+            price.abs() * row.cap.filter(|_| row.sum == Sum::Risk).map_or(1.0, |cap| cap.unit) / row.scale
+        })
+        .sum();
     // The limits on variance are on its root, and (r ± ε)² differs from r² by at most ε·(2r + ε).
     let range = dual.form.rows[VARIANCE].range;
-    let theta = point.theta();
-    let leaned_on = if theta > 1.0 { range.upper } else { range.lower.max(0.0) };
-    of_sums + if theta == 1.0 { 0.0 } else { (theta - 1.0).abs() * (2.0 * leaned_on.sqrt() + TOLERANCE) }
+    let price = point.theta() - dual.form.risk_weight;
+    let leaned_on = if price > 0.0 { range.upper } else { range.lower.max(0.0) };
+    of_sums + if price == 0.0 { 0.0 } else { price.abs() * (2.0 * leaned_on.sqrt() + TOLERANCE) }
 }

@@ -6,6 +6,7 @@ use super::point::Point;
 use super::woodbury::Woodbury;
 use crate::model::range::Range;
 use crate::numeric::kernels::{dot, padded};
+use crate::numeric::tableau::{Tableau, Variable};
 use crate::numeric::triangle::Triangle;
 use crate::optimize::settings::newton;
 
@@ -44,6 +45,7 @@ pub(super) struct Equations {
     /// The gradient over the Hessian's `matrix`, as far as it has been solved, and padded.
     of_core: Vec<f64>,
     scratch: Triangle,
+    pub tableau: Tableau,
     /// The answer: the factors' step, padded, and the rows'.
     pub factor_steps: Vec<f64>,
     pub steps: Vec<f64>,
@@ -84,6 +86,29 @@ impl Equations {
         // Haste has lost the way up, which the careful rounds cannot.
         let pins = Vec::from_iter(moved.into_iter().map(Some));
         self.solve_rows(dual, exposure, unknowns, &pins);
+        self.complete(dual, point, exposure, unknowns)
+    }
+
+    /// The same where some stretches of the unknowns must each sum to 0, and the Hessian has no leaves. Most of those stay at
+    /// an end of their rooms, so here they are set free one at a time.
+    #[inline(always)]
+    pub fn solve_with_sums(
+        &mut self,
+        dual: &Dual,
+        point: &Point,
+        exposure: &[f64],
+        unknowns: &[Unknown],
+        sums: &[std::ops::Range<usize>],
+    ) -> f64 {
+        self.prepare(dual, point, exposure, unknowns);
+        let variable = |(unknown, &slope): (&Unknown, &f64)| Variable {
+            slope,
+            damping: unknown.damping,
+            lower: unknown.room.lower,
+            upper: unknown.room.upper,
+        };
+        self.steps.clear();
+        self.steps.extend(self.tableau.solve(&self.schur, unknowns.iter().zip(&self.gradient).map(variable), sums));
         self.complete(dual, point, exposure, unknowns)
     }
 
@@ -190,7 +215,7 @@ mod tests {
 
     fn collect(hessian: &mut Hessian, dual: &Dual, point: &Point, rows: &[usize], leaves: usize) {
         hessian.begin(dual, rows.iter().copied(), leaves);
-        point.mixes.iter().for_each(|mix| hessian.add(dual, mix, Curved::prices(&point.prices), 0.0, 1.0));
+        point.mixes.iter().for_each(|mix| hessian.add(dual, &[], mix, Curved::prices(&point.prices), 0.0, 1.0));
     }
 
     /// The whole matrix times the step must be the gradient, but for the rows that are pinned to an end of their room.

@@ -17,6 +17,7 @@
 use super::lagrangian::Dual;
 use super::leaves::Leaves;
 use super::point::{Mix, Point};
+use super::tangent::Tangent;
 use super::term::Curved;
 use crate::numeric::kernels::{add_scaled, dot, padded};
 use crate::numeric::triangle::Triangle;
@@ -48,14 +49,33 @@ pub(in crate::optimize) struct Hessian {
     of_heads: Triangle,
     of_tails: Vec<f64>,
     is_summing: bool,
+    responses: usize,
     size: usize,
     core: usize,
+}
+
+/// A row in which each asset has its own coefficient, such as a tangent or one of its turns.
+#[derive(Clone, Copy)]
+pub(in crate::optimize) struct Column<'a> {
+    /// A turn's number follows those of the form's rows.
+    pub row: usize,
+    /// The coefficients are the first less the second.
+    pub slopes: &'a [f64],
+    pub less: Option<&'a [f64]>,
+}
+
+impl<'a> Column<'a> {
+    pub fn of_tangents(dual: &Dual, tangents: &'a [Tangent]) -> Vec<Self> {
+        let rows = dual.risk.measures.iter().map(|view| view.row);
+        rows.zip(tangents).map(|(row, tangent)| Self { row, slopes: &tangent.mean.slopes, less: None }).collect()
+    }
 }
 
 /// Adds multiples of one asset's activity to a vector.
 struct Spread<'a> {
     dual: &'a Dual<'a>,
     mix: &'a Mix,
+    columns: &'a [Column<'a>],
     slots: &'a [usize],
     head: &'a mut [f64],
     /// The vector's own tail is what follows `start`.
@@ -95,6 +115,17 @@ impl Spread<'_> {
         if let Some(cut) = dual.cut {
             self.add(CUT, weight * cut.coefficients[asset]);
         }
+        for column in self.columns {
+            self.add(column.row, weight * (column.slopes[asset] - column.less.map_or(0.0, |less| less[asset])));
+        }
+    }
+
+    /// This much of the square of its weight.
+    #[inline(always)]
+    fn add_square(&mut self, amount: f64) {
+        for view in self.dual.risk.measures.iter().filter(|view| !view.squares.is_empty()) {
+            self.add(view.row, amount * view.squares[self.mix.asset]);
+        }
     }
 
     #[inline(always)]
@@ -109,6 +140,7 @@ impl Spread<'_> {
         let mix = self.mix;
         self.add_weight(scale);
         self.add_curved(scale, mix.term.slopes(weight));
+        self.add_square(2.0 * scale * weight);
         for (row, part) in self.dual.form.parts_by_row(mix.asset, piece) {
             self.add(row, scale * part.slope);
         }
@@ -120,6 +152,7 @@ impl Spread<'_> {
         let mix = self.mix;
         let weight = mix.weights[piece];
         self.add_curved(scale, mix.term.activity(weight));
+        self.add_square(scale * weight * weight);
         for (row, part) in self.dual.form.parts_by_row(mix.asset, piece) {
             self.add(row, scale * part.at(weight));
         }
@@ -141,9 +174,10 @@ impl Hessian {
             || rows.clone().filter(of_a_group).count() > newton::MOST_GROUPS_IN_A_HEAD;
         self.head_places.clear();
         self.head_places.extend(0..model.exposures.full);
+        let numbers = rows.clone().filter(|&row| row != NOWHERE).fold(spans.len(), |most, row| most.max(row + 1));
         for buffer in [&mut self.places, &mut self.slots] {
             buffer.clear();
-            buffer.resize(spans.len(), NOWHERE);
+            buffer.resize(numbers, NOWHERE);
         }
         let is_in_tails = |row: &usize| self.has_tails && of_a_group(row);
         self.width = padded((model.exposures.full + rows.clone().filter(|row| !is_in_tails(row)).count()).max(1));
@@ -158,6 +192,7 @@ impl Hessian {
         self.leaves.reset(self.core, rows.skip(self.core - model.places()).map(|row| spans[row]));
         self.forget_vectors();
         self.is_summing = false;
+        self.responses = 0;
     }
 
     #[inline(always)]
@@ -185,25 +220,31 @@ impl Hessian {
         })
     }
 
+    /// How many vectors have been added.
+    pub fn responses(&self) -> usize {
+        self.responses
+    }
+
     pub fn head_places(&self) -> &[usize] {
         &self.head_places
     }
 
     #[inline(always)]
-    fn new_vector<'a>(&'a mut self, dual: &'a Dual, mix: &'a Mix) -> Spread<'a> {
+    fn new_vector<'a>(&'a mut self, dual: &'a Dual, columns: &'a [Column], mix: &'a Mix) -> Spread<'a> {
         let first = self.heads.len();
         let start = self.tails.len();
         self.heads.resize(first + self.width, 0.0);
         self.starts.push(start);
-        Spread { dual, mix, slots: &self.slots, head: &mut self.heads[first..], tails: &mut self.tails, start }
+        self.responses += 1;
+        Spread { dual, mix, columns, slots: &self.slots, head: &mut self.heads[first..], tails: &mut self.tails, start }
     }
 
     /// The slope of an asset's activity at a weight in a piece, by place and padded.
     #[inline(always)]
-    pub fn slope_of(&self, dual: &Dual, mix: &Mix, (piece, weight): (usize, f64)) -> Vec<f64> {
+    pub fn slope_of(&self, dual: &Dual, columns: &[Column], mix: &Mix, (piece, weight): (usize, f64)) -> Vec<f64> {
         let mut slope = vec![0.0; padded(self.size)];
         let mut tails = Vec::new();
-        Spread { dual, mix, slots: &self.places, head: &mut slope, tails: &mut tails, start: 0 }
+        Spread { dual, mix, columns, slots: &self.places, head: &mut slope, tails: &mut tails, start: 0 }
             .add_slope(1.0, piece, weight);
         tails.into_iter().for_each(|(place, entry)| slope[place] += entry);
         slope
@@ -211,7 +252,7 @@ impl Hessian {
 
     /// A free weight moves with its price, and a mix moves between its pieces.
     #[inline(always)]
-    pub fn add(&mut self, dual: &Dual, mix: &Mix, prices: Curved, pull: f64, softness: f64) {
+    pub fn add(&mut self, dual: &Dual, columns: &[Column], mix: &Mix, prices: Curved, pull: f64, softness: f64) {
         if self.starts.len() >= newton::VECTORS_IN_A_BATCH.max(dual.risk.model.factors) {
             self.sum_vectors();
         }
@@ -221,13 +262,13 @@ impl Hessian {
             let range = pieces[piece].range;
             let weight = mix.weights[piece];
             if mix.term.is_free(range.lower, range.upper, weight, prices) {
-                let curvature = 2.0 * prices.variance * mix.term.specific + pull + mix.term.impact_curvature(weight);
-                self.new_vector(dual, mix).add_slope((mix.shares[piece] / curvature).sqrt(), piece, weight);
+                let curvature = mix.term.curvature(prices) + pull + mix.term.impact_curvature(weight);
+                self.new_vector(dual, columns, mix).add_slope((mix.shares[piece] / curvature).sqrt(), piece, weight);
             }
             if before > 0 {
                 let count = before as f64;
                 let scale = (count / ((count + 1.0) * softness)).sqrt();
-                let mut contrast = self.new_vector(dual, mix);
+                let mut contrast = self.new_vector(dual, columns, mix);
                 let mut mean_weight = 0.0;
                 for earlier in mixed.iter().take(before) {
                     contrast.add_own(-scale / count, earlier);

@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
+use super::point::{Mix, Point};
 use crate::model::exposures::Exposures;
 use crate::model::range::Range;
 use crate::numeric::deadline::Interrupt;
-use crate::numeric::kernels::dot;
+use crate::numeric::kernels::{add_scaled, dot};
 use crate::optimize::risk::RiskView;
-use crate::optimize::settings::{Precision, prices};
+use crate::optimize::settings::{Precision, prices, turns};
 use crate::separable::Separable;
 use crate::separable::row::{CUT, Row, Sum, VARIANCE};
 
@@ -16,7 +17,7 @@ use crate::separable::row::{CUT, Row, Sum, VARIANCE};
 pub(in crate::optimize) struct Cut {
     pub coefficients: Vec<f64>,
     pub level: f64,
-    /// Under a cut variance has this small weight instead of 1, since on the floor it is constant anyway.
+    /// Under a cut variance has this small weight instead of its own, since on the floor it is constant anyway.
     pub theta: f64,
     /// The price at which the cut gives way; infinite under a hard floor.
     pub soft_price: f64,
@@ -91,6 +92,8 @@ pub(in crate::optimize) struct LinearPrices<'a> {
     exposures: &'a Exposures,
     /// By the places of those.
     factor_prices: Cow<'a, [f64]>,
+    /// For each asset, what it costs in the tangents of the limits on risk; empty without any.
+    in_tangents: Cow<'a, [f64]>,
 }
 
 impl LinearPrices<'_> {
@@ -99,7 +102,23 @@ impl LinearPrices<'_> {
         let entries = self.dual.form.entries(asset);
         let in_rows: f64 = entries.iter().map(|&(row, coefficient)| coefficient * self.prices[row]).sum();
         let in_cut = self.dual.cut.map_or(0.0, |cut| cut.coefficients[asset] * self.prices[CUT]);
-        in_rows + self.exposures.price_of(asset, &self.factor_prices) + in_cut
+        let in_tangents = self.in_tangents.get(asset).copied().unwrap_or(0.0);
+        in_rows + self.exposures.price_of(asset, &self.factor_prices) + in_cut + in_tangents
+    }
+
+    /// What the square of its weight costs in the limits on risk.
+    #[inline(always)]
+    pub fn of_square(&self, asset: usize) -> f64 {
+        let views = self.dual.risk.measures.iter();
+        views.fold(0.0, |sum, view| sum + view.squares.get(asset).map_or(0.0, |square| self.prices[view.row] * square))
+    }
+}
+
+impl Mix {
+    #[inline(always)]
+    pub fn load_prices(&mut self, prices: &LinearPrices) {
+        self.price = prices.of(self.asset);
+        self.term.square = prices.of_square(self.asset);
     }
 }
 
@@ -115,7 +134,7 @@ fn room(bound: f64, soft: f64, hard: f64) -> f64 {
 impl Separable<'_> {
     /// The price per unit of weight at which an elastic solve breaks a hard row. It outbids every soft limit.
     pub(in crate::optimize) fn steep_price(&self) -> f64 {
-        (prices::ELASTIC * self.typical.price_unit(1.0)).max(prices::OVER_SOFT * self.typical.dearest_excess)
+        (prices::ELASTIC * self.price_unit()).max(prices::OVER_SOFT * self.typical.dearest_excess)
     }
 }
 
@@ -143,15 +162,17 @@ impl<'a> Dual<'a> {
         Self { is_elastic: true, cutoff: f64::INFINITY, ..self }
     }
 
-    /// Below 1 the weight on variance prices the floor.
+    /// Below `risk_weight` the weight on variance prices the floor.
     pub fn least_theta(&self) -> f64 {
+        let risk_weight = self.form.risk_weight;
         let balance = self.form.typical.balance();
-        let safe = (prices::LEAST_THETA * balance).clamp(prices::LEAST_THETAS.0, prices::LEAST_THETAS.1);
+        let safe =
+            (prices::LEAST_THETA * balance).max(prices::LEAST_THETAS.0).min(prices::LEAST_THETAS.1 * risk_weight);
         match self.cut {
             Some(cut) => cut.theta,
-            None if self.form.floor_price() < 1.0 => safe.max(1.0 - self.form.floor_price()),
+            None if self.form.floor_price() < risk_weight => safe.max(risk_weight - self.form.floor_price()),
             None if self.form.floor() > 0.0 && balance > 0.0 => safe,
-            None => 1.0,
+            None => risk_weight,
         }
     }
 
@@ -169,8 +190,12 @@ impl<'a> Dual<'a> {
                 Some(cut) if number == CUT => Range::within(cut.soft_price),
                 _ => row.soft_prices(),
             };
-            // A count stands for a whole position.
-            let size = if row.sum == Sum::Count { typical.weight } else { 1.0 };
+            // The weight that a unit of the row stands for. A count stands for a whole position.
+            let size = match row.sum {
+                Sum::Count => typical.weight,
+                Sum::Risk => self.slope_of(number).recip(),
+                _ => 1.0,
+            };
             let mild = if Some(number) == knapsack { self.knapsack_charge } else { f64::INFINITY };
             let most = self.if_elastic(self.form.steep_price()).min(mild) * size;
             let limits =
@@ -189,8 +214,8 @@ impl<'a> Dual<'a> {
 
     fn pricing_of_variance(&self, row: &Row, price_unit: f64) -> Pricing {
         let typical = self.form.typical;
-        let rest = self.cut.map_or(1.0, |cut| cut.theta);
-        let most = self.if_elastic(prices::ELASTIC_THETA * typical.balance().max(1.0));
+        let rest = self.cut.map_or(self.form.risk_weight, |cut| cut.theta);
+        let most = self.if_elastic(prices::ELASTIC_THETA * typical.balance().max(self.form.risk_weight));
         let activity_unit = typical.variance * typical.weight * typical.weight;
         Pricing {
             rest,
@@ -203,6 +228,17 @@ impl<'a> Dual<'a> {
             price_unit: price_unit * typical.weight / activity_unit,
             activity_unit,
         }
+    }
+
+    /// The typical slope of a limit on risk.
+    fn slope_of(&self, row: usize) -> f64 {
+        self.form.risks.iter().find(|risk| risk.row == row).map_or(1.0, |risk| risk.slope)
+    }
+
+    /// By how much the risk of a row may exceed its tangent in weights that are used as they are.
+    pub fn leeway(&self, row: usize) -> f64 {
+        let (in_units, in_slopes) = turns::LEEWAY;
+        (in_units * self.form.rows[row].cap.map_or(1.0, |cap| cap.unit)).min(in_slopes * self.slope_of(row))
     }
 
     fn if_elastic(&self, cap: f64) -> f64 {
@@ -228,12 +264,33 @@ impl<'a> Dual<'a> {
     }
 
     #[inline(always)]
-    pub fn linear_prices<'b>(&'b self, prices: &'b [f64], factor_prices: &'b [f64]) -> LinearPrices<'b> {
-        let model = &*self.risk.model;
-        LinearPrices { dual: self, prices, exposures: &model.exposures, factor_prices: model.own_prices(factor_prices) }
+    pub fn linear_prices<'b>(&'b self, point: &'b Point) -> LinearPrices<'b> {
+        let mut in_tangents = vec![0.0; if point.tangents.is_empty() { 0 } else { self.form.size() }];
+        for (tangent, view) in point.tangents.iter().zip(self.risk.measures.iter()) {
+            add_scaled(&mut in_tangents, point.prices[view.row], &tangent.mean.slopes);
+        }
+        self.linear_parts(&point.prices, &point.factor_prices, in_tangents.into())
     }
 
-    /// The part of `D` that belongs to no asset.
+    /// The same from its parts, which may be steps.
+    #[inline(always)]
+    pub fn linear_parts<'b>(
+        &'b self,
+        prices: &'b [f64],
+        factor_prices: &'b [f64],
+        in_tangents: Cow<'b, [f64]>,
+    ) -> LinearPrices<'b> {
+        let model = &*self.risk.model;
+        LinearPrices {
+            dual: self,
+            prices,
+            exposures: &model.exposures,
+            factor_prices: model.own_prices(factor_prices),
+            in_tangents,
+        }
+    }
+
+    /// The part of `D` that belongs to no asset, apart from the tangents' constants.
     #[inline(always)]
     pub fn common_value(&self, pricings: &[Pricing], prices: &[f64], factor_prices: &[f64]) -> f64 {
         let theta = prices[VARIANCE];

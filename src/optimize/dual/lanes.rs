@@ -32,8 +32,11 @@ struct Layer {
 #[derive(Clone, Default)]
 pub(super) struct Block {
     term: Term<Lanes>,
-    /// The mean weights.
+    /// The mean weights, and the means of their squares.
     pub weight: Lanes,
+    pub square: Lanes,
+    /// How the price of the square changes over a whole step.
+    square_step: Lanes,
     pub pull: Lanes,
     /// Being out: its cost, which is 0 or barred, its last share and its share.
     out_cost: Lanes,
@@ -76,7 +79,8 @@ impl Block {
         for (lane, mix) in (0..LANES).zip(mixes) {
             self.load(lane, form, mix, prices);
         }
-        let own_curvature = Lanes::of(2.0) * Curved::<Lanes>::prices(prices).variance * self.term.specific;
+        self.square_step = zero;
+        let own_curvature = self.term.curvature(Curved::prices(prices));
         self.pull = (Lanes::of(curvature) - own_curvature).at_least(zero);
     }
 
@@ -107,6 +111,7 @@ impl Block {
     pub fn unpack(&self, lane: usize, form: &Separable, mix: &mut Mix) {
         let lane = lane % LANES;
         mix.weight = self.weight.0[lane];
+        mix.term.square = self.term.square.0[lane];
         mix.shares.clear();
         mix.shares[0] = self.out_share.0[lane];
         for (layer, piece) in self.layers.iter().zip(form.ways_in(mix.asset, mix.allowed).iter()) {
@@ -115,9 +120,10 @@ impl Block {
         }
     }
 
-    /// Sets the step, from the change of each row's price and of each asset's linear price.
+    /// Sets the step, from the change of each row's price and of each asset's prices of its weight and its square.
     #[inline(always)]
-    pub fn aim(&mut self, row_steps: &[f64], linear_steps: Lanes) {
+    pub fn aim(&mut self, row_steps: &[f64], linear_steps: Lanes, square_steps: Lanes) {
+        self.square_step = square_steps;
         let layers = &mut self.layers[..self.depth];
         layers.iter_mut().for_each(|layer| layer.step = Linear { constant: Lanes::of(0.0), slope: linear_steps });
         for (rows, parts) in &self.families {
@@ -132,7 +138,13 @@ impl Block {
     /// Makes the point at `at` along the step the start of the next.
     #[inline(always)]
     pub fn advance(&mut self, at: f64) {
+        self.term = self.term_at(at);
         self.layers[..self.depth].iter_mut().for_each(|layer| layer.piece = layer.piece_at(at));
+    }
+
+    #[inline(always)]
+    fn term_at(&self, at: f64) -> Term<Lanes> {
+        Term { square: self.term.square + Lanes::of(at) * self.square_step, ..self.term }
     }
 
     /// Adds the assets' parts in the rows that depend on the piece.
@@ -170,7 +182,7 @@ impl Block {
     pub fn respond(&mut self, at: f64, prices: Curved<Lanes>, softness: f64, totals: &mut Totals) {
         let zero = Lanes::of(0.0);
         let half = Lanes::of(0.5);
-        let term = self.term;
+        let term = self.term_at(at);
         for layer in &mut self.layers[..self.depth] {
             let piece = layer.piece_at(at);
             layer.weight = term.best_weight(&piece, zero - self.pull * layer.old_weight, self.pull, prices);
@@ -184,15 +196,18 @@ impl Block {
             self.layers[..self.depth].iter_mut().for_each(|layer| layer.share = Lanes::of(1.0).exceeds(layer.barred));
         }
         self.weight = zero;
+        self.square = zero;
         for layer in &self.layers[..self.depth] {
             let share = layer.share;
             let own = term.activity(layer.weight);
             self.weight = self.weight + share * layer.weight;
+            self.square = self.square + share * layer.weight * layer.weight;
             totals.cost = totals.cost + share * layer.cost;
             totals.slope = totals.slope + share * (layer.step.constant + layer.step.slope * layer.weight);
             totals.curved.variance = totals.curved.variance + share * own.variance;
             totals.curved.turnover = totals.curved.turnover + share * own.turnover;
         }
+        totals.slope = totals.slope + self.square_step * self.square;
     }
 
     /// Projects `z₀ − cost/softness` on the simplex, and gives the squared distance of the new shares from the old.

@@ -4,10 +4,12 @@
 //!
 //! `D = constant + Σ_i min over pieces of cost_i − u'centre − |u|²/4θ + θ·base − Σ_j (y_j − rest_j)·bound_j`,
 //!
-//! where `rest` is 1 for `θ` and 0 otherwise, and `bound` is the row's upper bound above `rest` and its lower bound
+//! where `rest` is `risk_weight` for `θ` and 0 otherwise, and `bound` is the row's upper bound above `rest` and its lower bound
 //! below. `D` is a lower bound at *any* prices, so `bound` always evaluates it exactly, and no tolerance of the search
 //! for good prices enters it. That search is Newton's method on a smoothed `D`, whose smoothing is re-centred and
 //! reduced in `passes`: an augmented Lagrangian method.
+//!
+//! A limit on risk enters through a `tangent`, which `turning` improves within those same steps.
 
 pub(super) mod bound;
 mod equations;
@@ -20,7 +22,10 @@ mod newton;
 mod passes;
 mod per_piece;
 pub(super) mod point;
+mod risks;
+pub(super) mod tangent;
 pub(super) mod term;
+mod turning;
 mod woodbury;
 
 pub(super) use self::lagrangian::{Cut, Dual};

@@ -7,11 +7,12 @@ use super::lagrangian::{Dual, Pricing};
 use super::lanes::{Block, Totals};
 use super::line_search::{Probe, line_search};
 use super::point::Point;
+use super::risks::RiskStep;
 use super::term::Curved;
 use crate::model::range::Range;
 use crate::numeric::kernels::{LANES, add_scaled, dot, vectorised};
 use crate::numeric::lanes::{Lanes, Real};
-use crate::optimize::settings::newton;
+use crate::optimize::settings::{newton, turns};
 use crate::separable::grouping::Span;
 use crate::separable::row::{CUT, TURNOVER, VARIANCE};
 
@@ -45,6 +46,7 @@ struct Workspace {
     /// How many of the blocks this pass uses.
     used: usize,
     equations: Equations,
+    risks: RiskStep,
     unknowns: Vec<Unknown>,
     movers: Vec<Mover>,
     /// The gradient: each row's activity, and each factor's exposure beyond what its price stands for.
@@ -78,10 +80,12 @@ vectorised!(
         space.begin(pass, point);
         let mut value = probe(space, pass, point, 0.0).value;
         let mut steps = 0;
+        let mut is_stuck = false;
+        let most_steps = newton::MOST_STEPS * if point.tangents.is_empty() { 1 } else { turns::MORE_STEPS };
         let residual = loop {
             let residual = survey(space, pass, point);
             let is_cut_off = steps >= newton::STEPS_BEFORE_CUTOFF && value > pass.dual.cutoff;
-            if residual <= wanted || steps == newton::MOST_STEPS || is_cut_off {
+            if residual <= wanted || steps == most_steps || is_cut_off || is_stuck {
                 break residual;
             }
             let slope = direct(space, pass, point, residual / *radius);
@@ -94,6 +98,7 @@ vectorised!(
             space.blocks[..space.used].iter_mut().for_each(|block| block.advance(found.at));
             std::mem::swap(&mut point.prices, &mut space.trial_prices);
             std::mem::swap(&mut point.factor_prices, &mut space.trial_factors);
+            space.risks.advance(pass.dual, point, &space.row_steps, found.at);
             let growth = if found.at == 1.0 {
                 newton::RADIUS_GROWTH
             } else {
@@ -101,9 +106,11 @@ vectorised!(
             };
             *radius = (*radius * growth).clamp(newton::RADII.0, newton::RADII.1);
             value = found.value;
+            is_stuck = found.at == 0.0 && *radius == newton::RADII.0;
             steps += 1;
         };
-        pass.dual.interrupt.spend(steps, (steps + 1) * (pass.live.len() + newton::ASSETS_PER_STEP) + point.mixes.len());
+        let of_assets = (steps + 1) * (pass.live.len() + newton::ASSETS_PER_STEP) + point.mixes.len();
+        pass.dual.interrupt.spend(steps, of_assets + space.risks.products / turns::PRODUCTS_PER_WORK);
         for (k, &place) in pass.live.iter().enumerate() {
             space.blocks[k / LANES].unpack(k, pass.dual.form, &mut point.mixes[place]);
         }
@@ -128,18 +135,21 @@ impl Workspace {
             buffer.resize(size, 0.0);
         }
         self.movers.clear();
+        self.risks.begin(pass.dual);
     }
 
     /// Tells the blocks how the step changes their prices.
     #[inline(always)]
     fn aim(&mut self, pass: &Pass, point: &Point) {
-        let of_assets = pass.dual.linear_prices(&self.row_steps, &self.factor_steps);
+        let of_assets = pass.dual.linear_parts(&self.row_steps, &self.factor_steps, self.risks.step.slopes[..].into());
         for (block, places) in self.blocks.iter_mut().zip(pass.live.chunks(LANES)) {
             let mut linear_steps = Lanes::of(0.0);
-            for (step, &place) in linear_steps.0.iter_mut().zip(places) {
-                *step = of_assets.of(point.mixes[place].asset);
+            let mut square_steps = Lanes::of(0.0);
+            for ((linear, square), &place) in linear_steps.0.iter_mut().zip(&mut square_steps.0).zip(places) {
+                *linear = of_assets.of(point.mixes[place].asset);
+                *square = of_assets.of_square(point.mixes[place].asset);
             }
-            block.aim(&self.row_steps, linear_steps);
+            block.aim(&self.row_steps, linear_steps, square_steps);
         }
     }
 
@@ -152,25 +162,27 @@ impl Workspace {
             _ => None,
         };
         let leaves = self.movers.iter().filter_map(group).count();
-        if leaves < newton::FEWEST_LEAVES.max(dual.risk.model.places()) {
+        if leaves < newton::FEWEST_LEAVES.max(dual.risk.model.places()) || self.risks.turns() > 0 {
             return 0;
         }
         self.movers.sort_by_key(group);
         leaves
     }
 
-    /// Collects the vectors of minus the Hessian over the factors and the movers.
+    /// Collects the vectors of minus the Hessian over the factors, the movers and the turns.
     #[inline(always)]
     fn curve(&mut self, pass: &Pass, point: &mut Point) {
         let dual = pass.dual;
         let leaves = self.set_leaves_apart(dual);
         let hessian = &mut self.equations.hessian;
         let prices = Curved::prices(&point.prices);
-        hessian.begin(dual, self.movers.iter().map(|mover| mover.row), leaves);
+        let columns = self.risks.columns(dual, &point.tangents);
+        let turns = dual.form.rows.len()..dual.form.rows.len() + self.risks.turns();
+        hessian.begin(dual, self.movers.iter().map(|mover| mover.row).chain(turns), leaves);
         for (block, places) in self.blocks.iter().zip(pass.live.chunks(LANES)) {
             for (lane, &place) in places.iter().enumerate().filter(|&(lane, _)| block.responds(lane)) {
                 block.unpack(lane, dual.form, &mut point.mixes[place]);
-                hessian.add(dual, &point.mixes[place], prices, block.pull.0[lane % LANES], pass.softness);
+                hessian.add(dual, &columns, &point.mixes[place], prices, block.pull.0[lane % LANES], pass.softness);
             }
         }
     }
@@ -205,24 +217,30 @@ vectorised!(
         let of_curved = row_steps[VARIANCE] * activity[VARIANCE] + row_steps[TURNOVER] * activity[TURNOVER];
         let of_bounds: f64 = movers.iter().map(|mover| row_steps[mover.row] * mover.target).sum();
         let of_factors = dot(factor_steps, &dual.risk.centre) + dot(factor_steps, trial_factors) / twice_theta;
-        let value = totals.cost.sum() + dual.common_value(pass.pricings, trial_prices, trial_factors);
-        Probe { at, value, slope: totals.slope.sum() + of_curved - of_bounds - of_factors }
+        let of_tangents = point.tangents_constant(dual.risk) + at * space.risks.step.constant;
+        let value = totals.cost.sum() + dual.common_value(pass.pricings, trial_prices, trial_factors) + of_tangents;
+        Probe { at, value, slope: totals.slope.sum() + of_curved - of_bounds - of_factors + space.risks.step.constant }
     }
 );
 
 vectorised!(
     /// Completes the gradient, picks the rows whose price may move, and gives the largest scaled residual.
-    fn survey(space: &mut Workspace, pass: &Pass, point: &Point) -> f64 {
+    fn survey(space: &mut Workspace, pass: &Pass, point: &mut Point) -> f64 {
         let dual = pass.dual;
         let theta = point.theta();
         let model = &*pass.dual.risk.model;
-        let Workspace { activity, exposure, movers, blocks, .. } = space;
+        let Workspace { activity, exposure, movers, blocks, risks, .. } = space;
         activity[CUT..].fill(0.0);
         let mut in_cut = 0.0;
         exposure.clear();
         exposure.resize(model.exposures.padded_places(), 0.0);
         for (block, places) in blocks.iter().zip(pass.live.chunks(LANES)) {
             block.add_parts(activity);
+            for (lane, &place) in places.iter().enumerate().filter(|_| !point.tangents.is_empty()) {
+                let asset = point.mixes[place].asset;
+                risks.weights[asset] = block.weight.0[lane];
+                risks.squares[asset] = block.square.0[lane];
+            }
             for (&weight, &place) in block.weight.0.iter().zip(places).filter(|(weight, _)| **weight != 0.0) {
                 let asset = point.mixes[place].asset;
                 model.exposures.add_to(exposure, weight, asset);
@@ -238,6 +256,7 @@ vectorised!(
         add_scaled(exposure, -0.5 / theta, &point.factor_prices);
 
         let mut residual = (dot(exposure, exposure) / pass.pricings[VARIANCE].activity_unit).sqrt();
+        residual = residual.max(risks.survey(dual, pass.pricings, point, activity));
         movers.clear();
         for (row, pricing) in pass.pricings.iter().enumerate() {
             if let Some(mover) = Mover::new(row, pricing, point.prices[row], activity[row]) {
@@ -287,12 +306,20 @@ vectorised!(
         };
         space.unknowns.clear();
         space.unknowns.extend(space.movers.iter().map(unknown));
-        let slope = space.equations.solve(pass.dual, point, &space.exposure, &space.unknowns);
-        space.factor_steps.clone_from(&space.equations.factor_steps);
-        space.row_steps.fill(0.0);
-        for (mover, &step) in space.movers.iter().zip(&space.equations.steps) {
-            space.row_steps[mover.row] = step;
+        let Workspace { equations, risks, unknowns, exposure, row_steps, .. } = space;
+        let sums = risks.add_unknowns(pass.dual, pass.pricings, point, damping, unknowns);
+        let mut slope = match sums.is_empty() {
+            true => equations.solve(pass.dual, point, exposure, unknowns),
+            false => equations.solve_with_sums(pass.dual, point, exposure, unknowns, &sums),
+        };
+        row_steps.fill(0.0);
+        for (mover, &step) in space.movers.iter().zip(&equations.steps) {
+            row_steps[mover.row] = step;
         }
+        if !point.tangents.is_empty() {
+            slope = risks.aim(pass.dual, point, equations, unknowns, row_steps, slope);
+        }
+        space.factor_steps.clone_from(&equations.factor_steps);
         slope
     }
 );
@@ -329,14 +356,14 @@ mod tests {
             point.factor_prices[..risk.model.factors].fill_with(|| 0.01 * rng.normal());
             evaluate(&dual, &pricings, &mut point);
             let live = Vec::from_iter(0..point.mixes.len());
-            let unit = form.typical.price_unit(1.0);
+            let unit = form.price_unit();
             let softness = unit * form.typical.weight;
             let curvature = unit / form.typical.weight;
             let pass = Pass { dual: &dual, pricings: &pricings, live: &live, softness, curvature };
             let space = &mut Workspace::default();
             space.begin(&pass, &point);
             probe(space, &pass, &point, 0.0);
-            survey(space, &pass, &point);
+            survey(space, &pass, &mut point);
             space.movers = movers;
             space.curve(&pass, &mut point);
             space.equations.hessian.finish(&dual, &point);

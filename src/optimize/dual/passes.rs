@@ -4,6 +4,8 @@ use super::bound::{Evaluation, evaluate};
 use super::lagrangian::Dual;
 use super::newton::Pass;
 use super::point::{Mix, Point};
+use super::tangent::Tangent;
+use crate::numeric::stats::lowest;
 use crate::optimize::settings::{passes, working_set};
 use crate::separable::Separable;
 use crate::separable::grouping::Span;
@@ -100,6 +102,7 @@ impl Dual<'_> {
             *price = price.clamp(pricing.limits.lower, pricing.limits.upper);
         }
         point.factor_prices.resize(self.risk.model.width, 0.0);
+        point.tangents.iter_mut().zip(self.risk.measures.iter()).for_each(|(tangent, view)| tangent.refresh(view));
         point.mixes.iter_mut().for_each(|mix| mix.load_risk(self.risk));
     }
 
@@ -151,25 +154,27 @@ fn cheapest_of_each_group(form: &Separable, point: &Point, entry_costs: &[f64], 
 }
 
 /// The `count` of these places that have the lowest costs, in no order.
-fn cheapest(entry_costs: &[f64], mut places: Vec<usize>, count: usize) -> Vec<usize> {
-    if count < places.len() {
-        places.select_nth_unstable_by(count, |&a, &b| entry_costs[a].total_cmp(&entry_costs[b]).then(a.cmp(&b)));
-        places.truncate(count);
-    }
-    places
+fn cheapest(entry_costs: &[f64], places: Vec<usize>, count: usize) -> Vec<usize> {
+    lowest(places, count, |place| entry_costs[place])
 }
 
 /// All that a pass can change.
 struct Checkpoint {
     prices: Vec<f64>,
     factor_prices: Vec<f64>,
+    tangents: Vec<Tangent>,
     live: Vec<(usize, Mix)>,
 }
 
 impl Checkpoint {
     fn new(point: &Point, live: &[usize]) -> Self {
         let live = live.iter().map(|&place| (place, point.mixes[place].clone())).collect();
-        Self { prices: point.prices.clone(), factor_prices: point.factor_prices.clone(), live }
+        Self {
+            prices: point.prices.clone(),
+            factor_prices: point.factor_prices.clone(),
+            tangents: point.tangents.clone(),
+            live,
+        }
     }
 
     /// The places outside the working set.
@@ -179,6 +184,7 @@ impl Checkpoint {
 
     fn restore(self, point: &mut Point) {
         (point.prices, point.factor_prices) = (self.prices, self.factor_prices);
+        point.tangents = self.tangents;
         self.live.into_iter().for_each(|(place, mix)| point.mixes[place] = mix);
     }
 }

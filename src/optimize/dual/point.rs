@@ -1,6 +1,7 @@
 //! A point of the dual: prices, and each asset's answer to them.
 
 use super::per_piece::PerPiece;
+use super::tangent::Tangent;
 use super::term::{Curved, Priced, Term};
 use crate::numeric::lanes::Real;
 use crate::numeric::stats::quantile;
@@ -8,6 +9,7 @@ use crate::optimize::risk::RiskView;
 use crate::optimize::settings::{prices, rounding};
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
+use crate::separable::risks::RiskRow;
 use crate::separable::row::{BUDGET, Sum, VARIANCE};
 
 /// An asset in the relaxation: a share of each piece, and a weight within each.
@@ -118,6 +120,8 @@ pub(in crate::optimize) struct Point {
     /// A price for each row.
     pub prices: Vec<f64>,
     pub factor_prices: Vec<f64>,
+    /// One for each limit on risk.
+    pub tangents: Vec<Tangent>,
     pub mixes: Vec<Mix>,
 }
 
@@ -126,7 +130,8 @@ impl Point {
     pub fn cold(form: &Separable, risk: &RiskView) -> Self {
         let mut row_prices = vec![0.0; form.rows.len()];
         let (low, high) = prices::FIRST_THETAS;
-        row_prices[VARIANCE] = (high * form.typical.balance()).min((low * form.typical.balance()).max(1.0));
+        row_prices[VARIANCE] =
+            (high * form.typical.balance()).min((low * form.typical.balance()).max(form.risk_weight));
         let worth = |asset: usize| -form.assets[asset].slope - 0.5 * form.assets[asset].charge;
         let worths: Vec<f64> = (0..form.size()).map(worth).collect();
         row_prices[BUDGET] = quantile(&worths, 1.0 - form.typical.gross / (form.typical.weight * form.size() as f64));
@@ -137,7 +142,11 @@ impl Point {
         let may_be_in = |&asset: &usize| form.ways_in(asset, form.all_pieces(asset)) != Pieces::NONE;
         let mix = |asset: usize| Mix::new(form, asset, form.all_pieces(asset), form.assets[asset].held);
         let mixes = (0..form.size()).filter(may_be_in).map(mix).collect();
-        Self { prices: row_prices, factor_prices: vec![0.0; risk.model.width], mixes }
+        let first_tangent = |(own, view): (&RiskRow, _)| {
+            Tangent::at(view, &own.first_guess).unwrap_or_else(|| Tangent::flat(form.size()))
+        };
+        let tangents: Vec<Tangent> = form.risks.iter().zip(risk.measures.iter()).map(first_tangent).collect();
+        Self { prices: row_prices, factor_prices: vec![0.0; risk.model.width], tangents, mixes }
     }
 
     /// The weight on variance.
@@ -176,7 +185,27 @@ impl Point {
         let outside: Vec<f64> = self.mixes.iter().filter(is_out).map(|mix| costs[mix.asset]).collect();
         let bar = quantile(&outside, (wanted as f64 / outside.len() as f64).min(1.0));
         let mixes = self.mixes.iter().filter(|mix| !is_out(mix) || costs[mix.asset] <= bar).cloned().collect();
-        Self { prices: self.prices.clone(), factor_prices: self.factor_prices.clone(), mixes }
+        self.with_mixes(mixes)
+    }
+
+    /// The same prices.
+    pub fn with_mixes(&self, mixes: Vec<Mix>) -> Self {
+        Self {
+            prices: self.prices.clone(),
+            factor_prices: self.factor_prices.clone(),
+            tangents: self.tangents.clone(),
+            mixes,
+        }
+    }
+
+    /// `Σ price·constant` of the tangents.
+    #[inline(always)]
+    pub fn tangents_constant(&self, risk: &RiskView) -> f64 {
+        self.tangents
+            .iter()
+            .zip(risk.measures.iter())
+            .map(|(tangent, view)| self.prices[view.row] * tangent.mean.constant)
+            .sum()
     }
 
     /// Once every asset has one piece, counts are constants, and their prices say nothing. A soft count that is passed

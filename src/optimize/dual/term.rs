@@ -38,6 +38,8 @@ pub(in crate::optimize) struct Term<T = f64> {
     /// The specific variance `s`, which applies to the distance from the anchor `a`.
     pub specific: T,
     pub anchor: T,
+    /// What the limits on risk charge for `w²`, at the present prices.
+    pub square: T,
     /// The weight `h` before trading, and the objective's charge per unit traded.
     pub held: T,
     pub charge: T,
@@ -56,13 +58,13 @@ impl<T: Real> Term<T> {
         }
     }
 
-    /// `fixed + slope·w + θ·s·w·(w − 2a) + (charge + η)·(|w − h| − |h|) + impact·(|w − h|^1.5 − |h|^1.5)`, with `η` the
+    /// `fixed + slope·w + square·w² + θ·s·w·(w − 2a) + (charge + η)·(|w − h| − |h|) + impact·(|w − h|^1.5 − |h|^1.5)`, with `η` the
     /// price of turnover.
     #[inline(always)]
     pub fn cost(&self, piece: &Priced<T>, weight: T, prices: Curved<T>) -> T {
         let own = self.activity(weight);
         let cost = piece.fixed
-            + piece.slope * weight
+            + (piece.slope + self.square * weight) * weight
             + prices.variance * own.variance
             + (self.charge + prices.turnover) * own.turnover;
         if !self.has_impact {
@@ -70,6 +72,12 @@ impl<T: Real> Term<T> {
         }
         let (traded, held) = ((weight - self.held).size(), self.held.size());
         cost + self.impact * (traded * traded.root() - held * held.root())
+    }
+
+    /// The second derivative of `cost`, without impact.
+    #[inline(always)]
+    pub fn curvature(&self, prices: Curved<T>) -> T {
+        T::of(2.0) * (prices.variance * self.specific + self.square)
     }
 
     /// The weight in a piece that minimises `cost + tilt·w + ½·curvature·w²`.
@@ -83,6 +91,7 @@ impl<T: Real> Term<T> {
     pub fn best_weight(&self, piece: &Priced<T>, tilt: T, curvature: T, prices: Curved<T>) -> T {
         let own_curvature = T::of(2.0) * prices.variance * self.specific;
         let gain = own_curvature * self.anchor - piece.slope - tilt;
+        let own_curvature = own_curvature + T::of(2.0) * self.square;
         let charge = self.charge + prices.turnover;
         if self.has_impact {
             let (curvature, half_slope) =
@@ -140,7 +149,11 @@ impl Term {
     pub fn marginal_cost(&self, piece: &Priced, weight: f64, prices: Curved) -> f64 {
         let slopes = self.slopes(weight);
         let of_impact = if self.has_impact { self.impact_slope(weight) } else { 0.0 };
-        piece.slope + prices.variance * slopes.variance + (self.charge + prices.turnover) * slopes.turnover + of_impact
+        piece.slope
+            + 2.0 * self.square * weight
+            + prices.variance * slopes.variance
+            + (self.charge + prices.turnover) * slopes.turnover
+            + of_impact
     }
 
     /// Whether a weight between `lower` and `upper` would move if its price did.
@@ -161,6 +174,7 @@ impl Term<Lanes> {
         let lane = lane % LANES;
         self.specific.0[lane] = term.specific;
         self.anchor.0[lane] = term.anchor;
+        self.square.0[lane] = term.square;
         self.held.0[lane] = term.held;
         self.charge.0[lane] = term.charge;
         self.impact.0[lane] = term.impact;
@@ -190,6 +204,7 @@ mod tests {
         for case in 0..2000 {
             let mut draw = |scale: f64| scale * rng.uniform();
             let term = Term {
+                square: draw(0.1) * f64::from(case % 3 == 1),
                 impact: draw(0.3) * f64::from(case % 4 == 1),
                 has_impact: case % 2 == 1,
                 specific: draw(0.2) * f64::from(case % 5 > 0),

@@ -2,6 +2,7 @@
 
 use super::tree::Bounded;
 use crate::model::range::Range;
+use crate::optimize::dual::tangent::Tangent;
 use crate::optimize::dual::{Maximum, Mix, Point};
 use crate::separable::Separable;
 use crate::separable::piece::Pieces;
@@ -29,6 +30,7 @@ pub(in crate::optimize) struct Node {
     pub narrowed: Vec<(usize, Range)>,
     /// The prices of the rows, and then of the factors.
     prices: Box<[f32]>,
+    tangents: Box<[Tangent]>,
     /// The assets that are wholly out but may still come in, each above the eight bits of its pieces. One with more pieces
     /// than that has a share instead.
     waiting: Box<[u32]>,
@@ -43,7 +45,10 @@ impl Bounded for Node {
     fn bytes(&self) -> usize {
         let slices = size_of_val(&*self.prices) + size_of_val(&*self.waiting) + size_of_val(&*self.shares);
         // The heap that holds it may be half empty, and the allocator rounds each slice up.
-        3 * size_of::<Self>() + slices + size_of_val(&self.narrowed[..])
+        3 * size_of::<Self>()
+            + slices
+            + self.tangents.iter().map(Tangent::bytes).sum::<usize>()
+            + size_of_val(&self.narrowed[..])
     }
 }
 
@@ -69,7 +74,8 @@ impl Node {
             shares.extend(mixed.iter().map(share));
         }
         let prices = point.prices.iter().chain(&point.factor_prices).map(|&price| price as f32).collect();
-        Self { bound, narrowed, prices, waiting: waiting.into(), shares: shares.into() }
+        let tangents = point.tangents.iter().map(Tangent::packed).collect();
+        Self { bound, narrowed, prices, tangents, waiting: waiting.into(), shares: shares.into() }
     }
 
     pub fn unpack(&self, form: &Separable) -> Point {
@@ -92,6 +98,6 @@ impl Node {
         mixes.extend(waiting);
         let mut prices: Vec<f64> = self.prices.iter().map(|&price| price.into()).collect();
         let factor_prices = prices.split_off(form.rows.len());
-        Point { prices, factor_prices, mixes }
+        Point { prices, factor_prices, tangents: self.tangents.to_vec(), mixes }
     }
 }

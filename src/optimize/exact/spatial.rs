@@ -48,17 +48,23 @@ struct OnTheFloor<'a> {
 }
 
 impl<'a> SpatialTree<'a> {
-    /// `bound` is known already, and `objective` is a portfolio's. The error says why there can be no such tree.
-    pub fn new(form: &'a Separable, risk: &'a RiskView, bound: f64, objective: f64) -> Result<Self, &'static str> {
+    /// `bound` is known already, and `objective` is that of the portfolio `weights`. The error says why there can be no such tree.
+    pub fn new(
+        form: &'a Separable,
+        risk: &'a RiskView,
+        bound: f64,
+        weights: &[f64],
+        objective: f64,
+    ) -> Result<Self, &'static str> {
         if !risk.is_exact() {
             return Err("its chords need an exact factor model, and this covariance has none");
         }
-        let floor = Floor::with_chords(form, risk).ok_or("the limits and factors make more than 160 rows")?;
+        let floor = Floor::with_chords(form, risk, weights).ok_or("the limits and factors make more than 160 rows")?;
         // A better portfolio has at most the variance that the linear part at its least leaves room for.
         let prices = floor.no_prices();
         let whole = floor.relax(&floor.whole(form.extremes.ceiling)).ok_or("an asset has no weight left")?;
         let least = solve(&whole.programme, &prices, objective).bound;
-        let region = floor.whole(form.floor().powi(2) + (objective - least).max(0.0));
+        let region = floor.whole(form.floor().powi(2) + (objective - least).max(0.0) / form.risk_weight);
         #[cfg(test)]
         crate::optimize::tests::claim_outside(&floor.whole(f64::INFINITY), &region, objective);
         let mut tree = Tree::with_root(Node { bound, region, prices, sweeps: spatial::SWEEPS_AT_THE_ROOT });

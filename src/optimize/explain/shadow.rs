@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use crate::model::TOLERANCE;
 use crate::model::problem::Problem;
 use crate::optimize::answer::ShadowPrice;
+use crate::optimize::dual::lagrangian::LinearPrices;
 use crate::optimize::dual::{Dual, Mix, Point};
 use crate::optimize::search::incumbent::{Incumbent, Search};
 use crate::optimize::settings::explain::ON_BOUND;
@@ -41,10 +42,9 @@ pub(in crate::optimize) fn shadow_prices(
     others.dedup();
     let risk = search.risk.exact_on(&held, &others);
     let dual = Dual { risk: &risk, cut: best.cut.as_ref(), ..search.dual() };
-    let linear_prices = dual.linear_prices(&best.point.prices, &best.point.factor_prices);
+    let linear_prices = dual.linear_prices(&best.point);
     for edge in met {
-        *prices.entry((edge.key, None)).or_default() +=
-            pressure(&dual, &best.point, linear_prices.of(edge.asset), edge);
+        *prices.entry((edge.key, None)).or_default() += pressure(&dual, &best.point, &linear_prices, edge);
     }
 
     listed(whole, &best.weights, &prices)
@@ -75,24 +75,24 @@ fn listed(whole: &Problem, weights: &[f64], prices: &BTreeMap<(&str, Option<&str
 
 /// The prices of the floor and of the cap, per unit of variance.
 ///
-/// The objective has variance with weight 1, so a weight `θ` above that is the cap's price and one below it the floor's.
+/// The objective has variance with `risk_weight`, so a weight `θ` above that is the cap's price and one below it the floor's.
 /// Under a cut the floor also has the cut's price, which is per unit of tracking error over a typical volatility.
 fn variance_prices(search: &Search, best: &Incumbent) -> (f64, f64) {
     let form = search.form;
     let theta = best.point.theta();
     // With nothing but variance in the objective, the floor's variance is all that it costs.
     if form.typical.balance() == 0.0 && search.tracking_error(&best.weights) < form.floor() + TOLERANCE {
-        return (1.0, 0.0);
+        return (form.risk_weight, 0.0);
     }
     let of_cut = best
         .cut
         .as_ref()
         .map_or(0.0, |_| -best.point.prices[CUT] / (form.typical.variance.sqrt() * 2.0 * form.floor()));
-    (1.0 - theta + of_cut, theta - 1.0)
+    (form.risk_weight - theta + of_cut, theta - form.risk_weight)
 }
 
 /// The gain per unit from letting a weight go on past an edge.
-fn pressure(dual: &Dual, point: &Point, linear_price: f64, edge: &Edge) -> f64 {
+fn pressure(dual: &Dual, point: &Point, linear_prices: &LinearPrices, edge: &Edge) -> f64 {
     let form = dual.form;
     let asset = edge.asset;
     let prices = &point.prices;
@@ -102,9 +102,10 @@ fn pressure(dual: &Dual, point: &Point, linear_price: f64, edge: &Edge) -> f64 {
     }
     let mut mix = Mix::new(form, asset, form.all_pieces(asset), edge.weight);
     mix.load_risk(dual.risk);
+    mix.load_prices(linear_prices);
     let in_curves = form.slope_of_curves(asset, beyond, prices);
     let curved = mix.term.slopes(beyond);
     let in_curved = prices[VARIANCE] * curved.variance + (mix.term.charge + prices[TURNOVER]) * curved.turnover;
     let own = form.assets[asset].slope + mix.term.impact_slope(beyond);
-    (-edge.direction * (linear_price + own + in_curves + in_curved)).max(0.0)
+    (-edge.direction * (mix.price + 2.0 * mix.term.square * beyond + own + in_curves + in_curved)).max(0.0)
 }

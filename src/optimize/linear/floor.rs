@@ -13,6 +13,7 @@ use ndarray::Array2;
 
 use super::programme::{Corner, FOUR, OwnEntries, Programme};
 use super::simplex::Solution;
+use crate::model::measure::plane::Plane;
 use crate::model::range::Range;
 use crate::numeric::kernels::{dot, padded};
 use crate::numeric::matrix;
@@ -57,6 +58,8 @@ pub(in crate::optimize) struct Floor<'a> {
     /// A direction for each asset, and then minus the unit vector of each row.
     directions: Vec<f64>,
     target: Vec<f64>,
+    /// Each row's range, and its soft prices.
+    sides: Vec<(Range, Range)>,
 }
 
 /// A programme, with the piece of each of its assets' points.
@@ -66,23 +69,24 @@ pub(in crate::optimize) struct Relaxed<'a> {
 }
 
 impl<'a> Floor<'a> {
-    /// For climbs, which need no factors. None where the dual climbs better: tangents blunt impact, and a soft floor's
-    /// price changes with each step.
+    /// For climbs, which need no factors. None where the dual climbs better: tangents blunt impact and the limits on
+    /// risk, and a soft floor's price changes with each step.
     pub fn for_cuts(form: &'a Separable, risk: &'a RiskView) -> Option<Self> {
-        if form.has_impact || form.has_a_soft_floor() {
+        if form.has_impact || form.has_a_soft_floor() || !form.risks.is_empty() {
             return None;
         }
-        Self::with_axes(form, risk, &Array2::zeros((risk.model.factors, 0)))
+        Self::with_axes(form, risk, &Array2::zeros((risk.model.factors, 0)), &[])
     }
 
     /// The factors are rotated to the principal axes of the centred loadings, so that trades move only the first few much.
-    pub fn with_chords(form: &'a Separable, risk: &'a RiskView) -> Option<Self> {
+    /// Each limit on risk becomes its tangent `near` these weights.
+    pub fn with_chords(form: &'a Separable, risk: &'a RiskView, near: &[f64]) -> Option<Self> {
         let mut loadings = Array2::from_shape_fn((form.size(), risk.model.factors), |(i, k)| risk.model.row(i)[k]);
         loadings -= &loadings.mean_axis(ndarray::Axis(0))?;
-        Self::with_axes(form, risk, &matrix::eigen(matrix::gram(loadings.view()).view()).ok()?.1)
+        Self::with_axes(form, risk, &matrix::eigen(matrix::gram(loadings.view()).view()).ok()?.1, near)
     }
 
-    fn with_axes(form: &'a Separable, risk: &'a RiskView, axes: &Array2<f64>) -> Option<Self> {
+    fn with_axes(form: &'a Separable, risk: &'a RiskView, axes: &Array2<f64>, near: &[f64]) -> Option<Self> {
         let first = form.rows.len();
         let factors = axes.ncols();
         let rows = first + factors;
@@ -99,7 +103,19 @@ impl<'a> Floor<'a> {
         }
         (0..rows).for_each(|row| directions[(form.size() + row) * width + row] = -1.0);
         rotate(&risk.centre, &mut target);
-        (rows <= simplex::MOST_ROWS).then_some(Self { form, risk, factors, rows, directions, target })
+        let mut sides: Vec<(Range, Range)> = form.rows.iter().map(|row| (row.range, row.soft_prices())).collect();
+        for (own, view) in form.risks.iter().zip(risk.measures.iter()) {
+            // Like every row, it gets coefficients of at most 1.
+            let Plane { constant, slopes } = view.whole_tangent(near)?;
+            let scale = slopes.iter().fold(own.slope, |largest, slope| largest.max(slope.abs()));
+            directions.chunks_exact_mut(width).zip(slopes).for_each(|(line, slope)| line[own.row] = slope / scale);
+            sides[own.row] = (
+                Range::new(None, Some((form.rows[own.row].range.upper - constant) / scale)),
+                Range { upper: sides[own.row].1.upper * scale, ..sides[own.row].1 },
+            );
+        }
+
+        (rows <= simplex::MOST_ROWS).then_some(Self { form, risk, factors, rows, directions, target, sides })
     }
 
     #[cfg(test)]
@@ -181,9 +197,9 @@ impl<'a> Floor<'a> {
             // only the rest of the floor's price is charged here.
             VARIANCE => {
                 let reached = 1.0 - (self.risk.base + self.risk.slack) / floor;
-                (Range::new(Some(reached), None), Range::within((form.floor_price() - 1.0) * floor), 2.0)
+                (Range::new(Some(reached), None), Range::within((form.floor_price() - form.risk_weight) * floor), 2.0)
             }
-            _ => (form.rows[row].range, form.rows[row].soft_prices(), form.extremes.activity),
+            _ => (self.sides[row].0, self.sides[row].1, form.extremes.activity),
         };
         let beyond = |bound: f64, direction: f64, price: f64| {
             let distance = bound.abs() + reach;
@@ -200,11 +216,11 @@ impl<'a> Floor<'a> {
     pub fn relax(&self, region: &Region) -> Option<Relaxed<'_>> {
         let form = self.form;
         let unit = (form.typical.price * form.typical.weight).max(f64::EPSILON * form.floor().powi(2));
-        let margin = TOKEN_WEIGHT * form.size() as f64 * form.typical.price_unit(1.0);
+        let margin = TOKEN_WEIGHT * form.size() as f64 * form.price_unit();
         let points = 5 * region.assets.len() + 2 * self.rows;
         let own = || OwnEntries { rows: Vec::with_capacity(points / 2), entries: Vec::with_capacity(points) };
         let programme = Programme {
-            constant: form.constant + form.floor().powi(2) - margin,
+            constant: form.constant + form.risk_weight * form.floor().powi(2) - margin,
             target: &self.target,
             rows: self.rows,
             directions: &self.directions,

@@ -95,7 +95,7 @@ impl Workbench {
             counts.add(asset);
             chosen.push(asset);
         }
-        Ok(self.fit_within(&chosen, None, parts::NODES_OF_A_START))
+        self.fit_within(&chosen, None, parts::NODES_OF_A_START).soundly()
     }
 
     fn usual_names(&self) -> usize {

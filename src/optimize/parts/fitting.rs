@@ -27,7 +27,7 @@ impl Workbench {
                 Some(_) => {}
             }
         }
-        Ok(self.fit_within(names, start, parts::NODES))
+        self.fit_within(names, start, parts::NODES).soundly()
     }
 
     pub(super) fn fit_within(&self, names: &[usize], start: Option<&Portfolio>, nodes: usize) -> Portfolio {

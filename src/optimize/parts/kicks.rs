@@ -63,13 +63,13 @@ impl Portfolio {
     /// Every large trade, the cheapest for its risk first.
     fn bets(&self) -> Vec<Bet> {
         let outsiders = self.outsiders();
-        self.at_its_prices(&outsiders, |dual: &Dual, point: &Point| {
-            let mut point = point.clone();
+        self.at_its_prices(&outsiders, |dual: &Dual, own: &Point| {
+            let mut point = own.clone();
             point.mixes.extend(outsiders.iter().map(|&asset| Mix::new(dual.form, asset, Pieces::only(0), 0.0)));
-            let linear_prices = dual.linear_prices(&point.prices, &point.factor_prices);
+            let linear_prices = dual.linear_prices(own);
             for mix in &mut point.mixes {
                 mix.load_risk(dual.risk);
-                mix.price = linear_prices.of(mix.asset);
+                mix.load_prices(&linear_prices);
             }
             promising_bets(dual.form, &point)
         })

@@ -142,7 +142,7 @@ impl Portfolio {
     pub fn apply(&self, swap: &Swap) -> Result<Self> {
         self.0.workbench.require_same(&swap.workbench)?;
         let is_current = swap.changes().all(|(change, before)| self.piece_of(change.asset) == before);
-        Ok(if is_current { self.moved(swap, None) } else { self.clone() })
+        if is_current { self.moved(swap, None).soundly() } else { Ok(self.clone()) }
     }
 
     fn moved(&self, swap: &Swap, direction: Option<&[f64]>) -> Self {

@@ -137,7 +137,7 @@ impl Portfolio {
     pub fn beats(&self, other: &Self) -> bool {
         /// In typical prices.
         const ERROR: f64 = 1e-7;
-        let theta = other.0.candidate.point.theta().min(1.0);
+        let theta = other.0.candidate.point.theta().min(self.0.workbench.form().risk_weight);
         self.merit() < other.merit() - ERROR * self.0.workbench.form().typical.price_unit(theta)
     }
 
@@ -148,6 +148,11 @@ impl Portfolio {
         let others = other.names();
         let shared = own.iter().filter(|asset| others.binary_search(asset).is_ok()).count();
         Ok(own.len().max(others.len()) - shared)
+    }
+
+    /// Itself, unless a user's function has failed.
+    pub(super) fn soundly(self) -> Result<Self> {
+        self.problem().require_working_functions().map(|()| self)
     }
 
     /// The assets that are not held but may be.

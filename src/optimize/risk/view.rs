@@ -1,9 +1,11 @@
 //! A factor model that stands for the true risk, either exactly or from below.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use ndarray::Array2;
 
+use super::measure::MeasureView;
 use super::split::{split, strongest};
 use crate::model::exposures::Exposures;
 use crate::model::factors::FactorModel;
@@ -27,6 +29,8 @@ pub(in crate::optimize) struct RiskView<'a> {
     pub base: f64,
     /// The true variance of any portfolio is at least this view's minus `slack`.
     pub slack: f64,
+    /// The further limits on risk.
+    pub measures: Arc<[MeasureView<'a>]>,
     understated: Option<Understated<'a>>,
 }
 
@@ -44,6 +48,10 @@ impl<'a> RiskView<'a> {
     /// A view that overstates the variance of no portfolio by more than its slack.
     pub fn new(form: &Separable<'a>) -> Self {
         match &form.risk().form {
+            _ if form.ignores_variance() => {
+                let riskless = FactorModel::new(Array2::zeros((form.size(), 0)).view(), vec![0.0; form.size()]);
+                Self::of_model(form, Cow::Owned(riskless))
+            }
             Form::Factor { model, .. } => Self::of_model(form, Cow::Borrowed(model)),
             Form::Dense(dense) => {
                 Self::of_model(form, Cow::Borrowed(&split(dense).model)).standing_for(form, dense, split(dense))
@@ -59,7 +67,7 @@ impl<'a> RiskView<'a> {
 
     /// A view of a dense covariance whose diagonal has the largest sum by `worth`; none if there is no better one.
     pub fn strongest(form: &Separable<'a>, worth: &[f64], interrupt: Interrupt) -> Option<Self> {
-        let Form::Dense(dense) = &form.risk().form else { return None };
+        let (Form::Dense(dense), false) = (&form.risk().form, form.ignores_variance()) else { return None };
         let split = strongest(dense, worth, Self::may_be_full_rank(form), interrupt)?;
         Some(Self::of_model(form, Cow::Owned(split.model.clone())).standing_for(form, dense, &split))
     }
@@ -67,7 +75,16 @@ impl<'a> RiskView<'a> {
     fn of_model(form: &Separable<'a>, model: Cow<'a, FactorModel>) -> Self {
         let benchmark = form.benchmark();
         let base = model.specific.iter().zip(benchmark).map(|(specific, b)| specific * b * b).sum();
-        Self { centre: model.exposure(benchmark), model, anchor: benchmark.into(), base, slack: 0.0, understated: None }
+        let measures = form.risks.iter().map(|own| MeasureView::new(form, own)).collect();
+        Self {
+            centre: model.exposure(benchmark),
+            model,
+            anchor: benchmark.into(),
+            base,
+            slack: 0.0,
+            measures,
+            understated: None,
+        }
     }
 
     fn standing_for(mut self, form: &Separable, dense: &'a Dense, split: &Split) -> Self {
@@ -143,6 +160,7 @@ impl<'a> RiskView<'a> {
             centre,
             base: self.base,
             slack: 0.0,
+            measures: self.measures.clone(),
             understated: None,
         })
     }

@@ -11,6 +11,8 @@ pub(super) struct Regime {
     /// Even the relaxation would rather have less risk than the floor.
     pub is_under_floor: bool,
     is_nearly_decided: bool,
+    /// Without variance in the objective the relaxation hardly feels the count of names, and its nodes are dear.
+    is_linear: bool,
     /// How many times dearer than usual a step is.
     pub step_cost: usize,
 }
@@ -40,6 +42,7 @@ impl Regime {
         Self {
             is_under_floor,
             is_nearly_decided: undecided(form, &root.point).len() <= rounds::NEARLY_DECIDED && !is_under_floor,
+            is_linear: !form.risks.is_empty() && form.judge().mandate().risk_weight == 0.0,
             step_cost: if is_cheap { 1 } else { rounds::DENSE_STEP_COST },
         }
     }
@@ -77,9 +80,19 @@ impl Regime {
             Some(_) if !self.is_nearly_decided && self.step_cost > 1 => {
                 Budget { nodes: 0, steps: 2 * usual.steps, ..usual }
             }
+            Some(_) if !self.is_nearly_decided && self.is_linear => Budget {
+                nodes: usual.nodes / rounds::FEWER_NODES_IF_LINEAR,
+                steps: usual.steps * rounds::MORE_STEPS_IF_LINEAR,
+                ..usual
+            },
             Some(_) if !self.is_nearly_decided => usual,
             _ => Budget { nodes: usual.nodes * rounds::MORE_NODES, steps: usual.steps / rounds::MORE_NODES, ..usual },
         }
+    }
+
+    pub fn overtime_budget(&self, search: &Search) -> Budget {
+        let usual = self.short_budget(search);
+        Budget { nodes: if self.is_linear { usual.nodes } else { rounds::NODES_OF_A_TURN }, ..usual }
     }
 
     pub fn long_budget(&self, search: &Search, round: usize, is_hopeless: bool) -> Budget {

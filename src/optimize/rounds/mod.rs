@@ -52,7 +52,9 @@ impl<'a> Rounds<'a> {
         let effort = self.task.options.effort;
         self.prover.bound = self.prover.bound.max(known);
         self.regime.skipped(search).into_iter().for_each(|words| self.task.log(|| words.into()));
-        search.workers = Workers::new(self.task.options.parallel);
+        // The order of the calls to a user's function decides whether it is caught out.
+        let is_safe_to_share = search.form.judge().own_functions().is_empty();
+        search.workers = Workers::new(self.task.options.parallel && is_safe_to_share);
         let mut may_go_on = self.report(search);
         for round in 0..effort {
             if !may_go_on || self.is_over(search) {
@@ -135,7 +137,7 @@ impl<'a> Rounds<'a> {
                 break;
             }
             let is_wide = self.is_wider_than(search, rounds::WIDE);
-            let budget = self.regime.short_budget(search);
+            let budget = self.regime.overtime_budget(search);
             let mut other = search.clone();
             let find = || {
                 if other.best.is_none() {
@@ -147,7 +149,7 @@ impl<'a> Rounds<'a> {
                 self.finder.swap_names(&mut other, budget);
             };
             let workers = search.workers;
-            workers.join(|| self.prover.branch(search, rounds::NODES_OF_A_TURN), find);
+            workers.join(|| self.prover.branch(search, budget.nodes), find);
             search.merge(other.best);
             if !self.report(search) {
                 return false;

@@ -79,7 +79,7 @@ impl<'a> Prover<'a> {
     /// Opens nodes of the tree on the floor, and gives whether more of them could raise the bound.
     pub fn divide(&mut self, search: &Search<'a>, nodes: usize) -> bool {
         if let (None, Some(best)) = (&self.spatial, &search.best) {
-            let spatial = SpatialTree::new(search.form, &self.root.risk, self.bound, best.objective);
+            let spatial = SpatialTree::new(search.form, &self.root.risk, self.bound, &best.weights, best.objective);
             self.task.log(|| match &spatial {
                 Ok(_) => "the tree on the floor begins".into(),
                 Err(reason) => format!("the tree on the floor is skipped: {reason}"),

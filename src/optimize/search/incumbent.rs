@@ -111,7 +111,7 @@ impl<'a> Search<'a> {
         let weights = warm.weights(self.form.size());
         let mixes =
             support.iter().map(|&(asset, piece)| Mix::new(form, asset, Pieces::only(piece), weights[asset])).collect();
-        let mut point = Point { prices: warm.prices.clone(), factor_prices: warm.factor_prices.clone(), mixes };
+        let mut point = warm.with_mixes(mixes);
         point.forget_prices_of_counts(form);
         let risk = self.risk.exact_on(&support.iter().map(|&(asset, _)| asset).collect::<Vec<_>>(), &[]);
         if !self.risk.is_exact() {

@@ -27,14 +27,18 @@ impl Search<'_> {
         let length = dot(&active, &coefficients).max(f64::MIN_POSITIVE).sqrt();
         coefficients.iter_mut().for_each(|coefficient| *coefficient /= length * unit);
         let theta = self.cut_theta();
-        // Under a soft floor the objective falls by `(price − 1)·2‖d‖` for each unit of tracking error.
-        let soft_price = (form.floor_price() - 1.0 + theta) * 2.0 * length.min(form.floor()) * unit;
+        // Under a soft floor the objective falls by `(price − risk_weight)·2‖d‖` for each unit of tracking error.
+        let soft_price = (form.floor_price() - form.risk_weight + theta) * 2.0 * length.min(form.floor()) * unit;
         Cut { level: form.floor() / unit + dot(&coefficients, form.benchmark()), coefficients, theta, soft_price }
     }
 
     pub fn cut_theta(&self) -> f64 {
         let balance = self.form.typical.balance();
-        if balance > 0.0 { (floor::CUT_THETA * balance).min(1.0) } else { 1.0 }
+        if balance > 0.0 {
+            (floor::CUT_THETA * balance).min(self.form.risk_weight.max(1.0))
+        } else {
+            self.form.risk_weight
+        }
     }
 
     /// Turns the prices of a point, whose weights are given, into a start for a solve under a cut.
@@ -48,14 +52,16 @@ impl Search<'_> {
     pub fn floor_merit(&self, weights: &[f64]) -> f64 {
         let typical = self.form.typical;
         let least = self.form.floor();
+        let risk_weight = self.form.risk_weight;
         if self.form.has_a_soft_floor() {
-            return self.tracking_error(weights).min(least).powi(2) + self.form.judge().objective_without_risk(weights);
+            return risk_weight * self.tracking_error(weights).min(least).powi(2)
+                + self.form.judge().objective_without_risk(weights);
         }
         let shortfall =
             (least - self.tracking_error(weights) - floor::FREE_SHORTFALL).max(0.0) / typical.variance.sqrt();
-        least * least
+        risk_weight * least * least
             + self.form.judge().objective_without_risk(weights)
-            + floor::SHORTFALL_CHARGE * typical.price_unit(1.0) * shortfall
+            + floor::SHORTFALL_CHARGE * self.form.price_unit() * shortfall
     }
 
     /// Raises a support's risk to the floor by convex-concave steps: each solves under the cut of the last.

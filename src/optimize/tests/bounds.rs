@@ -141,7 +141,7 @@ fn solve(form: &Separable, root: Option<&Root>, truth: &[Portfolio]) -> (Optimum
         if let (Some(root), Some(poor), true) = (root, truth.get(truth.len() / 3), form.floor() > 0.0) {
             let mut search = Search::new(form, &root.risk, Interrupt::default());
             search.keep(poor.weights.clone(), &root.point, None);
-            let tree = SpatialTree::new(form, &root.risk, root.maximum.bound, poor.objective);
+            let tree = SpatialTree::new(form, &root.risk, root.maximum.bound, &poor.weights, poor.objective);
             tree.into_iter().for_each(|mut tree| _ = tree.grow(&search, 30, 0.0, Workers::ALONE));
         }
         let effort = if form.floor() > 0.0 { 14 } else { 60 };
@@ -175,7 +175,10 @@ fn judge(seed: u32, case: &Case, truth: &[Portfolio]) -> Verdict {
         );
         expect(!found.gap.is_nan(), "its own portfolio refutes the bound".into());
     }
-    let floor = root.as_ref().filter(|_| verdict.has_floor).and_then(|root| Floor::with_chords(&form, &root.risk));
+    let floor = root
+        .as_ref()
+        .filter(|_| verdict.has_floor)
+        .and_then(|root| Floor::with_chords(&form, &root.risk, &vec![0.0; form.size()]));
     let witnesses: Vec<Witness> =
         truth.iter().map(|portfolio| Witness::new(&form, floor.as_ref(), portfolio)).collect();
     for (number, Claim { part, bound }) in claims.iter().enumerate() {
@@ -278,6 +281,25 @@ fn with_random_curves_and_soft_limits_every_bound_and_portfolio_agrees_with_enum
         verdict.faults.iter().any(|fault| fault.contains("of the dual"))
     };
     assert!((1..30).filter(is_caught).count() >= 8);
+}
+
+#[test]
+fn with_limits_on_risk_every_bound_and_portfolio_agrees_with_enumeration() {
+    let verdicts = judge_all(300, super::risks::enumerated);
+    let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| is(verdict)).count();
+    assert!(count(|verdict| verdict.is_feasible) > verdicts.len() / 2);
+    assert!(count(|verdict| verdict.is_impossible) > verdicts.len() / 50);
+    assert!(count(|verdict| verdict.tested > 2) > verdicts.len() / 5);
+    assert!(count(|verdict| verdict.tested_on_floor > 10) > verdicts.len() / 100);
+
+    let is_caught = |&seed: &u32| {
+        let (case, truth) = super::risks::enumerated(seed);
+        PLANTED_FAULT.set(1e-4);
+        let verdict = judge(seed, &case, &truth);
+        PLANTED_FAULT.set(0.0);
+        verdict.faults.iter().any(|fault| fault.contains("of the dual"))
+    };
+    assert!((1..21).filter(is_caught).count() >= 8);
 }
 
 /// The form may overstate a cost at a jump, but some piece must have it rightly.

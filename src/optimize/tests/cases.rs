@@ -86,7 +86,7 @@ pub(super) fn random_book(rng: &mut Rng, assets: usize, lots: usize) -> Holdings
 
 impl Case {
     /// Writes out the bounds and bands of a mandate that has no limits of the user's own yet.
-    fn new(market: Market, mandate: Mandate, book: Option<Holdings>) -> Self {
+    pub(super) fn new(market: Market, mandate: Mandate, book: Option<Holdings>) -> Self {
         let (n, benchmark) = (market.assets().len(), market.benchmark());
         let width = mandate.max_active_weight.unwrap_or(2.0);
         let bounds = benchmark.iter().map(|b| ((b - width).max(0.0), (b + width).min(1.0))).collect();

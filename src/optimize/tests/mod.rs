@@ -9,6 +9,7 @@ mod curves;
 mod limits;
 mod oracle;
 mod prices;
+mod risks;
 mod search;
 mod size;
 

@@ -13,6 +13,7 @@ use crate::model::mandate::YIELDING_KEYS;
 use crate::numeric::meter;
 use crate::numeric::random::Rng;
 use crate::script::guard::lock;
+use crate::script::home::Home;
 use crate::script::session::{Declarations, Owned, Parameter, Phase, place};
 use crate::script::{Outcome, assignments, convert, guard};
 
@@ -66,7 +67,7 @@ fn trial_values(values: &Dynamic) -> Result<Array> {
 }
 
 fn run_trials(context: &NativeCallContext, mut values: Dynamic, repeats: usize, function: FnPtr) -> Outcome<Array> {
-    assignments::require_no_lost_write(context, &function)?;
+    Home::of(context).map_or(Ok(()), |home| assignments::require_no_lost_write(&home.targets, &function))?;
     let mut function = Dynamic::from(function);
     convert::unshare(&mut function)?;
     convert::unshare(&mut values)?;

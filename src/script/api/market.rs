@@ -10,7 +10,7 @@ use crate::model::selection::Selection;
 use crate::numeric::stats::{deviation, known};
 use crate::script::convert::{self, Options};
 use crate::script::vector::{Mask, Vector};
-use crate::script::{Outcome, guard};
+use crate::script::{Outcome, attachments, guard};
 
 pub(super) const RISK_OPTIONS: &[&str] = &["method", "periods", "half_life", "factors"];
 
@@ -225,14 +225,15 @@ pub(super) mod api {
 
     /// A copy with some keys of the mandate changed. The run's status is still judged by the run's own mandate.
     ///
+    /// Here a [limit on risk](risk.md) may have a function as its `risk`, an array of vectors as its `scenarios`, or another
+    /// problem as its `model`.
+    ///
     /// ```rhai
     /// let looser = problem.with_mandate(#{ min_tracking_error: 0.04, beta_band: () });
     /// ```
     #[rhai_fn(return_raw)]
-    pub fn with_mandate(problem: Problem, settings: Map) -> Outcome<Problem> {
-        let mut mandate = problem.mandate().clone();
-        convert::apply_settings(&mut mandate, &settings)?;
-        Ok(problem.with_mandate(mandate)?)
+    pub fn with_mandate(context: NativeCallContext, problem: Problem, settings: Map) -> Outcome<Problem> {
+        Ok(problem.with_mandate(attachments::mandate_with(&context, &problem, settings)?)?)
     }
 
     /// A copy with a column of numbers added or replaced, for a curve or a limit to read. The run is still judged by the
@@ -279,7 +280,7 @@ pub(super) mod api {
     }
 
     /// Has this date judged, bounded and explained by the alpha and risk of this copy of its problem, and gives the copy
-    /// back. The results say so. The mandate stays the run's.
+    /// back. The results say so. The mandate stays the run's, but gains the copy's further limits on risk.
     ///
     /// ```rhai
     /// let own = problem.with_alpha(2 * problem.alpha).with_risk(#{ method: "ewma" }).declare_model();

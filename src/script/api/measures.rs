@@ -12,7 +12,9 @@ use crate::script::vector::Vector;
 use crate::script::{Outcome, convert};
 
 fn measure<T>(problem: &Problem, weights: &Dynamic, measure: fn(&Problem, &[f64]) -> T) -> Outcome<T> {
-    Ok(measure(problem, convert::weights(problem, weights)?.values()))
+    let value = measure(problem, convert::weights(problem, weights)?.values());
+    problem.require_working_functions()?;
+    Ok(value)
 }
 
 fn reading_map(reading: &Reading) -> Map {
@@ -38,7 +40,7 @@ pub(super) fn kpi_map(kpis: Kpis) -> Map {
 pub(super) mod api {
     pub type Check = super::Check;
 
-    /// The objective with turnover: `d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
+    /// The objective with turnover: `risk_weight·d'Ωd − lambda·α'd + turnover_penalty·turnover`, with `d = w − benchmark`.
     ///
     /// ```rhai
     /// let value = problem.objective(w);
@@ -48,7 +50,7 @@ pub(super) mod api {
         measure(&problem, &weights, Problem::objective)
     }
 
-    /// The objective without turnover: `d'Ωd − lambda·α'd`.
+    /// The objective without turnover: `risk_weight·d'Ωd − lambda·α'd`.
     ///
     /// ```rhai
     /// let value = problem.mean_variance(w);

@@ -1,5 +1,6 @@
 //! The functions that scripts call. Their doc comments are the script reference, and every example in them is tested.
 
+mod baselines;
 mod control;
 mod exchange;
 mod experiments;
@@ -25,6 +26,7 @@ pub(super) fn modules() -> Vec<(&'static str, Module)> {
         ("Measures and the check", exported_module!(measures::api)),
         ("Solvers", exported_module!(solution::api)),
         ("Parts of heuristics", exported_module!(parts::api)),
+        ("Baselines", exported_module!(baselines::api)),
         ("Uncertain alpha", exported_module!(uncertainty::api)),
         ("Ranking and sampling", exported_module!(selection::api)),
         ("The dual exchange", exported_module!(exchange::api)),
@@ -45,6 +47,7 @@ pub(super) fn option_keys(function: &str) -> Option<&'static [&'static str]> {
         "search" => parts::STOPPING_OPTIONS,
         "sample_scenarios" => uncertainty::SAMPLE_OPTIONS,
         "bootstrap_scenarios" => uncertainty::BOOTSTRAP_OPTIONS,
+        "black_litterman" => baselines::VIEW_OPTIONS,
         "tail_alpha" => uncertainty::BLEND_OPTIONS,
         "with_risk" => market::RISK_OPTIONS,
         "desirability" => selection::DESIRABILITY_OPTIONS,

@@ -254,6 +254,7 @@ pub(super) mod api {
     #[rhai_fn(return_raw, volatile)]
     pub fn relaxation(problem: Problem) -> Outcome<Relaxation> {
         let relaxed = guard::solving(|deadline| Ok(optimize::relaxation(&problem, deadline)))?;
+        problem.require_working_functions()?;
         let lower_bound = relaxed.as_ref().map_or(f64::INFINITY, |relaxed| relaxed.lower_bound);
         with_today(|today| today.take_bound(&problem, lower_bound));
         Ok(Relaxation {
@@ -319,6 +320,12 @@ pub(super) mod api {
     #[rhai_fn(get = "stop", pure, return_raw)]
     pub fn stop(solution: &mut Solution) -> Outcome<ImmutableString> {
         Ok(solution.optimum()?.stop.name().into())
+    }
+
+    /// The limits that are functions of the script's own. The bound holds only if they are convex.
+    #[rhai_fn(get = "assumed_convex", pure, return_raw)]
+    pub fn assumed_convex(solution: &mut Solution) -> Outcome<Array> {
+        Ok(convert::texts(&solution.optimum()?.assumed_convex))
     }
 
     /// The nodes of branch and bound that were opened.
@@ -396,7 +403,12 @@ pub(super) mod api {
             .weights
             .as_ref()
             .map(|w| format!("objective {:.6e}{}\n{w}", solution.objective, proof.unwrap_or_default()));
-        solution.note().into_iter().chain(portfolio).collect::<Vec<_>>().join("\n")
+        let caveat = solution
+            .optimum
+            .as_ref()
+            .filter(|own| own.lower_bound > f64::NEG_INFINITY)
+            .and_then(|_| solution.problem.convexity_caveat());
+        solution.note().into_iter().chain(caveat).chain(portfolio).collect::<Vec<_>>().join("\n")
     }
 
     #[rhai_fn(name = "to_string", name = "to_debug", pure)]

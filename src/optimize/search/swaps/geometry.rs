@@ -12,10 +12,11 @@
 //! `offset` is what is not proportional to either. Then the cost is a quadratic in `x`, whose only term that needs both
 //! assets is `v'e`. So a pair costs one dot product, and the best `x` follows in closed form.
 
+use super::bends::Bend;
 use super::estimate::Change;
 use crate::numeric::kernels::{LANES, dot};
 use crate::numeric::lanes::{Lanes, Real};
-use crate::optimize::dual::hessian::{Hessian, NOWHERE};
+use crate::optimize::dual::hessian::{Column, Hessian, NOWHERE};
 use crate::optimize::dual::lagrangian::Pricing;
 use crate::optimize::dual::term::{Curved, Priced, Term};
 use crate::optimize::dual::{Dual, Mix, Point};
@@ -92,6 +93,7 @@ pub(super) struct Geometry<'a> {
     dual: &'a Dual<'a>,
     prices: &'a [f64],
     pub hessian: Hessian,
+    columns: Vec<Column<'a>>,
     tail_rows: [Option<usize>; TAIL],
     rigid: Vec<Rigid>,
     pub other_counts: Vec<Rigid>,
@@ -105,7 +107,7 @@ fn dot_of_tails<T: Real>(a: &[T; TAIL], b: &[T; TAIL]) -> T {
 
 impl<'a> Geometry<'a> {
     #[inline(always)]
-    pub(super) fn new(dual: &'a Dual, point: &'a Point, held: &[Mix]) -> Self {
+    pub(super) fn new(dual: &'a Dual, point: &'a Point, held: &[Mix], bends: &'a [Bend]) -> Self {
         let form = dual.form;
         let prices = &point.prices[..];
         let pricings = dual.pricings(point.theta());
@@ -119,14 +121,25 @@ impl<'a> Geometry<'a> {
         let tail_rows = [Some(TURNOVER), form.knapsack_row(), Some(VARIANCE)];
         let leading = (0..pricings.len()).filter(|&row| binds(row) && !tail_rows.contains(&Some(row)));
         let in_tail = tail_rows.map(|row| row.filter(|&row| binds(row)).unwrap_or(NOWHERE));
-        let rows: Vec<usize> = leading.chain(in_tail).collect();
+        let (of_bends, gives): (Vec<Column>, Vec<f64>) = Bend::rows(bends, pricings.len()).unzip();
+        let rows: Vec<usize> = leading.chain(of_bends.iter().map(|column| column.row)).chain(in_tail).collect();
+        let columns = [Column::of_tangents(dual, &point.tangents), of_bends].concat();
         let size = dual.risk.model.places() + rows.len();
         let mut hessian = Hessian::default();
         hessian.begin(dual, rows.into_iter(), 0);
         let least_curvature = swaps::LEAST_CURVATURE * form.typical.price_unit(point.theta()) / form.typical.weight;
-        let mut geometry =
-            Self { dual, prices, hessian, tail_rows, rigid: Vec::new(), other_counts: Vec::new(), least_curvature };
-        geometry.factor(point, held, &pricings, size);
+        let mut geometry = Self {
+            dual,
+            prices,
+            hessian,
+            columns,
+            tail_rows,
+            rigid: Vec::new(),
+            other_counts: Vec::new(),
+            least_curvature,
+        };
+        let give = |pricing: &Pricing| swaps::GIVE * pricing.activity_unit / pricing.price_unit;
+        geometry.factor(point, held, pricings.iter().map(give).chain(gives), size);
 
         let is_rigid = |&row: &usize| {
             geometry.hessian.places[row] == NOWHERE
@@ -148,25 +161,26 @@ impl<'a> Geometry<'a> {
         geometry
     }
 
+    /// `gives` are added to the diagonal, row by row.
     #[inline(always)]
-    fn factor(&mut self, point: &Point, held: &[Mix], pricings: &[Pricing], size: usize) {
+    fn factor(&mut self, point: &Point, held: &[Mix], gives: impl Iterator<Item = f64>, size: usize) {
         for mix in held {
-            let pull = self.curvature(mix) - 2.0 * point.theta() * mix.term.specific;
-            self.hessian.add(self.dual, mix, Curved::prices(self.prices), pull, 1.0);
+            let pull = self.curvature(mix) - mix.term.curvature(Curved::prices(self.prices));
+            self.hessian.add(self.dual, &self.columns, mix, Curved::prices(self.prices), pull, 1.0);
         }
         self.hessian.finish(self.dual, point);
         let Hessian { matrix, places, .. } = &mut self.hessian;
         // A place in the tail whose row does not bind only keeps the layout.
         (size - TAIL..size).filter(|place| !places.contains(place)).for_each(|place| matrix.add(place, place, 1.0));
-        for (pricing, &place) in pricings.iter().zip(&*places).filter(|(_, place)| **place != NOWHERE) {
-            matrix.add(place, place, swaps::GIVE * pricing.activity_unit / pricing.price_unit);
+        for (give, &place) in gives.zip(&*places).filter(|(_, place)| **place != NOWHERE) {
+            matrix.add(place, place, give);
         }
         matrix.factor(size);
     }
 
     #[inline(always)]
     fn curvature(&self, mix: &Mix) -> f64 {
-        (2.0 * self.prices[VARIANCE] * mix.term.specific).max(self.least_curvature)
+        mix.term.curvature(Curved::prices(self.prices)).max(self.least_curvature)
     }
 
     /// A piece's part in a row that depends on the piece.
@@ -195,7 +209,7 @@ impl<'a> Geometry<'a> {
         let Hessian { matrix, places, .. } = &self.hessian;
         let now = mix.allowed.lowest();
         let size = matrix.size;
-        let mut direction = self.hessian.slope_of(self.dual, mix, slopes_at);
+        let mut direction = self.hessian.slope_of(self.dual, &self.columns, mix, slopes_at);
         matrix.forward(&mut direction);
 
         let before = self.tail_activity(mix, now, mix.weight).0;

@@ -1,8 +1,10 @@
 //! Estimates what adding, dropping or swapping assets would do, once all other weights have adjusted.
 
+mod bends;
 mod estimate;
 mod geometry;
 
+use self::bends::Bend;
 pub(in crate::optimize) use self::estimate::{Change, Estimate};
 use self::geometry::{Geometry, Half, Side};
 use crate::numeric::kernels::{LANES, dot, vectorised};
@@ -74,14 +76,15 @@ vectorised!(
     ) -> () {
         let form = dual.form;
         let prices = Curved::prices(&point.prices);
-        let linear_prices = dual.linear_prices(&point.prices, &point.factor_prices);
+        let linear_prices = dual.linear_prices(point);
         let prepared = |mut mix: Mix| {
             mix.load_risk(dual.risk);
-            mix.price = linear_prices.of(mix.asset);
+            mix.load_prices(&linear_prices);
             mix
         };
         let held: Vec<Mix> = point.mixes.iter().cloned().map(prepared).collect();
-        let geometry = Geometry::new(dual, point, &held);
+        let bends = Bend::all(dual, point);
+        let geometry = Geometry::new(dual, point, &held, &bends);
         let mut list = Gate { bar: f64::INFINITY, geometry: &geometry, held: &held, visit };
         let mut leaving = vec![Side::default()];
         let mut entering = vec![Side::default()];

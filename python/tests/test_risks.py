@@ -109,7 +109,7 @@ def test_equal_weights_least_variance_and_risk_budgets_are_those_of_skfolio(retu
     budgets = np.linspace(1, 5, 25)
     pairs = [
         (weights_of("equal_weights", returns), EqualWeighted()),
-        (weights_of("least_variance", returns), MeanRisk()),
+        (weights_of("least_variance", returns), MeanRisk(scale_objective=1e4)),
         (weights_of("risk_parity", returns), RiskBudgeting()),
         (
             weights_of("risk_parity", returns, {"budget": budgets}, parameters={"budgets": "budget"}),

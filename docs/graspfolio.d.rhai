@@ -5,7 +5,7 @@ module static;
 fn backtest(data: Data, rebalance: Fn) -> map;
 
 /// Back-tests a function from a problem to a portfolio, under the run's mandate with `settings` applied. Gives a
-/// map: `kpis`, `benchmark_kpis`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts
+/// map: `kpis`, `benchmark_kpis`, `taxed_returns`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts
 /// `feasible`, `violated` and `held`.
 ///
 /// ```rhai
@@ -917,6 +917,22 @@ fn mean_variance(problem: Problem, weights: ?) -> float;
 /// let value = problem.objective(w);
 /// ```
 fn objective(problem: Problem, weights: ?) -> float;
+
+/// What trading to a portfolio realises in a [taxable account](taxes.md), as shares of it: a map of `short_term_gain`,
+/// `long_term_gain`, `disallowed_loss` and `tax`. In any other account all are 0.
+///
+/// ```rhai
+/// let tax = problem.realised(w).tax;
+/// ```
+fn realised(problem: Problem, weights: ?) -> map;
+
+/// A taxable account's lots of the universe, each asset's in the order of their sale: maps of `asset`, `weight`,
+/// `cost_basis`, `acquired` and `is_long_term`.
+///
+/// ```rhai
+/// let at_a_loss = problem.tax_lots().filter(|lot| lot.cost_basis > lot.weight);
+/// ```
+fn tax_lots(problem: Problem) -> array;
 
 fn to_debug(check: Check) -> string;
 

@@ -20,6 +20,7 @@ from .errors import (
 
 __version__ = VERSION
 __all__ = [
+    "Accounts",
     "Bench",
     "Check",
     "DataError",
@@ -48,9 +49,11 @@ __all__ = [
     "check",
     "frontier",
     "optimize",
+    "rebalance",
 ]
 
 if TYPE_CHECKING:
+    from .accounts import Accounts, rebalance
     from .dataset import Dataset
     from .holdings import Holdings
     from .one_date import check, frontier, optimize
@@ -63,7 +66,7 @@ else:
     def __getattr__(name: str) -> object:
         """Imports the rest on first use, so that the program and its workers start without NumPy."""
         if name in __all__:
-            for home in ("results", "parts", "holdings", "problem", "dataset", "one_date", "strategies"):
+            for home in ("results", "parts", "holdings", "problem", "dataset", "one_date", "strategies", "accounts"):
                 found = vars(import_module(f".{home}", __name__)).get(name)
                 if found is not None:
                     return globals().setdefault(name, found)

@@ -13,6 +13,7 @@ __all__ = [
     "import_prices",
     "main",
     "reading",
+    "rebalance",
     "require_room",
     "risk_function",
     "scenarios",
@@ -20,6 +21,7 @@ __all__ = [
     "save_problem",
     "load_problem",
     "snapshot",
+    "stored_table",
     "trades",
     "VERSION",
 ]
@@ -70,3 +72,12 @@ def scenarios(returns: bytes, assets: Sequence[str]) -> Handle: ...
 def require_room(name: str, rows: int, columns: int) -> None: ...
 def depends_on_the_book(plan: str) -> bool: ...
 def main(launcher: Sequence[str], arguments: Sequence[str]) -> int: ...
+def rebalance(
+    data: Data,
+    strategy: _Contender,
+    plan: str,
+    accounts: _Table | None,
+    place: tuple[str | None, str | PathLike[str] | None],
+    tick: _Tick,
+) -> dict[str, Any]: ...
+def stored_table(bytes: bytes) -> dict[str, Any]: ...

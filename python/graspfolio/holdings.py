@@ -1,5 +1,6 @@
 """A book in any form, for the reader of holdings files."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ._bridge import Path
-from ._columns import Column, column, distinct, floats, library_of, named_columns, with_index
+from ._columns import Column, cells_of, column, day, distinct, floats, is_missing, library_of, named_columns, with_index
 from .errors import DataError
 
 Texts = str | Sequence[str]
@@ -31,6 +32,9 @@ class Holdings:
         rate: One unit of each foreign currency, in that of the data's prices.
         prices: Whose prices count where the `book`'s and the `data`'s are far apart.
         sell_unknown: Sell an asset outside the universe even if it looks like a misspelt one inside.
+        recent: A file or a table of recent sales, and of purchases in related accounts, for the wash-sale rule.
+        assume_acquired: The date of purchase of any lot that has none.
+        assume_basis: The cost of any lot that has none: `zero`, or its `value` today.
         spelling: `decimal`, `date_order`, `encoding` and `missing`.
     """
 
@@ -51,10 +55,14 @@ class Holdings:
         rate: Mapping[str, float] | None = None,
         prices: Literal["book", "data"] | None = None,
         sell_unknown: bool = False,
+        recent: object = None,
+        assume_acquired: object = None,
+        assume_basis: Literal["zero", "value"] | None = None,
         **spelling: object,
     ) -> None:
         by_key = {"keep": keep, "skip": skip, "column": column, "mark": mark, "rename": rename}
         choices = {"table": table, "drop": drop, "set_aside": set_aside, "repeats": repeats, **spelling}
+        choices |= {"assume_acquired": day(assume_acquired), "assume_basis": assume_basis}
         self._source = source
         self._plan = {
             "layout": layout,
@@ -62,7 +70,26 @@ class Holdings:
             "rate": rate or {},
             "prices": prices,
             "sell_unknown": sell_unknown,
+            "recent": small_table("recent", recent),
         }
+
+
+def small_table(what: str, table: object) -> object:
+    """A file as it is, or a table as lists that JSON can write."""
+
+    def cell(value: object) -> object:
+        if is_missing(value):
+            return None
+        if isinstance(value, (list, tuple, set, np.ndarray)):
+            return ";".join(map(str, value))
+        if isinstance(value, (datetime.date, np.datetime64)):
+            return day(value)
+        return value.item() if isinstance(value, np.generic) else value
+
+    if table is None or isinstance(table, (str, os.PathLike)):
+        return table
+    columns = with_index(what, table) if library_of(table) == "pandas" else named_columns(what, table)
+    return {name: [cell(value) for value in cells_of(values)] for name, values in columns}
 
 
 class GivenBook(NamedTuple):

@@ -360,6 +360,14 @@ class Problem(Native):
         """Variance, less `lambda` times the active alpha, plus the charges."""
         return self._measure("objective", weights)
 
+    def realised(self, weights: Any) -> dict[str, float]:
+        """In a taxable account: `short_term_gain`, `long_term_gain`, `disallowed_loss` and `tax`, as shares of it."""
+        return dict(self._call("realised", self._universe.vector("the portfolio", weights)))
+
+    def tax_lots(self) -> list[dict[str, object]]:
+        """Its lots in the order of their sale: `asset`, `weight`, `cost_basis`, `acquired` and `is_long_term`."""
+        return list(self._call("tax_lots"))
+
     def tracking_error(self, weights: Any) -> float:
         """Ex ante."""
         return self._measure("tracking_error", weights)

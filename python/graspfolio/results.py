@@ -195,6 +195,11 @@ class Run(Stored):
         """Active return by factor, with the specific part and the costs. It has no rows without a factor model."""
         return self._table("attribution")
 
+    @cached_property
+    def taxes(self) -> Any:
+        """Gains and losses by year and term, with the tax. It has no rows unless the account is taxable."""
+        return self._table("taxes")
+
 
 class Bench(Stored):
     """The scores of strategies on the same problems."""
@@ -233,15 +238,34 @@ class Frontier(Stored):
         return self._table("weights")
 
 
-class Trades(Stored):
-    """A trade list, and the portfolio that it leads to."""
-
-    _command = "rebalance"
+class Orders(Stored):
+    """What the trades of one account and of many both have."""
 
     @cached_property
     def orders(self) -> Any:
         """A row per order: `asset`, `side`, the weights before and after, its cost, and shares if there is a value."""
         return self._table("trades")
+
+    @cached_property
+    def sales(self) -> Any:
+        """A row per tax lot that is sold, with its gain and tax."""
+        return self._table("sales")
+
+    @cached_property
+    def lots(self) -> Any:
+        """The lots and the cash after trading, which are the next day's holdings."""
+        return self._table("lots")
+
+    @cached_property
+    def recent(self) -> Any:
+        """The trades that may still wash, which are the next day's `recent`."""
+        return self._table("recent")
+
+
+class Trades(Orders):
+    """A trade list, and the portfolio that it leads to."""
+
+    _command = "rebalance"
 
     @cached_property
     def weights(self) -> Any:

@@ -185,6 +185,32 @@ fn backtest<'py>(
     )
 }
 
+/// Rebalances many accounts. `place` is the date, and the folder to resume in.
+#[pyfunction]
+fn rebalance<'py>(
+    py: Python<'py>,
+    data: &Data,
+    strategy: PyContender,
+    plan: &str,
+    accounts: Option<PyTable<'py>>,
+    place: (Option<String>, Option<PathBuf>),
+    tick: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let failure = Failure::default();
+    let strategy = contender(strategy, &failure)?;
+    let accounts = accounts.map(table).transpose()?;
+    let (on, out) = (date(place.0.as_deref())?, place.1.as_deref());
+    let work =
+        |poll: host::Poll| host::rebalance_accounts(&data.0, on, &strategy, &Plan::parse(plan)?, accounts, out, poll);
+    outcome(py, wait(py, tick, &failure, work)?)
+}
+
+/// Reads one of the Parquet files of such a result.
+#[pyfunction]
+fn stored_table<'py>(py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyDict>> {
+    outcome(py, py.detach(|| host::stored_table(bytes)).map_err(raised)?)
+}
+
 /// Scores strategies on the same problems.
 #[pyfunction]
 fn bench<'py>(
@@ -281,7 +307,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         Data, Handle, backtest, bench, call, depends_on_the_book, frontier, import_prices, load_problem, main, reading,
-        require_room, risk_function, save, save_problem, scenarios, snapshot, trades,
+        rebalance, require_room, risk_function, save, save_problem, scenarios, snapshot, stored_table, trades,
     };
 
     #[pymodule_export]

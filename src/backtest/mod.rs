@@ -6,12 +6,14 @@ pub(crate) mod forecast;
 pub(crate) mod kpis;
 pub(crate) mod period;
 pub(crate) mod source;
+pub(crate) mod taxes;
 
 use std::time::Instant;
 
 use self::kpis::Kpis;
-use self::period::{Decision, Period};
+use self::period::{Decision, Period, TAX_COLUMNS};
 use self::source::{Day, MarketSource};
+use self::taxes::{Account, Index, TaxedReturns, Year, compounded};
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
 use crate::model::calendar::Span;
@@ -62,6 +64,11 @@ pub struct Run {
     pub kpis: Kpis,
     /// The benchmark's.
     pub benchmark_kpis: Kpis,
+    /// The returns of a taxable account, and those of the index in the same kind of account.
+    pub taxed_returns: Option<TaxedReturns>,
+    /// See `taxed_returns`.
+    pub benchmark_taxed_returns: Option<TaxedReturns>,
+    pub(crate) tax_years: Vec<Year>,
 }
 
 impl Backtest {
@@ -100,13 +107,14 @@ impl Backtest {
         let (mut book, mut periods) = (self.holdings.clone(), Vec::new());
         let mut mandate = self.mandate_on(data);
         let periods_per_year = mandate.periods_per_year;
+        let mut accounts = mandate.tax_rules().map(|rules| (Account::new(rules), Index::new(&mandate, rules)));
         for &date in &dates {
             let day = data.day(date)?;
+            let problem =
+                Problem::new(day.market.clone(), mandate.clone(), book.as_ref()).map_err(|error| error.at(date))?;
             let (period, drifted) =
-                self.step(&day, &mandate, book.as_ref(), strategy).map_err(|error| error.at(date))?;
-            if !period.net_return.is_nan() {
-                mandate.portfolio_value = mandate.portfolio_value.map(|value| value * (1.0 + period.net_return));
-            }
+                self.step(&day, &problem, accounts.as_mut(), strategy).map_err(|error| error.at(date))?;
+            mandate.portfolio_value = compounded(&problem, period.net_return);
             book = Some(drifted);
             observe(&period);
             periods.push(period);
@@ -126,6 +134,9 @@ impl Backtest {
         Ok(Run {
             kpis,
             benchmark_kpis: Kpis::over(mandate.risk_free(), &benchmark, &benchmark, &[], per_year),
+            taxed_returns: accounts.as_ref().map(|(own, _)| own.returns(periods_per_year)),
+            benchmark_taxed_returns: accounts.as_ref().map(|(_, index)| index.account.returns(periods_per_year)),
+            tax_years: accounts.map(|(own, _)| own.years).unwrap_or_default(),
             periods,
             periods_per_year,
         })
@@ -135,20 +146,19 @@ impl Backtest {
     fn step(
         &self,
         day: &Day,
-        mandate: &Mandate,
-        book: Option<&Holdings>,
+        problem: &Problem,
+        accounts: Option<&mut (Account, Index)>,
         strategy: &mut dyn Strategy,
     ) -> Result<(Period, Holdings)> {
-        let problem = Problem::new(day.market.clone(), mandate.clone(), book)?;
         let clock = Instant::now();
-        let mut decision = strategy.rebalance(&problem)?.or_least_breach(&problem)?;
+        let mut decision = strategy.rebalance(problem)?.or_least_breach(problem)?;
         let seconds = clock.elapsed().as_secs_f64();
         if self.bound && decision.lower_bound.is_none() {
-            let relaxed = relaxation(&decision.judge(&problem)?, Default::default());
+            let relaxed = relaxation(&decision.judge(problem)?, Default::default());
             decision.lower_bound = relaxed.map(|relaxed| relaxed.lower_bound);
         }
         let returns = day.forward_returns.as_deref();
-        let (period, weights) = Period::settle(&problem, decision, returns, seconds)?;
+        let (mut period, weights) = Period::settle(problem, decision, returns, seconds)?;
         let ruin = || {
             Error::new(format!(
                 "the portfolio lost everything, with a return of {:.4} and costs of {:.4}, so no figure after it would \
@@ -160,8 +170,19 @@ impl Backtest {
             Some(returns) => drift_with_interest(&weights, returns, problem.interest(&weights))
                 .filter(|_| period.net_return > -1.0)
                 .ok_or_else(ruin)?,
-            None => weights,
+            None => weights.clone(),
         };
-        Ok((period, Holdings::new(day.market.assets().iter().cloned().zip(drifted))?))
+        let Some(((account, index), settlement)) = accounts.zip(problem.settlement(&weights)?) else {
+            return Ok((period, Holdings::new(day.market.assets().iter().cloned().zip(drifted))?));
+        };
+        if let Some(name) = TAX_COLUMNS.iter().find(|name| period.records.contains_key(**name)) {
+            bail!("the script records `{name}`, which is a column of a taxable account's results; choose another name");
+        }
+        period.notes.extend(settlement.wash_note());
+        let (mut taxes, book) =
+            account.settle(problem, &weights, settlement, day, [period.gross_return, period.net_return])?;
+        taxes.benchmark_after_tax_return = index.step(day, problem.market().benchmark(), period.benchmark_return)?;
+        period.taxes = Some(taxes);
+        Ok((period, book))
     }
 }

@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::attribution::{GroupRow, group_rows};
 use super::factors::{FactorRow, factor_rows};
+use super::taxes::PeriodTax;
 use crate::error::Result;
 use crate::model::Date;
 use crate::model::check::Reading;
@@ -32,6 +33,10 @@ pub(crate) const PERIOD_COLUMNS: [&str; 15] = [
     "proven_gap",
     "trading_costs",
 ];
+
+/// Those that a taxable account adds.
+pub(crate) const TAX_COLUMNS: [&str; 6] =
+    ["short_term_gain", "long_term_gain", "disallowed_loss", "tax", "after_tax_return", "benchmark_after_tax_return"];
 
 /// A strategy's answer for one date. The default keeps the book.
 #[derive(Debug, Clone, Default)]
@@ -170,6 +175,8 @@ pub struct Period {
     pub benchmark_return: f64,
     /// The fund's value before trading, if the mandate has one.
     pub portfolio_value: Option<f64>,
+    /// Those of a taxable account.
+    pub taxes: Option<PeriodTax>,
     /// The strategy's wall time.
     pub seconds: f64,
     pub(crate) records: BTreeMap<String, Value>,
@@ -203,8 +210,12 @@ impl Period {
         let held = decision.weights.is_none();
         let problem = &decision.judge(original)?;
         let weights = decision.execute(problem)?;
-        let (market, check) = (problem.market(), problem.check(&weights));
+        let (market, check) = (problem.market(), problem.verdict(&weights));
         problem.require_working_functions()?;
+        if problem.realised(&weights).disallowed_loss > 0.0 {
+            // A bound may be on the portfolios without a wash sale, and this one does not refute it.
+            decision.lower_bound.take_if(|bound| *bound > problem.objective(&weights));
+        }
         if let Some(bound) =
             decision.lower_bound.filter(|_| check.feasible() || problem.limits().refuted_convexity().is_some())
         {
@@ -265,6 +276,7 @@ impl Period {
             net_return: gross_return - trading_costs,
             portfolio_value: problem.mandate().portfolio_value,
             benchmark_return: realised(market.benchmark()),
+            taxes: None,
             seconds,
             records: decision.records,
             notes: decision.notes,

@@ -13,6 +13,7 @@ use crate::model::market::Market;
 pub struct Day {
     pub(crate) market: Arc<Market>,
     pub(crate) forward_returns: Option<Arc<[f64]>>,
+    pub(crate) forward_dividends: Option<Arc<[f64]>>,
 }
 
 impl Day {
@@ -32,7 +33,36 @@ impl Day {
                 );
             }
         }
-        Ok(Self { market, forward_returns: forward_returns.map(Arc::from) })
+        Ok(Self { market, forward_returns: forward_returns.map(Arc::from), forward_dividends: None })
+    }
+
+    /// Says which part of each forward return is paid in cash, which a taxable account needs to know.
+    pub fn with_dividends(self, dividends: Vec<f64>) -> Result<Self> {
+        let assets = self.market.assets().len();
+        if dividends.len() != assets {
+            bail!("{} dividends do not fit {assets} assets; give one each", dividends.len());
+        }
+        Ok(Self { forward_dividends: Some(dividends.into()), ..self })
+    }
+
+    /// Each asset's dividend, and what its price is multiplied by, up to the next date. Without returns nothing moves.
+    pub(super) fn dividends_and_growth(&self) -> Result<(Vec<f64>, Vec<f64>)> {
+        let assets = self.market.assets();
+        let zeros = vec![0.0; assets.len()];
+        let returns = self.forward_returns.as_deref();
+        let dividends = returns.and(self.forward_dividends.as_deref()).unwrap_or(&zeros);
+        let returns = returns.unwrap_or(&zeros);
+        if let Some(i) = (0..assets.len()).find(|&i| !(0.0..=1.0 + returns[i]).contains(&dividends[i])) {
+            bail!(
+                "asset {}: `forward_dividend` is {}; give the part of `forward_return` that is paid in cash, as a fraction, or 0",
+                assets[i],
+                dividends[i]
+            );
+        }
+        Ok((
+            dividends.to_vec(),
+            returns.iter().zip(dividends).map(|(total, dividend)| 1.0 + total - dividend).collect(),
+        ))
     }
 }
 

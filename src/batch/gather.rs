@@ -82,6 +82,15 @@ pub(crate) fn results_table(entries: &[Entry]) -> Frame {
     for (key, ..) in KPI_LABELS {
         rest = rest.with(key, Cells::numbers(entries.iter().map(|entry| number(&entry.record()["kpis"][key]))));
     }
+    for key in ["after_tax", "after_sale"]
+        .into_iter()
+        .filter(|_| entries.iter().any(|entry| entry.record()["taxed_returns"].is_object()))
+    {
+        rest = rest.with(
+            &format!("annual_return_{key}"),
+            Cells::numbers(entries.iter().map(|entry| number(&entry.record()["taxed_returns"][key]))),
+        );
+    }
     for status in ["feasible", "violated", "held"] {
         rest = rest.with(&format!("{status}_dates"), column(&|record| &record["dates"][status]));
     }

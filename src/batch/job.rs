@@ -168,7 +168,10 @@ impl Job {
     /// What the results are made from. Equal fingerprints and imports mean equal weights.
     pub fn origin(&self, data: &Dataset) -> Result<Value> {
         let (script, backtest) = (&self.strategy.script, &self.backtest);
-        let book = |holdings: &Holdings| hash(&json!(holdings.iter().collect::<Vec<_>>()).to_string());
+        let book = |holdings: &Holdings| {
+            let lots = if backtest.mandate.is_taxable() { json!(holdings.ledger).to_string() } else { String::new() };
+            hash(&format!("{}{lots}", json!(holdings.iter().collect::<Vec<_>>())))
+        };
         let parameters = self.strategy.parameters.iter().map(|parameter| (&parameter.name, parameter.value.clone()));
         let mut origin = json!({
             "script": script.name(),

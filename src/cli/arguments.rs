@@ -34,7 +34,7 @@ pub(super) struct Inputs {
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = pair)]
     pub settings: Vec<(String, String)>,
     #[command(flatten)]
-    reconciling: Reconciling,
+    pub reconciling: Reconciling,
 }
 
 impl Inputs {
@@ -88,6 +88,9 @@ impl Inputs {
     }
 
     fn book_without_notes(&self, data: &Dataset, date: Date, mandate: &Mandate) -> Result<Book> {
+        if self.holdings.is_none() && self.reconciling.recent.is_some() {
+            return Err(Error::new("--recent needs --holdings; for an account in cash, give a row named CASH").usage());
+        }
         let Some(path) = &self.holdings else { return Ok(Book::default()) };
         read_book(path, &*data.market(date)?, &self.reconciling.options(mandate)?)
     }

@@ -57,7 +57,7 @@ fn sweep(text: &str) -> Result<(String, Vec<String>), String> {
     }
 }
 
-fn shard(text: &str) -> Result<(usize, usize), String> {
+pub(super) fn shard(text: &str) -> Result<(usize, usize), String> {
     let numbers = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
     numbers.filter(|(index, count)| (1..=*count).contains(index)).ok_or("write it as K/N, with K from 1 to N".into())
 }

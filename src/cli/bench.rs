@@ -47,7 +47,8 @@ fn contestants(
     contest.problem(mandate, contest.dates[0])?;
     tell_notes(data.notes(mandate)?);
     tell(differ.then(|| MANDATES_DIFFER.into()));
-    let needs_a_book = mandate.turnover_penalty > 0.0 || mandate.max_turnover.or(mandate.max_trades).is_some();
+    let needs_a_book =
+        mandate.turnover_penalty > 0.0 || mandate.is_taxable() || mandate.max_turnover.or(mandate.max_trades).is_some();
     tell(
         (needs_a_book && holdings.is_none())
             .then(|| "every date starts from cash, where turnover decides nothing; give a book with --holdings".into()),

@@ -15,7 +15,7 @@ use crate::model::mandate::Mandate;
 use crate::report::{desk, reading};
 use crate::store::dataset::Dataset;
 use crate::tabular::Dialect;
-use crate::tabular::layout::{Layout, Marker, Repeats, Texts};
+use crate::tabular::layout::{AssumedBasis, Layout, Marker, Repeats, Texts};
 use crate::terminal::{self, print};
 
 const DECIMALS: &[(&str, Decimal, &str)] =
@@ -26,6 +26,10 @@ const PRICE_SOURCES: &[(&str, PriceSource, &str)] =
     &[("book", PriceSource::Book, "The holdings file's"), ("data", PriceSource::Data, "The data set's")];
 const REPEATS: &[(&str, Repeats, &str)] =
     &[("sum", Repeats::Sum, "Lots that add up"), ("lots", Repeats::Lots, "The position, and its lots again")];
+const ASSUMED_BASES: &[(&str, AssumedBasis, &str)] = &[
+    ("zero", AssumedBasis::Zero, "Nothing, so all of it is a gain"),
+    ("value", AssumedBasis::Value, "What it is worth today"),
+];
 /// Given as `--layout`, it leaves the bundled layouts out.
 const NO_LAYOUT: &str = "none";
 
@@ -146,6 +150,15 @@ pub(super) struct Reconciling {
     /// Sell an asset outside the universe even if it looks like a misspelt one inside
     #[arg(long)]
     sell_unknown: bool,
+    /// The date of purchase of any lot that has none, in a taxable account
+    #[arg(long, value_name = "DATE", value_parser = date)]
+    assume_acquired: Option<Date>,
+    /// The cost of any lot that has none
+    #[arg(long, value_parser = one_of(ASSUMED_BASES))]
+    assume_basis: Option<AssumedBasis>,
+    /// Recent sales, and purchases in related accounts, for the wash-sale rule
+    #[arg(long, value_name = "FILE")]
+    pub recent: Option<PathBuf>,
     #[command(flatten)]
     spelling: Spelling,
 }
@@ -156,6 +169,8 @@ impl Reconciling {
             mark: grouped(&self.marks),
             set_aside: Texts(self.set_aside.clone()),
             repeats: self.repeats,
+            assume_acquired: self.assume_acquired,
+            assume_basis: self.assume_basis,
             rename: self.renames.iter().cloned().collect(),
             ..Layout::default()
         };
@@ -164,6 +179,7 @@ impl Reconciling {
             rates: self.rates.iter().cloned().collect(),
             prices: self.prices,
             sell_unknown: self.sell_unknown,
+            recent: self.recent.clone(),
             ..BookOptions::for_mandate(mandate)
         })
     }
@@ -201,8 +217,17 @@ impl Holdings {
         let book = book?;
         tell(book.iter().flat_map(|book| book.notes.clone()));
         print(&book.as_ref().map_or("The file has shares but no prices; --data values them.".into(), desk::book_line));
+        let lots = book.iter().flat_map(|book| &book.holdings).flat_map(|holdings| holdings.lots());
+        let unit = book.as_ref().and_then(|book| book.value).unwrap_or(1.0);
+        let lots = lots.map(|(asset, lot)| json!({ "asset": asset, "acquired": lot.acquired, "value": unit * lot.weight, "cost_basis": unit * lot.cost_basis }));
+        let lots: Vec<_> = lots.collect();
+        if !lots.is_empty() {
+            let cost: f64 = lots.iter().filter_map(|lot| lot["cost_basis"].as_f64()).sum();
+            print(&format!("It has {} tax lot(s), which cost {cost:.2} in all.", lots.len()));
+        }
         if self.json {
             let summary = json!({
+                "lots": lots,
                 "value": book.as_ref().map(|book| book.value),
                 "cash": book.as_ref().map(|book| book.value.map(|value| value * book.cash())),
                 "notes": book.as_ref().map(|book| &book.notes),

@@ -88,6 +88,12 @@ impl Book {
         1.0 - self.holdings.iter().flat_map(Holdings::iter).map(|(_, weight)| weight).sum::<f64>()
     }
 
+    /// What an asset is traded at.
+    pub(crate) fn price(&self, market: &Market, asset: &str) -> Option<f64> {
+        let listed = || Some(market.numbers("price").ok()?[market.universe.place(asset)?]);
+        self.prices.get(asset).copied().or_else(listed).filter(|price| price.is_normal() && *price > 0.0)
+    }
+
     /// Today's problem, with any note on it. Costs and limits follow the fund's real value where that is known, from
     /// `value` or from the book, and not the mandate's `portfolio_value`.
     pub(crate) fn problem(
@@ -107,8 +113,9 @@ impl Book {
     }
 }
 
-/// The mandate at the fund's real value, and a note if it stated another.
+/// The mandate at the fund's real value, which is given without a deposit, and a note if it stated another.
 pub(super) fn at_value(mandate: Mandate, real: Option<f64>) -> (Mandate, Option<String>) {
+    let real = real.map(|value| value + mandate.deposited);
     let differing = mandate.portfolio_value.zip(real).filter(|(stated, real)| stated != real);
     let note = differing
         .map(|(stated, real)| format!("the fund's value of {real:.2} counts, and not portfolio_value = {stated}"));

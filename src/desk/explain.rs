@@ -127,7 +127,8 @@ pub fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
     // An audit has no trades, so the limits on them have nothing to judge.
     let mandate = super::lots::with_room_for_lots(problem, most_cash)?.mandate().without_limits_on_trades();
     let problem = problem.with_mandate(mandate)?.with_book(weights.clone(), 1.0 / (1.0 - cash))?;
-    let mut explanation = explain(&problem, &weights, (&problem, &weights))?;
+    let mut explanation = explain(&problem, &weights);
+    explanation.price_the_limits(&problem, &weights)?;
     for (asset, value) in problem.departed().iter().cloned() {
         let (key, subject) = ("universe".into(), Some(asset));
         explanation.limits.push(LimitLine {
@@ -148,11 +149,9 @@ pub fn audit(problem: &Problem, most_cash: f64) -> Result<(Explanation, f64)> {
     Ok((explanation, cash))
 }
 
-/// Costs are those of `original` and its `target`, on which limits still bind exactly. The rest is about `judged`,
-/// the same after any rounding.
-pub(crate) fn explain(original: &Problem, target: &[f64], judged: (&Problem, &[f64])) -> Result<Explanation> {
-    let (problem, weights) = judged;
-    let (market, check, active) = (problem.market(), problem.check(weights), problem.active_weights(weights));
+/// All but what the limits cost, which takes several solves.
+pub(crate) fn explain(problem: &Problem, weights: &[f64]) -> Explanation {
+    let (market, check, active) = (problem.market(), problem.verdict(weights), problem.active_weights(weights));
     let tracking_error = problem.tracking_error(weights);
     let part = |name: &str, active: f64, variance: f64| RiskPart {
         name: name.into(),
@@ -205,16 +204,15 @@ pub(crate) fn explain(original: &Problem, target: &[f64], judged: (&Problem, &[f
         cost: r.cost(),
         is_count: r.is_count(),
     };
-    let (optimum, costs) = limit_costs(original, target)?;
-    Ok(Explanation {
+    Explanation {
         date: market.date().to_string(),
         feasible: check.feasible(),
         objective: problem.objective(weights),
-        optimum,
+        optimum: None,
         scripts_own: Vec::new(),
         tracking_error,
         limits: check.readings().iter().map(line).collect(),
-        costs,
+        costs: Vec::new(),
         risk_by_factor,
         risk_by_sector: sectors.iter().map(|(sector, sums)| part(sector, sums[0], sums[1])).collect(),
         risk_by_asset: listed
@@ -223,7 +221,15 @@ pub(crate) fn explain(original: &Problem, target: &[f64], judged: (&Problem, &[f
             .chain(others)
             .collect(),
         largest_bets: [side(1.0), side(-1.0)].concat().into_iter().map(bet).collect(),
-    })
+    }
+}
+
+impl Explanation {
+    /// `target` is the portfolio before any rounding, on which limits still bind exactly.
+    pub(super) fn price_the_limits(&mut self, problem: &Problem, target: &[f64]) -> Result<()> {
+        (self.optimum, self.costs) = limit_costs(problem, target)?;
+        Ok(())
+    }
 }
 
 /// Optimises once under the mandate, and once more without each limit that binds.

@@ -12,6 +12,8 @@ const DEAREST_TRADE: f64 = 0.5;
 
 /// Costs come out of the traded positions and depend on them. They are small, so a few rounds settle both.
 const COST_ROUNDS: usize = 8;
+/// Purchases can bear all costs if they are this many times as large.
+const PURCHASES_PER_COST: f64 = 20.0;
 
 /// Which of an asset's own limits the rounding keeps to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,6 +46,8 @@ pub(super) struct Orders {
     most_invested: Option<f64>,
     /// The share of the fund that may be left in cash beyond the mandate's.
     pub most_cash: f64,
+    /// The costs come out of the purchases alone, so that a taxable sale stops at the end of the lot that it was meant to.
+    purchases_pay: bool,
 }
 
 impl Orders {
@@ -57,12 +61,12 @@ impl Orders {
         most_cash: f64,
     ) -> Result<Self> {
         let (market, terms) = (problem.market(), problem.terms());
-        let listed = market.numbers("price").ok();
+
         let lot_sizes = market.numbers("lot_size").ok().filter(|_| lot.is_none());
         let (mut prices, mut lots, mut before) = (Vec::new(), Vec::new(), Vec::new());
         for (i, asset) in market.assets().iter().enumerate() {
             let is_positive = |number: &f64| number.is_normal() && *number > 0.0;
-            let price = book.prices.get(asset).copied().or(listed.map(|prices| prices[i])).filter(is_positive);
+            let price = book.price(market, asset);
             let lot = Some(lot_sizes.map_or(lot.unwrap_or(1.0), |sizes| sizes[i])).filter(is_positive);
             if (target[i] != 0.0 || terms[i].held != 0.0) && price.zip(lot).is_none() {
                 let date = market.date();
@@ -80,6 +84,7 @@ impl Orders {
             (book.shares.get(asset).copied().unwrap_or(shares_worth(weight * value, price, lot.unwrap_or(1.0))), price)
         };
         let forced: f64 = problem.departed().iter().map(|&(_, weight)| problem.costs().of_departure(weight)).sum();
+        let bought: f64 = target.iter().zip(terms).map(|(weight, terms)| (weight - terms.held).max(0.0)).sum();
         let mandate = problem.mandate();
         Ok(Self {
             value,
@@ -93,6 +98,9 @@ impl Orders {
             available: value - forced * value,
             most_invested: (!mandate.is_fully_invested()).then_some(mandate.hard_budget().upper),
             most_cash,
+            purchases_pay: mandate.is_taxable()
+                && mandate.is_plain_fund()
+                && bought > PURCHASES_PER_COST * problem.trading_costs(target),
         })
     }
 
@@ -112,7 +120,7 @@ impl Orders {
     }
 
     /// What weights are shares of: the invested part of a fund that holds no cash by choice, and otherwise all of it.
-    fn base(&self) -> f64 {
+    pub fn base(&self) -> f64 {
         (self.invested() + self.most_invested.map_or(0.0, |_| self.cash())).max(f64::MIN_POSITIVE)
     }
 
@@ -171,6 +179,9 @@ impl Orders {
     /// The orders in parts of a share that give the `traded` assets their targets, with the costs paid.
     fn ideal(&self, problem: &Problem, traded: &[usize], target: &[f64]) -> Self {
         let mut orders = self.clone();
+        let (exact, traded): (Vec<usize>, Vec<usize>) =
+            traded.iter().partition(|&&i| target[i] < self.held[i] && self.purchases_pay);
+        exact.into_iter().for_each(|i| orders.after[i] = self.before[i] * target[i] / self.held[i]);
         let share: f64 = traded.iter().map(|&i| target[i]).sum();
         for _ in 0..COST_ROUNDS {
             let room = orders.cash() + traded.iter().map(|&i| orders.after[i] * self.prices[i]).sum::<f64>();
@@ -202,6 +213,7 @@ impl Orders {
             self.tariff.rate(i)
         };
         let free = Position { before, origin, lot, price, unit_cost, ideal: self.after[i] * price, range, side };
+        let free = self.without_washes(free, problem, i, target);
         match rounding {
             _ if rounding == Rounding::Nearest || target == 0.0 => free,
             _ if target > 0.0 => within_bounds(free, problem.terms()[i].range, problem, i, self.base(), rounding),
@@ -218,6 +230,20 @@ impl Orders {
                 .mirrored()
             }
         }
+    }
+
+    /// Narrows a position to the lots that make no wash sale, unless its target makes one.
+    fn without_washes(&self, position: Position, problem: &Problem, i: usize, target: f64) -> Position {
+        /// A tax lot may end this far from a whole number of lots by rounding alone.
+        const ROUNDING: f64 = 1e-7;
+
+        let Some(clear) = problem.taxes().filter(|_| target > 0.0).map(|taxes| taxes.clear_around(i, target)) else {
+            return position;
+        };
+        let per_weight = if self.held[i] > 0.0 { self.before[i] / self.held[i] } else { self.value / self.prices[i] };
+        let least = (position.lots_to(clear.lower * per_weight) - ROUNDING).ceil().max(position.range.0);
+        let most = (position.lots_to(clear.upper * per_weight) + ROUNDING).floor().min(position.range.1);
+        if least <= most { Position { range: (least, most), ..position } } else { position }
     }
 
     /// Without costs a target can use the cash to the last cent, and rounding in the sums must not deny it that.
@@ -259,7 +285,10 @@ fn within_bounds(
     let ideal = position.lots_to(position.ideal / position.price);
     let lots_at = |weight: f64| position.lots_to(weight * invested / position.price);
     let least_weight = own.lower.max(problem.least_weight(asset));
-    let mut range = (lots_at(least_weight).ceil().max(position.range.0 + 1.0), lots_at(own.upper).floor());
+    let closing = position.lots_to(0.0).floor();
+    let fewest = position.range.0.max(closing + 1.0);
+    let mut range =
+        (lots_at(least_weight).ceil().max(fewest), lots_at(own.upper).floor().min(position.range.1.max(fewest)));
     let least_trade = problem.mandate().if_hard("min_trade", problem.trade_limits().0).unwrap_or(0.0);
     let least_trade = least_trade * invested / (position.price * position.lot);
     let no_trade = position.lots_to(position.before);
@@ -269,7 +298,7 @@ fn within_bounds(
         range.1 = range.1.min((no_trade - least_trade).floor());
     }
     let is_nearer_to_nothing = 2.0 * position.ideal < position.shares(range.0) * position.price;
-    if is_nearer_to_nothing && own.lower <= 0.0 && rounding == Rounding::WithinBounds {
+    if is_nearer_to_nothing && own.lower <= 0.0 && position.range.0 <= closing && rounding == Rounding::WithinBounds {
         return Position { range: (position.range.0, position.range.0), ..position };
     }
     let is_near = range.0 <= range.1 && range.0 <= ideal + 1.0 && range.1 >= ideal - 1.0;

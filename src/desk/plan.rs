@@ -8,6 +8,11 @@ use super::trades::{Trade, trade_list};
 use crate::backtest::period::Decision;
 use crate::error::{Error, Result, bail};
 use crate::model::problem::Problem;
+use crate::model::tax::ledger::Ledger;
+use crate::model::tax::settlement::Realised;
+
+/// Amounts of money that differ by less are the same.
+const CENT: f64 = 0.01;
 
 /// How weights become orders.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -52,11 +57,29 @@ pub struct TradePlan {
     /// What the user should know.
     pub notes: Vec<String>,
     pub(crate) is_fully_invested: bool,
+    /// The money that came in before trading, which `value` includes.
+    pub(crate) deposit: f64,
+    /// Of a taxable account: its lots and recent trades afterwards, as shares of `value`.
+    pub(crate) ledger: Option<Ledger>,
+    /// The gains of all trades in a taxable account, and their tax, as shares of the fund.
+    pub realised: Realised,
 }
 
 /// The trades that carry out `decision` on `book`, which is the one that `problem` was made with. Tickets, impact and
 /// participation follow the fund's real value, where the options or the book give it.
 pub fn plan_trades(problem: &Problem, decision: Decision, book: &Book, options: &TradeOptions) -> Result<TradePlan> {
+    let (mut plan, problem) = plan_unpriced(problem, decision, book, options)?;
+    plan.explanation.price_the_limits(&problem, &plan.target)?;
+    Ok(plan)
+}
+
+/// The same without what the limits cost. Also gives the problem that judges the target.
+pub(crate) fn plan_unpriced(
+    problem: &Problem,
+    decision: Decision,
+    book: &Book,
+    options: &TradeOptions,
+) -> Result<(TradePlan, Problem)> {
     let date = problem.market().date();
     let mut decision = decision.or_least_breach(problem)?;
     if decision.weights.is_none() {
@@ -64,9 +87,19 @@ pub fn plan_trades(problem: &Problem, decision: Decision, book: &Book, options: 
         bail!("{date}: the script gave no portfolio, so there are no trades{reasons}");
     }
     let value = fund_value(problem, book, options)?;
+    let assumed = problem.mandate().portfolio_value.map(|funded| funded - problem.mandate().deposited);
+    if problem.mandate().deposited != 0.0
+        && value.zip(assumed).is_some_and(|(value, assumed)| (value - assumed).abs() >= CENT)
+    {
+        bail!(
+            "the deposit was taken into a fund of another value; give the problem's `portfolio_value` and the trades' value alike"
+        );
+    }
     let original = problem.market();
     let (mandate, revalued) = at_value(problem.mandate().clone(), value.or(book.value));
     decision.notes.extend(revalued);
+    let deposit = mandate.deposited;
+    let value = value.map(|value| value + deposit);
     let problem = &explaining_problem(&problem.with_mandate(mandate)?, &decision)?;
     let target = problem.without_dust(&decision.execute(problem)?);
     let check = problem.check(&target);
@@ -86,10 +119,23 @@ pub fn plan_trades(problem: &Problem, decision: Decision, book: &Book, options: 
         None => (problem.clone(), target.clone()),
     };
     let is_fully_invested = problem.mandate().is_fully_invested();
-    let mut explanation = explain(problem, &target, (&judge, &weights))?;
+    let mut explanation = explain(&judge, &weights);
     explanation.scripts_own = problem.market().changes_from(original);
-    Ok(TradePlan {
-        trades: trade_list(problem, &target, orders.as_ref()),
+    let mut trades = trade_list(problem, &target, orders.as_ref());
+    let of_the_fund = orders.as_ref().map_or(1.0, |orders| orders.base() / orders.value);
+    let settlement = judge.settlement(&weights)?.map(|settlement| settlement.scaled(of_the_fund));
+    for trade in &mut trades {
+        if let Some(disposal) = settlement.as_ref().and_then(|settlement| settlement.disposals.get(&trade.asset)) {
+            trade.realised = disposal.realised;
+            trade.lots.clone_from(&disposal.sales);
+        }
+    }
+    decision.notes.extend(settlement.iter().filter_map(|settlement| settlement.wash_note()));
+    let plan = TradePlan {
+        trades,
+        deposit,
+        realised: settlement.as_ref().map(|settlement| settlement.realised()).unwrap_or_default(),
+        ledger: settlement.map(|settlement| settlement.ledger),
         turnover: judge.turnover(&weights),
         cash: orders.as_ref().map(|orders| if is_fully_invested { orders.cash().max(0.0) } else { orders.cash() }),
         is_fully_invested,
@@ -100,15 +146,16 @@ pub fn plan_trades(problem: &Problem, decision: Decision, book: &Book, options: 
         value,
         broken_by_rounding,
         explanation,
-    })
+    };
+    Ok((plan, problem.clone()))
 }
 
 fn fund_value(problem: &Problem, book: &Book, options: &TradeOptions) -> Result<Option<f64>> {
-    /// Amounts of money that differ by less are the same.
-    const CENT: f64 = 0.01;
     if let Some((given, own)) = options.value.zip(book.value).filter(|(given, own)| (given - own).abs() >= CENT) {
         let fault = format!("--value is {given}, but the holdings give their own value, {own}");
-        return Err(Error::new(format!("{fault}; drop it, and put new money in a CASH row")).usage());
+        return Err(
+            Error::new(format!("{fault}; drop it, and put new money in a CASH row or in --set deposit=")).usage()
+        );
     }
     let value = options.value.or(book.value.filter(|_| problem.market().numbers("price").is_ok()));
     if options.lot.is_some() && value.is_none() {

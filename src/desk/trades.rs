@@ -2,6 +2,7 @@
 
 use super::lots::Orders;
 use crate::model::problem::Problem;
+use crate::model::tax::settlement::{LotSale, Realised};
 
 /// One trade. Weights and the cost are shares of the fund before trading.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,6 +22,10 @@ pub struct Trade {
     pub shares_after: f64,
     /// The price of a share; likewise.
     pub price: f64,
+    /// Its gains and their tax, in a taxable account.
+    pub realised: Realised,
+    /// The lots that it sells there.
+    pub lots: Vec<LotSale>,
 }
 
 impl Trade {
@@ -32,7 +37,17 @@ impl Trade {
         price: f64,
     ) -> Self {
         let [shares_before, shares_after] = shares;
-        Self { asset: asset.into(), weight_before, weight_after, estimated_cost, shares_before, shares_after, price }
+        Self {
+            asset: asset.into(),
+            weight_before,
+            weight_after,
+            estimated_cost,
+            shares_before,
+            shares_after,
+            price,
+            realised: Realised::default(),
+            lots: Vec::new(),
+        }
     }
 
     /// `buy` or `sell` for a long position, and `short` or `cover` for a short one.

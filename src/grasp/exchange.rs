@@ -139,9 +139,12 @@ impl Exchange {
         let limits = problem.limits();
         let has_other_limits =
             !limits.large_sums.is_empty() || !limits.group_counts.is_empty() || limits.least_weights.is_some();
-        let has_curves = !limits.curve_sums.is_empty() || !limits.ruled_out.is_empty() || !limits.risks.is_empty();
+        let has_curves = !limits.curve_sums.is_empty()
+            || !limits.ruled_out.is_empty()
+            || !limits.risks.is_empty()
+            || limits.taxes.is_some();
         (has_other_limits || has_curves || problem.mandate().has_soft_limits() || !problem.penalties().is_linear()).then_some(
-            "the paper's exchange does not steer by impact, tickets, curves, `risk`, `above`, `count` or `min_weight_column`, and \
+            "the paper's exchange does not steer by impact, tickets, curves, taxes, `risk`, `above`, `count` or `min_weight_column`, and \
              takes soft limits for hard; they still count in the check, the objective and the accounts",
         )
     }

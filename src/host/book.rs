@@ -4,14 +4,44 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::Deserialize;
+use serde_json::{Map, Value};
 
 use super::data::{Table, batch};
 use crate::desk::Book;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, bail};
+use crate::import::book::recent::RecentTrades;
 use crate::import::{BookOptions, PriceSource, book};
 use crate::model::mandate::Mandate;
 use crate::model::market::Market;
+use crate::store::frame::{Cells, Frame};
+use crate::tabular::Dialect;
 use crate::tabular::layout::Layout;
+use crate::tabular::table::Table as TextTable;
+
+/// A small table that comes with the options: a file, or its columns.
+#[derive(Debug, Deserialize)]
+#[serde(untagged)]
+pub(super) enum Given {
+    File(PathBuf),
+    Columns(Map<String, Value>),
+}
+
+impl Given {
+    /// None for columns without rows.
+    pub fn open(&self, name: &str, dialect: &Dialect) -> Result<Option<TextTable>> {
+        let dialect = &dialect.of_another_file();
+        let columns = match self {
+            Self::File(path) => return TextTable::open_one(path, dialect).map(Some),
+            Self::Columns(columns) => columns,
+        };
+        let cells = |values: &Value| Cells::from_json(values.as_array().map_or(&[], Vec::as_slice));
+        let frame = Frame(columns.iter().map(|(name, values)| (name.clone(), cells(values))).collect());
+        if frame.0.iter().any(|(_, cells)| cells.len() != frame.rows()) {
+            bail!("{name}: its columns differ in length; give each a value per row");
+        }
+        (frame.rows() > 0).then(|| TextTable::in_memory(name, frame.into_columns(), dialect)).transpose()
+    }
+}
 
 /// What the flags for reading holdings would say.
 #[derive(Debug, Default, Deserialize)]
@@ -25,11 +55,11 @@ pub(super) struct BookPlan {
     sell_unknown: bool,
     /// The table is weights by label.
     has_exact_labels: bool,
+    recent: Option<Given>,
 }
 
 impl BookPlan {
-    /// Without a file or a table, the fund has not started.
-    pub fn read(&self, table: Option<Table>, market: &Market, mandate: &Mandate) -> Result<Book> {
+    pub fn options(&self, mandate: &Mandate) -> Result<BookOptions> {
         let mut options = BookOptions {
             rates: self.rate.clone(),
             prices: self.prices,
@@ -39,18 +69,38 @@ impl BookPlan {
         };
         let saved = self.layout.as_deref().map(Layout::read).transpose()?.unwrap_or_default();
         options.dialect.apply(self.choices.clone().over(&saved)).map_err(Error::usage)?;
-        let tables = match (&self.file, table.map(batch).transpose()?) {
-            (Some(path), _) => book::open(path, &options.dialect)?,
+        Ok(options)
+    }
+
+    pub fn recent(&self, dialect: &Dialect) -> Result<Option<RecentTrades>> {
+        let table = self.recent.as_ref().map(|given| given.open("recent", dialect)).transpose()?;
+        table.flatten().map(|table| RecentTrades::of(table, dialect)).transpose()
+    }
+
+    /// The one table of many accounts.
+    pub fn table(&self, table: Option<Table>, dialect: &Dialect) -> Result<TextTable> {
+        match (&self.file, table.map(batch).transpose()?) {
+            (Some(path), _) => TextTable::open_one(path, dialect),
+            (None, Some((_, columns))) => TextTable::in_memory("accounts", columns, dialect),
+            (None, None) => Err(Error::new("give `accounts` as a file or a table").usage()),
+        }
+    }
+
+    /// Without a file or a table, the fund has not started.
+    pub fn read(&self, table: Option<Table>, market: &Market, mandate: &Mandate) -> Result<Book> {
+        let options = self.options(mandate)?;
+        let read = |tables| book::read_tables(tables, market, &options);
+        let mut book = match (&self.file, table.map(batch).transpose()?) {
+            (Some(path), _) => read(book::open(path, &options.dialect)?)?,
             (None, Some((_, columns)))
                 if options.may_hold_cash && columns.iter().all(|(_, cells)| cells.is_empty()) =>
             {
-                return Ok(Book { holdings: Some(Default::default()), ..Book::default() });
+                Book { holdings: Some(Default::default()), ..Book::default() }
             }
-            (None, Some((name, columns))) => {
-                vec![crate::tabular::table::Table::in_memory(&name, columns, &options.dialect)?]
-            }
-            (None, None) => return Ok(Book::default()),
+            (None, Some((name, columns))) => read(vec![TextTable::in_memory(&name, columns, &options.dialect)?])?,
+            (None, None) => Book::default(),
         };
-        book::read_tables(tables, market, &options)
+        self.recent(&options.dialect)?.iter().try_for_each(|recent| recent.add_to(&mut book, market, None))?;
+        Ok(book)
     }
 }

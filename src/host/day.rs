@@ -21,6 +21,7 @@ use crate::model::problem::Problem;
 use crate::model::risk::Form;
 use crate::note::{Note, NoteKind};
 use crate::optimize::OptimizeOptions;
+use crate::report::lots::{self, After};
 use crate::report::{desk, frontier as report};
 use crate::script::bridge;
 use crate::store::frame::{Cells, Frame};
@@ -105,10 +106,18 @@ pub fn trades(
             .concat();
     let (list, held) = (desk::trade_table(&plan), desk::position_table(&plan, problem.market(), FUND_CASH));
     let summary = desk::summary(&plan, &book, Value::Null, problem.mandate());
+    let after = Some(After { plan: &plan, book: &book, market: problem.market() });
+    let sales = lots::sales(&plan.trades, plan.value.unwrap_or(f64::NAN));
     Ok(Outcome {
-        files: desk::files(&plan, &book, &held, &lines, &summary)?,
+        files: desk::files(&plan, &book, problem.market(), &held, &lines, &summary)?,
         text: format!("{}\n\n{}", desk::trades(&list).1, lines.join("\n")),
-        tables: vec![("trades", list.0), ("weights", held.0)],
+        tables: vec![
+            ("trades", list.0),
+            ("weights", held.0),
+            ("sales", sales.0),
+            ("lots", lots::lots(after).0),
+            ("recent", lots::recent(after).0),
+        ],
         notes: NoteKind::Mandate.notes(plan.notes),
         summary,
     })
@@ -159,7 +168,9 @@ pub fn snapshot(problem: &Dynamic, book: Option<&Dynamic>) -> Result<Outcome> {
     }
     let mandate = json!([problem.mandate().to_json(), { "periods_per_year": problem.mandate().periods_per_year }]);
     let Book { value, shares, prices, .. } = book_of(&problem, book)?;
-    let book = ExactBook { holdings: positions(&problem), value, shares, prices };
+    let value = value.map(|value| value + problem.mandate().deposited);
+    let ledger = problem.book().map(|book| book.ledger.clone()).unwrap_or_default();
+    let book = ExactBook { holdings: positions(&problem), value, shares, prices, ledger };
     let summary = json!({ "date": market.date(), "plan": { "mandate": mandate, "exact_book": book } });
     Ok(Outcome { summary, tables, ..Outcome::default() })
 }

@@ -2,6 +2,7 @@
 //!
 //! It is what the Python package is built on, and changes with that. It is no part of the library's promise.
 
+mod accounts;
 mod book;
 mod data;
 mod day;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 use rhai::Dynamic;
 
+pub use self::accounts::{rebalance_accounts, stored_table};
 pub use self::data::{Array, Data, Files, Table, import, require_room};
 pub use self::day::{Today, frontier, load_problem, problem, reading, save_problem, snapshot, trades};
 pub use self::outcome::{Outcome, save};

@@ -28,6 +28,7 @@ pub fn save(command: &str, folder: &Path, contents: Vec<(String, Vec<u8>)>) -> R
         ("bench", Output::Bench),
         ("frontier", Output::Frontier),
         ("rebalance", Output::Rebalance),
+        ("accounts", Output::Accounts),
     ];
     let Some(&(_, output)) = outputs.iter().find(|(name, _)| *name == command) else {
         return Err(unknown("command", command, outputs.map(|(name, _)| name)));
@@ -40,8 +41,8 @@ pub fn save(command: &str, folder: &Path, contents: Vec<(String, Vec<u8>)>) -> R
     let twins = contents.iter().filter_map(|(name, _)| Some(format!("{}.csv", name.strip_suffix(".parquet")?)));
     let mut names: Vec<String> = twins.filter(|twin| contents.iter().all(|(name, _)| name != twin)).collect();
     names.retain(|twin| folder.join(twin).is_file() && folder.join(twin).with_extension("parquet").is_file());
-    names.extend(contents.iter().map(|(name, _)| name.clone()));
-    let draft = files::Draft::new(folder)?;
-    draft.write(&contents)?;
-    draft.replace(&names)
+    if output == Output::Rebalance {
+        names.extend(Output::stale_lots(folder, &contents)?);
+    }
+    files::write_over(folder, &contents, names)
 }

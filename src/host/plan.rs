@@ -7,7 +7,7 @@ use chrono::Months;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::book::BookPlan;
+use super::book::{BookPlan, Given};
 use super::data::Table;
 use super::waiting::deadline;
 use crate::batch::job::{Request, Settings};
@@ -19,6 +19,7 @@ use crate::model::calendar::Span;
 use crate::model::holdings::Holdings;
 use crate::model::mandate::Mandate;
 use crate::model::market::Market;
+use crate::model::tax::ledger::Ledger;
 use crate::note::{Note, NoteKind};
 use crate::report::table::setting;
 use crate::script::guard::ScriptLimits;
@@ -38,6 +39,7 @@ pub(super) struct ExactBook {
     pub value: Option<f64>,
     pub shares: BTreeMap<String, f64>,
     pub prices: BTreeMap<String, f64>,
+    pub ledger: Ledger,
 }
 
 /// The first and the last day of `2013`, `2013-06` or `2013-06-28`. `option` names it in an error.
@@ -59,7 +61,7 @@ fn days_of(option: &str, text: &str) -> Result<(Date, Date)> {
 #[serde(default, deny_unknown_fields)]
 pub struct Plan {
     mandate: Vec<Layer>,
-    holdings: BookPlan,
+    pub(super) holdings: BookPlan,
     /// A book that was read before, and is taken as it is.
     exact_book: Option<ExactBook>,
     start: Option<String>,
@@ -73,6 +75,11 @@ pub struct Plan {
     pub(super) dates: usize,
     pub(super) seeds: u64,
     pub(super) target: f64,
+    /// For many accounts.
+    pub(super) account_settings: Option<Given>,
+    pub(super) shard: Option<(usize, usize)>,
+    pub(super) lot: Option<f64>,
+    pub(super) max_cash: Option<f64>,
 }
 
 impl Plan {
@@ -126,9 +133,9 @@ impl Plan {
         mandate: &Mandate,
         notes: &mut Vec<Note>,
     ) -> Result<Book> {
-        if let Some(ExactBook { holdings, value, shares, prices }) = self.exact_book.clone() {
+        if let Some(ExactBook { holdings, value, shares, prices, ledger }) = self.exact_book.clone() {
             return Ok(Book {
-                holdings: holdings.map(Holdings::new).transpose()?,
+                holdings: holdings.map(Holdings::new).transpose()?.map(|holdings| holdings.with_ledger(ledger)),
                 value,
                 shares,
                 prices,

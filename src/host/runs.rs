@@ -31,9 +31,9 @@ pub type Function = Arc<dyn Fn(Dynamic) -> Result<Dynamic, String> + Send + Sync
 /// A strategy with its settings.
 #[derive(Clone)]
 pub struct Contender {
-    script: Script,
-    function: Option<Function>,
-    settings: Settings,
+    pub(super) script: Script,
+    pub(super) function: Option<Function>,
+    pub(super) settings: Settings,
 }
 
 impl Contender {
@@ -110,6 +110,7 @@ pub fn backtest(
                 ("limits", results.limits.0),
                 ("groups", results.groups.0),
                 ("attribution", results.attribution.0),
+                ("taxes", results.taxes.0),
             ],
             summary: results.summary,
             notes,

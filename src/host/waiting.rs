@@ -44,6 +44,12 @@ pub(super) fn with_threads<T>(threads: usize, work: impl FnOnce() -> T) -> T {
     value
 }
 
+pub(super) fn new_pool(threads: usize) -> Result<ThreadPool> {
+    let builder = |stack| ThreadPoolBuilder::new().num_threads(threads).stack_size(stack).build();
+    let built = builder(STACK_BYTES).or_else(|_| builder(STACK_BYTES / 16));
+    built.map_err(|cause| Error::new(format!("cannot start threads: {cause}; lower `threads`")))
+}
+
 fn pool() -> Result<Rc<ThreadPool>> {
     let (threads, process) = (THREADS.get(), std::process::id());
     POOLS.with_borrow_mut(|pools| {
@@ -52,10 +58,7 @@ fn pool() -> Result<Rc<ThreadPool>> {
         if let Some((.., pool)) = pools.iter().find(|(size, ..)| *size == threads) {
             return Ok(pool.clone());
         }
-        let builder = |stack| ThreadPoolBuilder::new().num_threads(threads).stack_size(stack).build();
-        let built = builder(STACK_BYTES).or_else(|_| builder(STACK_BYTES / 16));
-        let pool =
-            Rc::new(built.map_err(|cause| Error::new(format!("cannot start threads: {cause}; lower `threads`")))?);
+        let pool = Rc::new(new_pool(threads)?);
         pools.push((threads, process, pool.clone()));
         Ok(pool)
     })

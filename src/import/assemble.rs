@@ -20,6 +20,7 @@ use super::schedule::Schedule;
 use super::series::Series;
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
+use crate::model::future::FORWARD_DIVIDEND;
 use crate::model::market::Column;
 use crate::model::presets;
 use crate::model::risk::NamedFactors;
@@ -88,6 +89,7 @@ pub(super) fn write(
     }
     let mut sections = Sections::new(panel, series.as_ref(), &schedule, index, estimating, options)?;
     let volumes = super::volume::Volumes::new(panel, series.as_ref(), findings)?;
+    let dividends = super::dividends::Dividends::new(panel, series.as_ref(), findings)?;
     let table = |name| TableWriter::new(folder, name);
     let mut writers = Writers {
         assets: table("assets"),
@@ -110,6 +112,12 @@ pub(super) fn write(
                 section.columns.insert("volume".into(), Column::Numbers(values));
             }
             look_ahead.see(&section);
+            if let Some(values) = dividends
+                .as_ref()
+                .and_then(|dividends| dividends.until(schedule.dates.get(next + 1).copied(), &section))
+            {
+                section.columns.insert(FORWARD_DIVIDEND.into(), Column::Numbers(values));
+            }
             fewest_assets = fewest_assets.min(section.assets.len());
             batch.push(section);
             next += 1;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::panel::{Panel, Slice, UNDATED};
 use crate::error::Result;
 use crate::model::Date;
+use crate::model::future::FORWARD_DIVIDEND;
 use crate::tabular::roles::Role;
 
 /// Fields that list a date's assets, so that one date's values replace the last one's together.
@@ -68,7 +69,8 @@ impl<'a> Latest<'a> {
 
     /// The value that holds for an asset now; NaN if there is none.
     pub fn value(&self, field: usize, asset: u32) -> f64 {
-        let is_listing = LISTINGS.contains(&self.panel.fields[field].name.as_str());
+        let name = self.panel.fields[field].name.as_str();
+        let is_listing = LISTINGS.contains(&name) || name == FORWARD_DIVIDEND;
         match self.dated(field, asset) {
             Some((value, date)) if !is_listing || date == self.since[field] => value,
             _ => self.undated[field].get(&asset).copied().unwrap_or(f64::NAN),

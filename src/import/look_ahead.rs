@@ -6,6 +6,7 @@ use super::cross_section::CrossSection;
 use super::findings::Findings;
 use super::panel::{EXPOSURE, Panel, UNDATED};
 use crate::error::{Result, bail};
+use crate::model::future::FORWARD_DIVIDEND;
 use crate::model::future::Foresight;
 use crate::model::market::Column;
 use crate::numeric::stats::{known, mean, rank_correlation};
@@ -46,7 +47,9 @@ pub(super) struct LookAhead {
 impl LookAhead {
     pub fn see(&mut self, section: &CrossSection) {
         let Some(returns) = section.numbers_of("forward_return") else { return };
-        for (name, column) in section.columns.iter().filter(|(name, _)| *name != "forward_return") {
+        for (name, column) in
+            section.columns.iter().filter(|(name, _)| !["forward_return", FORWARD_DIVIDEND].contains(&name.as_str()))
+        {
             if let (Column::Numbers(values), false) = (column, name.starts_with(EXPOSURE)) {
                 self.columns.entry(name.clone()).or_default().see(values, returns);
             }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use ndarray::ArrayView2;
 
 use super::findings::Findings;
+use crate::error::{Result, bail};
 use crate::text::skeleton;
 
 const STRAY: &str = "identifier(s) seem to have a stray character, and count as assets of their own";
@@ -56,4 +57,12 @@ pub(super) fn count_gap_fillers(names: &[&str], quoted: ArrayView2<bool>, findin
 
 fn skeleton_differs(rare: &str, original: &str) -> bool {
     skeleton(&rare.chars().filter(char::is_ascii).collect::<String>()) != skeleton(original)
+}
+
+/// Rejects a label that is none of the `known`, but is one of them in another spelling.
+pub(super) fn require_no_lookalike(label: &str, known: &[String]) -> Result<()> {
+    match known.iter().find(|other| skeleton(other) == skeleton(label)) {
+        Some(other) => bail!("{label} is not in the data, but {other} is; spell it so"),
+        None => Ok(()),
+    }
 }

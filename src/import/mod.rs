@@ -3,12 +3,14 @@
 //! Each table is classified (`shape`), its cells are gathered by date (`panel`, `covariance`), and each rebalance
 //! date is then assembled and written, so that memory does not grow with the number of dates.
 
+pub(crate) mod accounts;
 mod assemble;
 mod benchmark;
 pub(crate) mod book;
 mod covariance;
 mod cross_section;
 mod date_risk;
+mod dividends;
 mod feeds;
 mod findings;
 mod formats;

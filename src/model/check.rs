@@ -9,6 +9,7 @@ use super::limits::Band;
 use super::mandate::NAME_VIOLATION;
 use super::problem::{Problem, Terms};
 use super::range::Range;
+use super::tax::rules::WASH;
 
 /// One limit, measured on one portfolio.
 #[derive(Debug, Clone, PartialEq)]
@@ -197,6 +198,15 @@ impl Problem {
         self.check_assets(weights, |_| true)
     }
 
+    /// The check as the accounts read it. A wash sale puts off a loss and breaks no mandate, so there its rule is soft and free.
+    pub(crate) fn verdict(&self, weights: &[f64]) -> Check {
+        let mut check = self.check(weights);
+        let is_a_wash =
+            |reading: &&mut Reading| self.mandate().is_taxable() && reading.key == WASH && reading.is_breached();
+        check.readings.iter_mut().filter(is_a_wash).for_each(|reading| reading.price = Some(0.0));
+        check
+    }
+
     /// Whether every limit holds that an order could mend. A halted asset may have drifted past its own bounds.
     pub(crate) fn is_attainable(&self, weights: &[f64]) -> bool {
         let stays = |(terms, &weight): (&Terms, &f64)| !terms.frozen || terms.range.excess(weight) <= TOLERANCE;
@@ -279,6 +289,9 @@ impl Problem {
             }
         }
         readings.add_cap("max_turnover", self.turnover(weights), self.max_turnover());
+        if mandate.max_gain.is_some() && mandate.is_taxable() {
+            readings.add_cap("max_gain", self.realised(weights).gain(), mandate.max_gain);
+        }
         let (min_trade, max_trades) = self.trade_limits();
         // A price is paid for any trade that pays a ticket, while a hard limit has its tolerance.
         let is_traded = |key: &str, i: usize| match mandate.is_soft(key) {

@@ -4,6 +4,7 @@ use super::costs::Tariff;
 use super::limits::Limits;
 use super::mandate::Mandate;
 use super::market::Market;
+use super::tax::MOST_KNOTS;
 use crate::error::{Result, bail};
 
 /// The optimiser has room for 64 pieces of an asset. The mandate's own keys make at most 16: out and untouched, and the
@@ -25,6 +26,9 @@ pub(super) fn require_room_for_cuts(market: &Market, mandate: &Mandate, limits: 
         // A soft one bends at both ends and in the middle.
         let each = if mandate.is_soft(&ranges.key) { 3 } else { 2 };
         cuts.iter_mut().enumerate().for_each(|(asset, cuts)| *cuts += each * ranges.gaps.of(asset).len());
+    }
+    if let Some(taxes) = &limits.taxes {
+        cuts.iter_mut().enumerate().for_each(|(asset, cuts)| *cuts += taxes.lots(asset).take(MOST_KNOTS).count());
     }
     soft_bounds.flat_map(|limit| &limit.bounds).for_each(|bound| cuts[bound.asset] += 2);
     if let Some(asset) = cuts.iter().position(|&count| count > MOST_CUTS) {

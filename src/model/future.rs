@@ -7,6 +7,14 @@ const CLAIRVOYANCE: f64 = 0.9;
 /// With fewer asset-dates than this, luck could rank them so.
 const FEWEST_OBSERVATIONS: usize = 30;
 
+/// The column of the part of `forward_return` that is paid in cash.
+pub(crate) const FORWARD_DIVIDEND: &str = "forward_dividend";
+
+/// Whether no strategy may read a column of this name.
+pub(crate) fn lies_in_the_future(name: &str) -> bool {
+    name == FORWARD_DIVIDEND || names_a_forward_return(name)
+}
+
 /// Whether a name says "the return after this date", such as `next_return`, `ret_fwd_1m` or `FutureReturn`.
 pub(crate) fn names_a_forward_return(name: &str) -> bool {
     let name = name.to_lowercase();

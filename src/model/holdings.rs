@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::market::Market;
+use super::tax::ledger::{Ledger, RecentTrade, TaxLot};
 use crate::error::{Result, bail};
 
 /// The drifted holdings on one date's universe.
@@ -11,11 +12,16 @@ pub(crate) struct Book {
     pub weights: Vec<f64>,
     /// The positions that left the universe and are sold whatever is chosen.
     pub departed: Vec<(String, f64)>,
+    #[serde(default, skip_serializing_if = "Ledger::is_empty")]
+    pub ledger: Ledger,
 }
 
 /// Weights by asset identifier. Unlike a vector of weights, it can name assets that have left the universe.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Holdings(BTreeMap<String, f64>);
+pub struct Holdings {
+    weights: BTreeMap<String, f64>,
+    pub(crate) ledger: Ledger,
+}
 
 impl Holdings {
     /// A book from `(asset, weight)` pairs.
@@ -30,16 +36,43 @@ impl Holdings {
             }
         }
         book.retain(|_, weight| *weight != 0.0);
-        Ok(Self(book))
+        Ok(Self { weights: book, ledger: Ledger::default() })
+    }
+
+    /// The book of a taxable account, from `(asset, lot)` pairs.
+    pub fn of_lots(lots: impl IntoIterator<Item = (String, TaxLot)>) -> Result<Self> {
+        let mut ledger = Ledger::default();
+        lots.into_iter().for_each(|(asset, lot)| ledger.pages.entry(asset).or_default().lots.push(lot));
+        let weights =
+            ledger.pages.iter().map(|(asset, page)| (asset.clone(), page.lots.iter().map(|lot| lot.weight).sum()));
+        Ok(Self::new(weights)?.with_ledger(ledger))
+    }
+
+    /// Adds trades that the wash-sale rule may match with the next ones.
+    pub fn with_recent(mut self, trades: impl IntoIterator<Item = (String, RecentTrade)>) -> Self {
+        trades.into_iter().for_each(|(asset, trade)| self.ledger.page(&asset).recent.push(trade));
+        self
+    }
+
+    pub(crate) fn with_ledger(self, ledger: Ledger) -> Self {
+        Self { ledger, ..self }
+    }
+
+    /// The lots, by identifier.
+    pub fn lots(&self) -> impl Iterator<Item = (&str, &TaxLot)> {
+        self.ledger.pages.iter().flat_map(|(asset, page)| page.lots.iter().map(move |lot| (asset.as_str(), lot)))
     }
 
     /// The positions, by identifier.
     pub fn iter(&self) -> impl Iterator<Item = (&str, f64)> {
-        self.0.iter().map(|(asset, &weight)| (asset.as_str(), weight))
+        self.weights.iter().map(|(asset, &weight)| (asset.as_str(), weight))
     }
 
-    /// The weights in the market's order, and the positions that lie outside its universe.
-    pub(crate) fn align(&self, market: &Market) -> (Vec<f64>, Vec<(String, f64)>) {
+    /// The book on a market's universe; none if there is nothing to tell it from a start in cash.
+    pub(crate) fn align(&self, market: &Market) -> Option<Book> {
+        if self.weights.is_empty() && self.ledger.pages.is_empty() {
+            return None;
+        }
         let (mut weights, mut departed) = (vec![0.0; market.assets().len()], Vec::new());
         for (asset, weight) in self.iter() {
             match market.universe.place(asset) {
@@ -47,7 +80,18 @@ impl Holdings {
                 None => departed.push((asset.to_owned(), weight)),
             }
         }
-        (weights, departed)
+        Some(Book { weights, departed, ledger: self.ledger.clone() })
+    }
+}
+
+impl Book {
+    /// The same as shares of another portfolio.
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self {
+            weights: self.weights.iter().map(|weight| factor * weight).collect(),
+            departed: self.departed.iter().map(|(asset, weight)| (asset.clone(), factor * weight)).collect(),
+            ledger: self.ledger.clone().scaled(factor),
+        }
     }
 }
 

@@ -5,6 +5,9 @@
 //! of any of them is added here alone.
 
 use super::measure::placed::RiskLimit;
+use super::tax::Lean;
+use super::tax::rules::WASH;
+use super::tax::today::Taxes;
 use std::sync::Arc;
 
 use super::concentration::{Counting, GroupCounts, LargeSum};
@@ -75,6 +78,9 @@ pub(crate) struct Limits {
     pub curve_sums: Vec<CurveSum>,
     pub ruled_out: Vec<RuledOut>,
     pub risks: Vec<RiskLimit>,
+    /// The lots of a taxable account, and the side on which the curve of its gains may err.
+    pub taxes: Option<Arc<Taxes>>,
+    pub lean: Lean,
     /// Each asset's own least `|w|`, if it is held.
     pub least_weights: Option<Vec<f64>>,
     /// The assets whose weight no order can change: the halted, and a benchmark that is only a series.
@@ -135,6 +141,9 @@ impl Limits {
         for (name, cost) in mandate.costs.iter().filter(|(_, cost)| cost.curve.rules_out_anything()) {
             builder.place(name, &cost.curve, &[]).map_err(|error| error.at(format_args!("cost `{name}`")))?;
         }
+        if let Some(rules) = mandate.tax_rules() {
+            builder.taxes(Taxes::new(market, rules, book)?);
+        }
         builder.limits.frozen = vec![false; is_series.len()];
         builder.freeze(HALTED, &untradable(market, mandate)?, |i| held.map_or(0.0, |held| held[i]));
         builder.freeze(BENCHMARK_ONLY, &is_series, |_| 0.0);
@@ -147,6 +156,17 @@ impl Limits {
             let cause = limit.watched()?.refutation()?;
             Some(format!("the function of `{}` is not convex, or its slopes are wrong: {cause}", limit.key))
         })
+    }
+
+    pub fn leaning(&self, lean: Lean) -> Self {
+        Self { lean, ..self.clone() }
+    }
+
+    /// Whether the wash-sale rule forbids any trade.
+    pub fn fears_a_wash(&self) -> bool {
+        let mut keys =
+            self.asset_limits.iter().map(|limit| &limit.key).chain(self.ruled_out.iter().map(|ranges| &ranges.key));
+        self.taxes.is_some() && keys.any(|key| key == WASH)
     }
 
     /// The bands that `asset` counts in.
@@ -352,6 +372,18 @@ impl Builder<'_> {
             Subject::DoNotTrade(chosen) => self.asset_bounds(name, chosen, |i| (drifted(i), Range::within(0.0)))?,
         }
         Ok(())
+    }
+
+    /// The wash-sale rule bounds some weights and rules out ranges of others.
+    fn taxes(&mut self, taxes: Taxes) {
+        let bounds: Vec<AssetBound> =
+            taxes.wash_bounds().map(|(asset, range)| AssetBound { asset, centre: 0.0, range }).collect();
+        let gaps = taxes.wash_gaps();
+        self.limits.asset_limits.extend((!bounds.is_empty()).then(|| AssetLimit { key: WASH.into(), bounds }));
+        self.limits
+            .ruled_out
+            .extend((!gaps.all().is_empty()).then(|| RuledOut { key: WASH.into(), gaps: gaps.into() }));
+        self.limits.taxes = Some(taxes.into());
     }
 
     /// Also keeps what the curve rules out.

@@ -170,7 +170,7 @@ impl Market {
 
     /// Any column by name.
     pub fn column(&self, name: &str) -> Result<&Column> {
-        if super::future::names_a_forward_return(name) {
+        if super::future::lies_in_the_future(name) {
             bail!("`{name}` lies in the future, so no strategy can read it; use past returns instead");
         }
         self.columns.get(name).ok_or_else(|| unknown("column", name, self.columns.keys().map(String::as_str)))

@@ -25,6 +25,8 @@ pub(crate) mod risk;
 mod saved;
 pub(crate) mod scenarios;
 pub(crate) mod selection;
+pub(crate) mod tax;
+mod taxed;
 pub(crate) mod universe;
 
 /// A calendar day.

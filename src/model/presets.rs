@@ -6,7 +6,7 @@ macro_rules! presets {
 
 /// Each one's name and text. Its first line is a comment that describes it.
 pub(crate) const PRESETS: &[(&str, &str)] =
-    presets!("paper", "plain", "tracker", "concentrated", "long_short", "market_neutral", "ucits");
+    presets!("paper", "plain", "tracker", "concentrated", "long_short", "market_neutral", "ucits", "direct_index");
 /// With fewer assets, 50 names and an active share of 0.6 leave next to no choice.
 const FEWEST_FOR_AN_INDEX_FUND: usize = 150;
 

@@ -12,6 +12,8 @@ use super::market::{BENCHMARK_ONLY, Column, HALTED, Market};
 use super::measure::placed::RiskLimit;
 use super::range::Range;
 use super::risk::Risk;
+use super::tax::settlement::Realised;
+use super::tax::today::Taxes;
 use crate::error::{ErrorKind, Result, bail};
 
 /// A bound is for portfolios that keep the limits exactly. One that uses the check's tolerance may fall below it by that
@@ -97,12 +99,15 @@ impl Terms {
 impl Problem {
     /// The task of rebalancing `holdings`, already drifted to the market's date; `None` starts from cash. So do
     /// holdings without a position, but those stay in cash if nothing is decided.
-    pub fn new(market: impl Into<Arc<Market>>, mandate: Mandate, holdings: Option<&Holdings>) -> Result<Self> {
+    ///
+    /// The mandate's `deposit` is taken into the book and the value here, once.
+    pub fn new(market: impl Into<Arc<Market>>, mut mandate: Mandate, holdings: Option<&Holdings>) -> Result<Self> {
         let market = market.into();
-        let positions = holdings.filter(|holdings| holdings.iter().next().is_some());
-        let book =
-            positions.map(|holdings| holdings.align(&market)).map(|(weights, departed)| Book { weights, departed });
-        Self::assemble(market, mandate, book, holdings.is_some() && positions.is_none(), &[])
+        let shrinkage = mandate.take_deposit()?;
+        let book = holdings.and_then(|holdings| holdings.align(&market));
+        let book = book.map(|book| if shrinkage == 1.0 { book } else { book.scaled(shrinkage) });
+        let keeps_cash = holdings.is_some() && book.is_none();
+        Self::assemble(market, mandate, book, keeps_cash, &[])
     }
 
     fn assemble(
@@ -113,6 +118,9 @@ impl Problem {
         known: &[RiskLimit],
     ) -> Result<Self> {
         mandate.validate()?;
+        if mandate.deposit.is_some_and(|deposit| deposit != 0.0) {
+            bail!("a deposit comes before the date's problem is made; set it in the run's mandate");
+        }
         let market = source.with_benchmark_if(mandate.use_benchmark);
         let misfit = |error: crate::error::Error| error.of_kind(ErrorKind::Mandate);
         let limits = Limits::new(&market, &mandate, book.as_ref(), known).map_err(misfit)?;
@@ -171,19 +179,11 @@ impl Problem {
         self.with_market(self.0.source.with_risk(risk))
     }
 
-    /// A copy with other held weights, and the departed positions multiplied by `scale`. From cash, nothing changes.
+    /// A copy with other held weights, and the rest of the book multiplied by `scale`. From cash, nothing changes.
     pub(crate) fn with_book(&self, weights: Vec<f64>, scale: f64) -> Result<Self> {
-        if self.0.book.is_none() {
-            return Ok(self.clone());
-        }
-        let departed = self.departed().iter().map(|(asset, weight)| (asset.clone(), scale * weight)).collect();
-        Self::assemble(
-            self.0.source.clone(),
-            self.mandate().clone(),
-            Some(Book { weights, departed }),
-            false,
-            &self.limits().risks,
-        )
+        let Some(book) = &self.0.book else { return Ok(self.clone()) };
+        let book = Book { weights, ..book.scaled(scale) };
+        Self::assemble(self.0.source.clone(), self.mandate().clone(), Some(book), false, &self.limits().risks)
     }
 
     /// The sum of all weights' distances beyond their own bounds. The check shows only the worst asset of each limit.
@@ -215,7 +215,10 @@ impl Problem {
 
     /// A copy in which each of those groups is large, small or open; see [`Limits::with_verdicts`].
     pub(crate) fn with_verdicts(&self, verdicts: &[Option<bool>]) -> Self {
-        let limits = self.limits().with_verdicts(verdicts, self.mandate().may_short());
+        self.with_limits(self.limits().with_verdicts(verdicts, self.mandate().may_short()))
+    }
+
+    pub(super) fn with_limits(&self, limits: Limits) -> Self {
         Self(Arc::new(Parts { limits, ..Parts::clone(&self.0) }))
     }
 
@@ -356,10 +359,28 @@ impl Problem {
         self.terms().iter().zip(weights).map(|(terms, w)| terms.reward * (w - terms.benchmark)).sum()
     }
 
-    /// The objective's charge for costs, and for exceeding soft limits.
+    /// The objective's charge for costs, for taxes, and for exceeding soft limits.
     pub(crate) fn penalty(&self, weights: &[f64]) -> f64 {
+        self.penalty_before_tax(weights) + self.weighted_tax(weights)
+    }
+
+    fn penalty_before_tax(&self, weights: &[f64]) -> f64 {
         let of_excess = if self.mandate().has_soft_limits() { self.check(weights).cost() } else { 0.0 };
         self.charge(&self.0.penalties, weights) + of_excess
+    }
+
+    /// None unless the account is taxable.
+    pub(crate) fn taxes(&self) -> Option<&Taxes> {
+        self.limits().taxes.as_deref()
+    }
+
+    /// The gains that trading to `weights` realises, and their tax. All are 0 unless the account is taxable.
+    pub fn realised(&self, weights: &[f64]) -> Realised {
+        self.taxes().map(|taxes| taxes.realised(weights)).unwrap_or_default()
+    }
+
+    fn weighted_tax(&self, weights: &[f64]) -> f64 {
+        self.mandate().tax_weight * self.realised(weights).tax
     }
 
     fn charge(&self, tariff: &Tariff, weights: &[f64]) -> f64 {
@@ -369,8 +390,9 @@ impl Problem {
     /// The part of `penalty` that no choice of weights changes.
     pub(crate) fn fixed_penalty(&self) -> f64 {
         let penalties = &self.0.penalties;
+        let of_tax = self.taxes().map_or(0.0, |taxes| self.mandate().tax_weight * taxes.forced().tax);
         match self.0.book {
-            Some(_) => self.departed().iter().map(|&(_, weight)| penalties.of_departure(weight)).sum(),
+            Some(_) => self.departed().iter().map(|&(_, weight)| penalties.of_departure(weight)).sum::<f64>() + of_tax,
             None => penalties.flat * self.fixed_turnover(),
         }
     }
@@ -407,7 +429,7 @@ impl Problem {
     }
 
     /// What gaps are shares of, since the objective crosses zero and the floor adds a constant:
-    /// `risk_weight·max(d'Ωd − floor², 0) + |lambda·α'd| + the charges`, less the constant charged from cash. A soft floor is not
+    /// `risk_weight·max(d'Ωd − floor², 0) + |lambda·α'd| + the charges + tax_weight·|tax|`, less the constant charged from cash. A soft floor is not
     /// taken off.
     pub fn scale(&self, weights: &[f64]) -> f64 {
         self.standing(weights).scale
@@ -416,13 +438,15 @@ impl Problem {
     pub(crate) fn standing(&self, weights: &[f64]) -> Standing {
         let variance = self.variance(weights);
         let reward = self.reward(weights);
-        let penalty = self.penalty(weights);
+        let penalty = self.penalty_before_tax(weights);
+        let tax = self.weighted_tax(weights);
         let floor = self.mandate().if_hard("min_tracking_error", self.mandate().min_tracking_error).unwrap_or(0.0);
         let constant =
             if self.0.book.is_some() { 0.0 } else { self.mandate().turnover_penalty * self.turnover(weights) };
         let risk_weight = self.mandate().risk_weight;
-        let scale = risk_weight * (variance - floor * floor).max(0.0) + reward.abs() + (penalty - constant).abs();
-        Standing { objective: risk_weight * variance - reward + penalty, scale }
+        let scale =
+            risk_weight * (variance - floor * floor).max(0.0) + reward.abs() + (penalty - constant).abs() + tax.abs();
+        Standing { objective: risk_weight * variance - reward + (penalty + tax), scale }
     }
 
     /// `(objective − bound)/scale`: how far `weights` can be from the optimum. A difference of rounding size is 0. It is

@@ -58,6 +58,9 @@ fn search_and_explain(problem: &Problem, options: &OptimizeOptions, goal: Goal) 
     if !matches!(found.stop, Stop::Impossible | Stop::NoneFound) || found.refutation.is_some() {
         return Ok(found);
     }
+    if let Some(washed) = least_breach::with_forced_washes(problem, options)? {
+        return Ok(washed);
+    }
     if let Some(relaxed) = conflict::relax(problem, options)? {
         return Ok(relaxed);
     }

@@ -229,6 +229,8 @@ pub(super) mod rounds {
     /// Without variance, swaps find more for their time than nodes do.
     pub const FEWER_NODES_IF_LINEAR: usize = 4;
     pub const MORE_STEPS_IF_LINEAR: usize = 3;
+    /// The form errs about as much on the portfolios that give the bound as on the best one, and the gap has both.
+    pub const ERRORS_OF_THE_FORM: f64 = 3.0;
     /// A dense matrix without factor structure makes each step this many times dearer, unless positions are so large
     /// that supports are small.
     pub const DENSE_STEP_COST: usize = 4;

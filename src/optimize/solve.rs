@@ -86,6 +86,10 @@ fn solve_task(problem: &Problem, task: Task, scope: Scope) -> Optimum {
             return found;
         }
         bound = bound.max(found.lower_bound);
+    } else if let Some(cautious) = problem.cautious_of_gains().filter(|_| goes_on(&search, bound)) {
+        let options = OptimizeOptions { progress: None, log: None, ..task.options.clone() };
+        let found = solve_derived(&cautious, Task { options: &options, watch: None, ..task });
+        found.weights.iter().for_each(|weights| _ = offer_start(&mut search, &root, weights));
     } else if goes_on(&search, bound) {
         bound = bound.max(Rounds::new(&search, &root, start, task).run(&mut search, bound));
     }

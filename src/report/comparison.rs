@@ -121,6 +121,8 @@ impl Comparison {
             "Turnover",
             "Per date",
         ];
+        let is_taxed =
+            self.variants.iter().flat_map(|variant| &variant.runs).any(|run| run.summary["taxed_returns"].is_object());
         let row = |variant: &Variant| {
             let kpis = [
                 ("annual_return", true),
@@ -131,9 +133,15 @@ impl Comparison {
             ];
             let cells = kpis.map(|(key, in_per_cent)| variant.cell(key, in_per_cent));
             let start = [variant.label.clone(), variant.runs.len().to_string(), variant.feasible(), variant.distance()];
-            start.into_iter().chain(cells).chain([duration(mean(&variant.values("seconds", "median")))]).collect()
+            let after_tax = is_taxed.then(|| kpi(mean(&variant.values("taxed_returns", "after_tax")), true));
+            start
+                .into_iter()
+                .chain(cells)
+                .chain([duration(mean(&variant.values("seconds", "median")))])
+                .chain(after_tax)
+                .collect()
         };
-        TextTable::new(1, header).with(self.variants.iter().map(row))
+        TextTable::new(1, header.into_iter().chain(is_taxed.then_some("After tax"))).with(self.variants.iter().map(row))
     }
 
     fn intervals(variants: &[Variant]) -> Vec<(String, Option<Interval>)> {
@@ -253,6 +261,10 @@ impl Comparison {
                 &|variant| variant.cell(key, in_per_cent),
                 kpi(number(&first.summary["benchmark_kpis"][key]), in_per_cent),
             );
+        }
+        for (key, label) in super::taxes::LABELS.into_iter().filter(|_| first.summary["taxed_returns"].is_object()) {
+            let own = |variant: &Variant| kpi(mean(&variant.values("taxed_returns", key)), true);
+            add(label, &own, kpi(number(&first.summary["benchmark_taxed_returns"][key]), true));
         }
         add("Feasible (own mandate)", &Variant::feasible, "–".into());
         add("Median proven gap", &Variant::distance, "–".into());

@@ -3,7 +3,7 @@
 use super::charts::{PALETTE, Series, bars};
 use super::html::{Page, table};
 use super::table::{TextTable, fixed, percent, scientific};
-use crate::desk::{Book, Explanation, RiskPart, TradePlan};
+use crate::desk::{Book, Explanation, RiskPart, Trade, TradePlan};
 use crate::error::Result;
 use crate::model::mandate::Mandate;
 use crate::model::market::Market;
@@ -12,24 +12,39 @@ use crate::store::frame::{Cells, Frame};
 
 pub(crate) type Section = (String, TextTable);
 
-/// The trades as they are stored.
-pub(crate) fn trade_table(plan: &TradePlan) -> Frame {
-    let trades = || plan.trades.iter();
-    let numbers = |value: &dyn Fn(&crate::desk::Trade) -> f64| Cells::numbers(trades().map(value));
-    let frame = Frame::default()
-        .with("asset", Cells::text(trades().map(|trade| &trade.asset)))
-        .with("side", Cells::text(trades().map(|trade| trade.side())))
+/// The columns of trades, some of which need the fund's value or a taxable account.
+pub(crate) fn trade_columns(trades: &[Trade], value: Option<f64>, is_taxable: bool) -> Frame {
+    let numbers = |value: &dyn Fn(&Trade) -> f64| Cells::numbers(trades.iter().map(value));
+    let mut frame = Frame::default()
+        .with("asset", Cells::text(trades.iter().map(|trade| &trade.asset)))
+        .with("side", Cells::text(trades.iter().map(|trade| trade.side())))
         .with("weight_before", numbers(&|trade| trade.weight_before))
         .with("weight_after", numbers(&|trade| trade.weight_after))
         .with("estimated_cost", numbers(&|trade| trade.estimated_cost));
-    let Some(value) = plan.value else { return frame };
-    frame
+    if is_taxable {
+        frame = frame
+            .with("gain", numbers(&|trade| trade.realised.gain()))
+            .with("tax", numbers(&|trade| trade.realised.tax));
+    }
+    let Some(value) = value else { return frame };
+    frame = frame
         .with("shares", numbers(&|trade| trade.shares()))
         .with("shares_before", numbers(&|trade| trade.shares_before))
         .with("shares_after", numbers(&|trade| trade.shares_after))
         .with("price", numbers(&|trade| trade.price))
         .with("trade_value", numbers(&|trade| trade.change().abs() * value))
-        .with("cost_value", numbers(&|trade| trade.estimated_cost * value))
+        .with("cost_value", numbers(&|trade| trade.estimated_cost * value));
+    if is_taxable {
+        frame = frame
+            .with("gain_value", numbers(&|trade| trade.realised.gain() * value))
+            .with("tax_value", numbers(&|trade| trade.realised.tax * value));
+    }
+    frame
+}
+
+/// The trades as they are stored.
+pub(crate) fn trade_table(plan: &TradePlan) -> Frame {
+    trade_columns(&plan.trades, plan.value, plan.ledger.is_some())
 }
 
 /// The portfolio after trading, in a form that `--holdings` reads back. The cash is in the column `cash_column`.
@@ -61,7 +76,9 @@ pub(crate) fn summary(
         "mandate": mandate.to_json(),
         "estimated_cost": plan.trades.iter().fold(0.0, |sum, trade| sum + trade.estimated_cost),
         "value": plan.value,
-        "cash_before": plan.value.map(|value| value * book.cash()),
+        "cash_before": plan.value.map(|value| (value - plan.deposit) * book.cash()),
+        "deposit": plan.deposit,
+        "taxes": plan.ledger.as_ref().map(|_| plan.realised),
         "cash": plan.cash,
         "broken_by_rounding": plan.value.map(|_| &plan.broken_by_rounding),
         "notes": book.notes.iter().chain(&plan.notes).collect::<Vec<_>>(),
@@ -74,30 +91,38 @@ pub(crate) fn summary(
 pub(crate) fn files(
     plan: &TradePlan,
     book: &Book,
+    market: &Market,
     held: &Frame,
     lines: &[String],
     summary: &serde_json::Value,
 ) -> Result<Contents> {
     let list = trade_table(plan);
-    Ok(vec![
+    let sections: Vec<Section> = [trades(&list)].into_iter().chain(super::lots::section(plan)).collect();
+    let of_any_fund = vec![
         ("weights.parquet".into(), held.to_parquet()?),
         ("weights.csv".into(), held.to_csv()?),
         ("trades.parquet".into(), list.to_parquet()?),
         ("trades.csv".into(), list.to_csv()?),
         ("reading.csv".into(), super::reading::frame(&book.rows).to_csv()?),
-        ("report.html".into(), page("Rebalance", lines, &plan.explanation, Some(&trades(&list))).into_bytes()),
+        ("report.html".into(), page("Rebalance", lines, &plan.explanation, &sections).into_bytes()),
         ("rebalance.json".into(), format!("{summary:#}\n").into_bytes()),
-    ])
+    ];
+    Ok([super::lots::files(plan, book, market)?, of_any_fund].concat())
 }
 
 /// What the trades were sized on, which is the first thing to check before sending them.
 pub(crate) fn fund_line(plan: &TradePlan, book: &Book) -> String {
-    match plan.value.or(book.value) {
+    let worth = match plan.value.map(|value| value - plan.deposit).or(book.value) {
         Some(value) => worth_line(book, value),
         None => format!(
             "The fund's value is not given (--value), so trades are in weights; {} of it is cash.",
             percent(book.cash(), 2)
         ),
+    };
+    match plan.deposit {
+        0.0 => worth,
+        0.0.. => format!("{worth} A deposit of {} comes on top.", fixed(plan.deposit, 2)),
+        _ => format!("{worth} A withdrawal of {} is raised from that.", fixed(-plan.deposit, 2)),
     }
 }
 
@@ -135,6 +160,7 @@ pub(crate) fn outcome_lines(plan: &TradePlan) -> Vec<String> {
             percent(furthest, 3)
         ));
     }
+    lines.extend(super::lots::tax_line(plan));
     if !plan.broken_by_rounding.is_empty() {
         let outcome =
             if plan.explanation.feasible { "was repaired" } else { "could not be repaired; trade smaller lots" };
@@ -253,7 +279,7 @@ pub(crate) fn sections(explanation: &Explanation) -> Vec<Section> {
     sections
 }
 
-pub(crate) fn page(title: &str, lines: &[String], explanation: &Explanation, trades: Option<&Section>) -> String {
+pub(crate) fn page(title: &str, lines: &[String], explanation: &Explanation, trades: &[Section]) -> String {
     let mut page = Page::new(title);
     for line in lines {
         if explanation.feasible {
@@ -274,7 +300,7 @@ pub(crate) fn page(title: &str, lines: &[String], explanation: &Explanation, tra
         .into_iter()
         .filter_map(chart),
     );
-    for (title, content) in trades.into_iter().chain(&sections(explanation)) {
+    for (title, content) in trades.iter().chain(&sections(explanation)) {
         page.heading(title).add(table(content));
     }
     page.finish()

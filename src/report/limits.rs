@@ -25,6 +25,10 @@ pub(super) fn charts(results: &Results) -> Vec<Html> {
     let (mut order, mut tracks) = (Vec::new(), BTreeMap::new());
     for (row, (date, key)) in limits.dates().iter().zip(limits.text("limit")).enumerate() {
         let Ok(day) = dates.binary_search(date) else { continue };
+        // It reads another asset's weight on each date, which makes no line.
+        if key == crate::model::tax::rules::WASH && results.taxes.rows() > 0 {
+            continue;
+        }
         let title = PAIRS.iter().find(|(end, _)| key.get(3..) == Some(end)).map_or(key, |(_, title)| title.to_string());
         let track = tracks.entry(title.clone()).or_insert_with(|| {
             order.push(title);

@@ -1,5 +1,7 @@
 //! Results for people: terminal tables and self-contained pages.
 
+#[cfg(feature = "cli")]
+pub(crate) mod accounts;
 pub(crate) mod bench;
 mod charts;
 pub(crate) mod comparison;
@@ -8,8 +10,10 @@ mod factors;
 pub(crate) mod frontier;
 mod html;
 mod limits;
+pub(crate) mod lots;
 mod plots;
 mod prices;
 pub(crate) mod reading;
 pub(crate) mod run;
 pub(crate) mod table;
+mod taxes;

@@ -23,7 +23,7 @@ pub(crate) fn kpi_table(summary: &Value) -> TextTable {
         let cell = |side: &str| kpi(number(&summary[side][key]), in_per_cent);
         vec![label.into(), cell("kpis"), cell("benchmark_kpis")]
     };
-    TextTable::new(1, ["", "Portfolio", "Benchmark"]).with(KPI_LABELS.map(row))
+    TextTable::new(1, ["", "Portfolio", "Benchmark"]).with(KPI_LABELS.map(row)).with(super::taxes::kpi_rows(summary))
 }
 
 /// The dates by status, the time, and the gap to the bound.
@@ -47,6 +47,11 @@ pub(crate) fn outcome_lines(results: &Results) -> Vec<String> {
         duration(number(&seconds["median"])),
         duration(number(&seconds["total"]))
     ));
+    if summary["taxed_returns"].is_object() && summary["mandate"]["loss_deduction"].is_null() {
+        lines.push("After tax, a net loss is a credit at once; loss_deduction carries it forward instead".into());
+    }
+    let washes = results.periods.numbers("disallowed_loss").iter().filter(|&&loss| loss > 0.0).count();
+    lines.extend((washes > 0 && results.taxes.rows() > 0).then(|| format!("Wash sales on {washes} dates")));
     let own = gaps["dates_on_the_scripts_problem"].as_u64().filter(|&dates| dates > 0);
     if gaps["dates"] != 0 {
         lines.push(format!(
@@ -223,6 +228,7 @@ fn performance(page: &mut Page, results: &Results) {
         ),
     ];
     page.grid([table(&kpi_table(&results.summary))].into_iter().chain(charts.into_iter().flatten()));
+    super::taxes::add_to(page, results, &axis);
 }
 
 fn attribution(page: &mut Page, results: &Results) {

@@ -117,6 +117,10 @@ pub(super) fn families(problem: &Problem) -> Vec<Family<'_>> {
     for sum in &limits.curve_sums {
         families.push(of_groups(&sum.placed, sum.bands.iter().map(|band| Row::of(band, mandate)).collect()));
     }
+    if let Some((taxes, most)) = problem.taxes().zip(mandate.max_gain) {
+        let row = open().at_most(Some(most - taxes.forced().gain()), "max_gain", mandate);
+        families.push(single(Addend::new(taxes.gain_curves(limits.lean), Topic::Trades), row));
+    }
     for cost in &problem.penalties().own_costs {
         if let Some(allowance) = cost.allowance {
             let row = Row::of_a_cost(&cost.name, allowance, cost.rate);
@@ -137,6 +141,9 @@ pub(super) fn costs(problem: &Problem) -> Vec<Addend> {
         costs.push(per_short(problem, |asset| penalties.borrow_fee(asset)));
     }
     costs.extend(penalties.of_single_assets().map(|cost| own(&cost.placed, cost.placed.curves.times(cost.rate))));
+    let tax_weight = problem.mandate().tax_weight;
+    let taxes = problem.taxes().filter(|_| tax_weight > 0.0 && problem.holdings().is_some());
+    costs.extend(taxes.map(|taxes| Addend::new(taxes.tax_curves().times(tax_weight), Topic::Trades)));
     costs.extend(excesses(problem).into_iter().map(|curves| Addend::new(curves, Topic::Excess)));
     costs
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::dated::{DatedTable, Layout};
 use crate::error::{Result, bail};
 use crate::model::Date;
+use crate::model::future::{FORWARD_DIVIDEND, lies_in_the_future};
 use crate::model::market::{Column, check_column};
 
 pub(super) const LAYOUT: Layout = Layout { text: &["asset"], numbers: &["alpha"], others: true };
@@ -14,6 +15,7 @@ pub(super) struct AssetRows {
     pub assets: Vec<String>,
     pub columns: BTreeMap<String, Column>,
     pub forward_returns: Option<Vec<f64>>,
+    pub forward_dividends: Option<Vec<f64>>,
 }
 
 impl AssetRows {
@@ -46,8 +48,13 @@ impl AssetRows {
             Some(Column::Text(_)) => bail!("column `forward_return` holds text; store it as numbers"),
             Some(Column::Numbers(returns)) => checked_returns(&assets, returns, table.calendar.last() == Some(&date))?,
         };
-        columns.retain(|name, _| !crate::model::future::names_a_forward_return(name));
-        Ok(Self { assets, columns, forward_returns })
+        // Only a taxable account reads them, and so only it minds a gap.
+        let forward_dividends = columns.remove(FORWARD_DIVIDEND).map(|column| match column {
+            Column::Numbers(dividends) => dividends,
+            Column::Text(_) => vec![f64::NAN; assets.len()],
+        });
+        columns.retain(|name, _| !lies_in_the_future(name));
+        Ok(Self { assets, columns, forward_returns, forward_dividends })
     }
 }
 

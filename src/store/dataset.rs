@@ -212,7 +212,11 @@ impl Dataset {
         let mut market = Market::of(universe, risk);
         (market.columns, market.history) = (rows.columns, history);
         market.models = self.models.clone().map(|models| models as Arc<dyn ModelSource>);
-        Ok(Day { market: Arc::new(market), forward_returns: rows.forward_returns.map(Arc::from) })
+        Ok(Day {
+            market: Arc::new(market),
+            forward_returns: rows.forward_returns.map(Arc::from),
+            forward_dividends: rows.forward_dividends.map(Arc::from),
+        })
     }
 
     /// The folder as the user wrote it, or words for the sample.

@@ -52,12 +52,17 @@ pub(crate) fn prepare(folder: &Path) -> Result<()> {
 
 /// Replaces these files in `folder` as one, and leaves its other files alone.
 pub(crate) fn write_all(folder: &Path, files: &Contents) -> Result<()> {
+    write_over(folder, files, Vec::new())
+}
+
+/// The same, where the `stale` files go too.
+pub(crate) fn write_over(folder: &Path, files: &Contents, stale: Vec<String>) -> Result<()> {
     if let Some(path) = files.iter().map(|(name, _)| folder.join(name)).find(|path| path.is_dir()) {
         return Err(Error::file(&path, "is a folder, where a file is to be written; move it or choose another --out"));
     }
     let draft = Draft::new(folder)?;
     draft.write(files)?;
-    draft.replace(&files.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>())
+    draft.replace(&stale.into_iter().chain(files.iter().map(|(name, _)| name.clone())).collect::<Vec<_>>())
 }
 
 /// A folder's new files, which take the place of its old ones together.

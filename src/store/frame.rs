@@ -119,6 +119,11 @@ impl Frame {
         self.0.first().map_or(0, |(_, cells)| cells.len())
     }
 
+    /// Adds the rows of a frame with the same columns.
+    pub fn append(&mut self, more: Self) -> Result<()> {
+        self.0.iter_mut().zip(more.0).try_for_each(|((_, cells), (_, more))| cells.append(more))
+    }
+
     fn get(&self, name: &str) -> Option<&Cells> {
         self.0.iter().find(|(known, _)| known == name).map(|(_, cells)| cells)
     }

@@ -13,6 +13,7 @@ pub(crate) mod labels;
 mod models;
 mod notes;
 pub(crate) mod outputs;
+pub(crate) mod packed;
 pub(crate) mod results;
 mod returns;
 mod risk_tables;

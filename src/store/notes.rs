@@ -4,6 +4,7 @@ use super::dataset::Dataset;
 use super::suspicions::{self, ForwardWatch};
 use crate::error::{Result, nearest};
 use crate::model::calendar::DAYS_A_YEAR;
+use crate::model::future::FORWARD_DIVIDEND;
 use crate::model::limits::BAND_COLUMNS;
 use crate::model::mandate::Mandate;
 use crate::model::market::{BENCHMARK_ONLY, Market};
@@ -27,7 +28,11 @@ impl Dataset {
         let last = self.market(dates[dates.len() - 1]).ok();
         let risk = last.iter().flat_map(|market| self.risk_warnings(market));
         let warnings = NoteKind::Suspect.notes(watch.warnings().into_iter().chain(risk));
-        Ok([self.mandate_notes(mandate)?, warnings].concat())
+        let lacks_dividends =
+            mandate.is_taxable() && self.has_column("forward_return") && !self.has_column(FORWARD_DIVIDEND);
+        let of_dividends = lacks_dividends
+            .then(|| "the data has no `forward_dividend`, so every return is taken for a change of price".into());
+        Ok([self.mandate_notes(mandate)?, NoteKind::Default.notes(of_dividends), warnings].concat())
     }
 
     /// For one date's market.
@@ -60,6 +65,7 @@ impl Dataset {
             );
         }
         notes.extend(NoteKind::Mandate.notes(mandate.limits_blind_to_shorts()));
+        notes.extend(NoteKind::Mandate.notes(mandate.idle_tax_keys()));
         notes.extend(NoteKind::Suspect.notes(self.irregular_calendar()));
         if !self.has_column("benchmark_weight") {
             let text = "the data has no `benchmark_weight`, so the benchmark is zero and tracking error is total risk";

@@ -15,11 +15,29 @@ pub(crate) enum Output {
     Bench,
     Tuning,
     Frontier,
+    Accounts,
 }
+
+/// The files that only the trade list of a taxable account has. The first tells that the others are a result's.
+const OF_LOTS: [&str; 4] = ["sales.parquet", "sales.csv", "lots.csv", "recent.csv"];
+
+/// Those of many accounts.
+pub(crate) const OF_ACCOUNTS: [&str; 10] = [
+    "report.html",
+    "trades.parquet",
+    "trades.csv",
+    "sales.parquet",
+    "lots.parquet",
+    "recent.parquet",
+    "net.parquet",
+    "net.csv",
+    "accounts.csv",
+    "accounts.parquet",
+];
 
 impl Output {
     /// A batch comes before a comparison, whose files it has too.
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::Run,
         Self::Experiment,
         Self::Rebalance,
@@ -28,14 +46,17 @@ impl Output {
         Self::Bench,
         Self::Tuning,
         Self::Frontier,
+        Self::Accounts,
     ];
 
     /// Its name for people, the entry that marks it, and the other files that it always writes.
     fn layout(self) -> (&'static str, &'static str, &'static [&'static str]) {
         match self {
-            Self::Run => {
-                ("a run", "summary.json", &["report.html", "weights.parquet", "periods.parquet", "attribution.parquet"])
-            }
+            Self::Run => (
+                "a run",
+                "summary.json",
+                &["report.html", "weights.parquet", "periods.parquet", "attribution.parquet", "taxes.parquet"],
+            ),
             Self::Experiment => ("an experiment", "experiment.json", &[]),
             Self::Rebalance => {
                 ("a trade list", "rebalance.json", &["report.html", "weights.csv", "trades.csv", "reading.csv"])
@@ -43,6 +64,7 @@ impl Output {
             Self::Bench => ("a bench", "attempts", &["report.html", "bench.parquet", "traces.parquet"]),
             Self::Tuning => ("a tuning", "tune.json", &["report.html", "bench.parquet", "traces.parquet"]),
             Self::Frontier => ("a frontier", "frontier.parquet", &["report.html", "weights.parquet"]),
+            Self::Accounts => ("the trades of many accounts", "accounts.json", &OF_ACCOUNTS),
             Self::Batch => ("a batch", "runs", &["report.html"]),
             Self::Comparison => ("a comparison", "results.parquet", &["report.html"]),
         }
@@ -56,6 +78,21 @@ impl Output {
             found.retain(|&kind| kind != Self::Comparison);
         }
         Ok(found)
+    }
+
+    /// The files of an earlier trade list's lots that these `contents` make stale. A file of the user's is never overwritten.
+    pub fn stale_lots(folder: &Path, contents: &files::Contents) -> Result<Vec<String>> {
+        let is_written = |name: &str| contents.iter().any(|(own, _)| own == name);
+        let present = OF_LOTS.into_iter().filter(|name| folder.join(name).is_file());
+        if [Self::Rebalance.layout().1, OF_LOTS[0]].iter().all(|name| folder.join(name).is_file()) {
+            return Ok(present.filter(|name| !is_written(name)).map(String::from).collect());
+        }
+        match present.into_iter().find(|name| is_written(name)) {
+            Some(name) => {
+                Err(Error::file(&folder.join(name), "is of no result, and would be overwritten; choose another --out"))
+            }
+            None => Ok(Vec::new()),
+        }
     }
 
     /// Makes sure that `folder` takes files, and holds neither another kind of result nor a file of the user's that

@@ -10,7 +10,8 @@ use crate::backtest::Run;
 use crate::backtest::attribution::GroupRow;
 use crate::backtest::factors::FactorRow;
 use crate::backtest::forecast::Forecasts;
-use crate::backtest::period::{Period, Status};
+use crate::backtest::period::{Period, Status, TAX_COLUMNS};
+use crate::backtest::taxes::{PeriodTax, Year};
 use crate::error::{Error, Result};
 use crate::model::check::Reading;
 use crate::model::mandate::Mandate;
@@ -19,7 +20,7 @@ use crate::numeric::stats::quantile;
 /// The version of the stored layout. Later releases must still open every earlier one.
 pub(crate) const FORMAT_VERSION: u64 = 1;
 
-const TABLES: [&str; 5] = ["weights", "periods", "limits", "groups", "attribution"];
+const TABLES: [&str; 6] = ["weights", "periods", "limits", "groups", "attribution", "taxes"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Results {
@@ -29,6 +30,7 @@ pub(crate) struct Results {
     pub limits: Frame,
     pub groups: Frame,
     pub attribution: Frame,
+    pub taxes: Frame,
 }
 
 impl Results {
@@ -62,6 +64,8 @@ impl Results {
             "seconds": { "median": quantile(&seconds, 0.5), "total": seconds.iter().sum::<f64>() },
             "kpis": run.kpis.to_json(),
             "benchmark_kpis": run.benchmark_kpis.to_json(),
+            "taxed_returns": run.taxed_returns,
+            "benchmark_taxed_returns": run.benchmark_taxed_returns,
         });
         for (key, value) in origin.as_object().into_iter().flatten() {
             summary[key] = value.clone();
@@ -73,6 +77,7 @@ impl Results {
             limits: limits(periods),
             groups: groups(periods),
             attribution: attribution(periods),
+            taxes: tax_years(&run.tax_years),
         };
         results.summary["risk_forecast"] =
             json!(results.forecasts().map(|own| json!({ "bias": own.bias(), "periods": own.places.len() })));
@@ -89,9 +94,14 @@ impl Results {
     /// The files to store, with `summary.json` last so that it marks a complete run.
     pub fn files(&self, csv: bool) -> Result<Vec<(String, Vec<u8>)>> {
         let mut files = Vec::new();
-        for (name, table) in
-            TABLES.iter().zip([&self.weights, &self.periods, &self.limits, &self.groups, &self.attribution])
-        {
+        for (name, table) in TABLES.iter().zip([
+            &self.weights,
+            &self.periods,
+            &self.limits,
+            &self.groups,
+            &self.attribution,
+            &self.taxes,
+        ]) {
             files.push((format!("{name}.parquet"), table.to_parquet()?));
             if csv {
                 files.push((format!("{name}.csv"), table.to_csv()?));
@@ -121,10 +131,11 @@ impl Results {
     pub fn read(folder: &Path) -> Result<Self> {
         let summary = Self::read_summary(folder)?;
         let path = |name: &str| folder.join(format!("{name}.parquet"));
-        let [weights, periods, limits, groups, by_factor] = TABLES.map(|name| Frame::read(&path(name)));
-        // The first runs of this format had none.
+        let [weights, periods, limits, groups, by_factor, by_year] = TABLES.map(|name| Frame::read(&path(name)));
+        // The first runs of this format had neither.
         let attribution = if path("attribution").exists() { by_factor? } else { attribution(&[]) };
-        Ok(Self { summary, weights: weights?, periods: periods?, limits: limits?, groups: groups?, attribution })
+        let taxes = if path("taxes").exists() { by_year? } else { tax_years(&[]) };
+        Ok(Self { summary, weights: weights?, periods: periods?, limits: limits?, groups: groups?, attribution, taxes })
     }
 }
 
@@ -159,6 +170,11 @@ fn period_table(periods: &[Period]) -> Frame {
         .with("seconds", numbers(|period| period.seconds))
         .with("proven_gap", numbers(|period| period.proven_gap.unwrap_or(f64::NAN)))
         .with("trading_costs", numbers(|period| period.trading_costs));
+    let taxes: Vec<[f64; TAX_COLUMNS.len()]> =
+        periods.iter().filter_map(|period| period.taxes.map(tax_cells)).collect();
+    let with_tax =
+        |frame: Frame, (k, name): (usize, &str)| frame.with(name, Cells::numbers(taxes.iter().map(|cells| cells[k])));
+    let frame = TAX_COLUMNS.into_iter().enumerate().filter(|_| !taxes.is_empty()).fold(frame, with_tax);
     let recorded: BTreeSet<&String> = periods.iter().flat_map(|period| period.records.keys()).collect();
     // A script from before one of these columns existed may record under its name, and keeps it.
     let frame = match recorded.iter().any(|name| *name == "exceeded") {
@@ -221,4 +237,31 @@ fn attribution(periods: &[Period]) -> Frame {
         .with("exposure", numbers(|row| row.exposure))
         .with("factor_return", numbers(|row| row.factor_return))
         .with("contribution", numbers(|row| row.contribution))
+}
+
+fn tax_cells(
+    PeriodTax { realised, tax, after_tax_return, benchmark_after_tax_return }: PeriodTax,
+) -> [f64; TAX_COLUMNS.len()] {
+    [
+        realised.short_term_gain,
+        realised.long_term_gain,
+        realised.disallowed_loss,
+        tax,
+        after_tax_return,
+        benchmark_after_tax_return,
+    ]
+}
+
+fn tax_years(years: &[Year]) -> Frame {
+    let numbers = |value: fn(&Year) -> f64| Cells::numbers(years.iter().map(value));
+    Frame::default()
+        .with("year", Cells::Counts(years.iter().map(|own| Some(own.year.into())).collect()))
+        .with("short_term_gains", numbers(|year| year.gains[0]))
+        .with("short_term_losses", numbers(|year| year.losses[0]))
+        .with("long_term_gains", numbers(|year| year.gains[1]))
+        .with("long_term_losses", numbers(|year| year.losses[1]))
+        .with("disallowed_losses", numbers(|year| year.disallowed_losses))
+        .with("dividends", numbers(|year| year.dividends))
+        .with("tax", numbers(|year| year.tax))
+        .with("carried_forward", numbers(|year| year.carried_forward))
 }

@@ -8,6 +8,7 @@ use super::dataset::{self, LABEL_FILE};
 use super::frame::{Cells, Frame, TableWriter};
 use crate::error::{Error, Result, bail};
 use crate::model::Date;
+use crate::model::future::FORWARD_DIVIDEND;
 use crate::numeric::random::Rng;
 use crate::numeric::stats::ranks;
 
@@ -25,6 +26,8 @@ const SECTORS: [&str; 10] = [
 ];
 const SECTOR_SHARES: [f64; 10] = [16.0, 8.0, 17.0, 11.0, 13.0, 6.0, 8.0, 13.0, 2.0, 6.0];
 const SECTOR_CARBON: [f64; 10] = [60.0, 450.0, 15.0, 30.0, 130.0, 520.0, 80.0, 25.0, 45.0, 900.0];
+/// Dividends a year, as shares of the price.
+const SECTOR_YIELDS: [f64; 10] = [0.015, 0.03, 0.025, 0.015, 0.02, 0.02, 0.03, 0.01, 0.04, 0.04];
 const COUNTRIES: [(&str, f64); 5] = [("US", 55.0), ("JP", 15.0), ("GB", 12.0), ("DE", 10.0), ("FR", 8.0)];
 /// The value traded a day in the whole index. A firm's part follows its size and its volatility.
 const MARKET_VOLUME: f64 = 5e10;
@@ -116,6 +119,11 @@ impl Firm {
     fn exposure(&self, factor: usize) -> f64 {
         let is_member = [self.industry, self.home].contains(&Some(factor));
         self.exposures.get(factor).copied().unwrap_or(f64::from(is_member))
+    }
+
+    /// It pays in every third period.
+    fn dividend(&self, period: usize) -> f64 {
+        if (self.id + period).is_multiple_of(3) { rounded(SECTOR_YIELDS[self.sector] * 3.0 / 13.0, 5) } else { 0.0 }
     }
 
     /// The expected specific return over a period: an information coefficient of 0.05.
@@ -260,7 +268,7 @@ impl Synthetic {
             ["assets", "exposures", "factor_covariance", "returns"].map(|table| TableWriter::new(draft.path(), table));
         let mut world = World::new(self);
         (0..WEEKS_OF_HISTORY).try_for_each(|_| world.week(&mut returns).map(drop))?;
-        for _ in 0..self.dates {
+        for period in 0..self.dates {
             world.turn_over(self);
             exposures.write(&world.exposures())?;
             covariance.write(&world.factor_covariance())?;
@@ -268,9 +276,9 @@ impl Synthetic {
             for _ in 0..WEEKS_A_PERIOD {
                 growth.iter_mut().zip(world.week(&mut returns)?).for_each(|(growth, gain)| *growth *= 1.0 + gain);
             }
-            assets.write(
-                &known.with("forward_return", Cells::numbers(growth.iter().map(|growth| rounded(growth - 1.0, 5)))),
-            )?;
+            let returns = Cells::numbers(growth.iter().map(|growth| rounded(growth - 1.0, 5)));
+            let dividends = Cells::numbers(world.firms.iter().map(|firm| firm.dividend(period)));
+            assets.write(&known.with("forward_return", returns).with(FORWARD_DIVIDEND, dividends))?;
         }
         [assets, exposures, covariance, returns].into_iter().try_for_each(TableWriter::finish)?;
         let Self { assets, dates, factors, industries, countries, seed } = self;

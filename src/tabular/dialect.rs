@@ -57,6 +57,12 @@ impl Dialect {
         Ok(())
     }
 
+    /// What also holds for a second file of the same user: how it is spelt and what counts, but not the roles of its columns.
+    pub(crate) fn of_another_file(&self) -> Self {
+        let layout = Layout { keep: self.layout.keep.clone(), drop: self.layout.drop.clone(), ..Layout::default() };
+        Self { columns: Vec::new(), layout, ..self.clone() }
+    }
+
     /// The cell, or an empty one if the user said that it stands for a missing number.
     #[inline(always)]
     pub(crate) fn screened<'a>(&self, cell: Cell<'a>) -> Cell<'a> {

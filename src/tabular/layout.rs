@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::dates::DateOrder;
 use super::numbers::Decimal;
 use crate::error::{Error, Result};
+use crate::model::Date;
 
 /// What a user can say that a row of holdings is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -30,6 +31,16 @@ pub(crate) enum Repeats {
     Sum,
     /// The position, and then its lots again.
     Lots,
+}
+
+/// What a lot is taken to have cost, where the file does not say.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum AssumedBasis {
+    /// Nothing, so that all of it is a gain.
+    Zero,
+    /// What it is worth today.
+    Value,
 }
 
 /// Texts, which may be written as one value or as a list.
@@ -58,6 +69,9 @@ pub(crate) struct Layout {
     pub drop: Texts,
     pub set_aside: Texts,
     pub repeats: Option<Repeats>,
+    /// For the lots that lack their own.
+    pub assume_acquired: Option<Date>,
+    pub assume_basis: Option<AssumedBasis>,
     /// The file is about one asset, which is the first word of its title.
     pub asset_in_title: Option<bool>,
     /// The label in front of the cell that names the currency of rows without their own.
@@ -107,6 +121,8 @@ impl Layout {
             drop: joined(self.drop, &base.drop),
             set_aside: joined(self.set_aside, &base.set_aside),
             repeats: self.repeats.or(base.repeats),
+            assume_acquired: self.assume_acquired.or(base.assume_acquired),
+            assume_basis: self.assume_basis.or(base.assume_basis),
             asset_in_title: self.asset_in_title.or(base.asset_in_title),
             currency_after: self.currency_after.or(base.currency_after.clone()),
             recognise: self.recognise.or(base.recognise),

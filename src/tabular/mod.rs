@@ -4,6 +4,7 @@ mod archive;
 pub(crate) mod dates;
 mod delimited;
 mod dialect;
+pub(crate) mod groups;
 mod header;
 pub(crate) mod layout;
 pub(crate) mod numbers;

@@ -58,6 +58,14 @@ impl Table {
         Ok(places.into_iter().map(|place| tables[place].clone()).collect())
     }
 
+    /// The table of a file that should have only one.
+    pub fn open_one(path: &Path, dialect: &Dialect) -> Result<Self> {
+        let only = <[Self; 1]>::try_from(Self::open_chosen(path, dialect)?);
+        only.map(|[table]| table).map_err(|all| {
+            Error::file(path, format_args!("has {} tables; save the one that is meant by itself", all.len()))
+        })
+    }
+
     /// Columns that a program holds, under the name that errors show.
     pub fn in_memory(name: &str, columns: Batch, dialect: &Dialect) -> Result<Self> {
         if columns.first().is_none_or(|(_, cells)| cells.is_empty()) {

@@ -51,10 +51,14 @@ roles! {
     Rate "fx_rate": "",
     Account "account": "",
     Acquired "acquired": "",
+    Basis "cost_basis": "",
+    UnitCost "cost_per_share": "",
+    HeldSince "held_since": "",
+    Replacement "is_replacement": "",
 }
 
 /// The headers of a holdings file that mean each role, best first.
-const IN_A_BOOK: [(Role, &str); 14] = [
+const IN_A_BOOK: [(Role, &str); 18] = [
     (
         Role::Asset,
         "asset assetid ticker symbol sedol isin cusip figi ric permno securityid identifier id code tickersymbol \
@@ -93,6 +97,13 @@ const IN_A_BOOK: [(Role, &str); 14] = [
         "side direction longshort ls positiondirection positionside longshortindicator longorshort payoffprofile \
          shortlong",
     ),
+    (Role::Basis, "costbasis costbasismoney costbasistotal totalcostbasis totalcost bookcost taxcost"),
+    (
+        Role::UnitCost,
+        "costpershare costshare costbasispershare costbasisprice costprice pricepaid purchaseprice unitcost",
+    ),
+    (Role::HeldSince, "heldsince holdingperioddatetime"),
+    (Role::Replacement, "isreplacement"),
     (Role::Detail, "levelofdetail datadiscriminator detail detaillevel rowtype recordtype linetype"),
     (Role::Class, "assetclass securitytype assettype instrumenttype assetcategory type"),
     (Role::Currency, "currency ccy currencyprimary currencycode"),

@@ -1,6 +1,7 @@
 //! The integration tests, in one binary because each one is slow to link.
 
 mod accounting;
+mod accounts;
 mod bad_data;
 mod baselines;
 mod batch;
@@ -29,4 +30,5 @@ mod risks;
 mod scripting;
 mod spelling;
 mod statements;
+mod taxes;
 mod vendors;

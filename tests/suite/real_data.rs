@@ -1,5 +1,5 @@
 //! Checks on real data, which is not part of the project. Set `GRASPFOLIO_DATA` to a folder that holds `orlib`,
-//! `sp500`, `competition-layout` and `ibovespa`, and run the ignored tests.
+//! `sp500`, `competition-layout`, `brokers` and `ibovespa`, and run the ignored tests.
 
 use graspfolio::{Dataset, Mandate, Problem, QpSolution, optimize, solve_qp};
 
@@ -54,4 +54,25 @@ fn practitioners_files_import_and_run() {
     scratch.ok("run optimal --data contest --strict");
     scratch.ok(&format!("import {}/ibovespa --risk-period daily --out brazil", data()));
     scratch.ok("run optimal --data brazil --set min_names=15 --set max_names=25 --set min_active_share=0.3 --strict");
+}
+
+#[test]
+#[ignore = "needs real data"]
+fn five_brokers_give_the_lots_of_the_plain_table() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!("import {}/brokers/prices.csv --benchmark equal --latest --out data", data()));
+    let lots_of = |file: &str| {
+        let shown = scratch.ok(&format!("holdings {}/brokers/{file} --data data --json", data())).stdout;
+        let shown: serde_json::Value = serde_json::from_str(&shown).unwrap();
+        let cents = |amount: &serde_json::Value| (100.0 * amount.as_f64().unwrap()).round();
+        let lot = |lot: &serde_json::Value| {
+            format!("{} {} {} {}", lot["asset"], lot["acquired"], cents(&lot["value"]), cents(&lot["cost_basis"]))
+        };
+        std::collections::BTreeSet::from_iter(shown["lots"].as_array().unwrap().iter().map(lot))
+    };
+    let truth = lots_of("lots.csv");
+    assert_eq!(truth.len(), 14);
+    for file in ["etrade.csv", "ib_activity.csv", "ib_flex.csv", "schwab", "vanguard.csv"] {
+        assert_eq!(lots_of(file), truth, "{file}");
+    }
 }

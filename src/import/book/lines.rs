@@ -37,6 +37,7 @@ pub(super) fn read(statement: &mut Statement, chosen: &[usize], dialect: &Dialec
         let is_namesake = |other: &usize| *other != place && parts[*other].table.name == part.table.name;
         let is_own_account = chosen.len() > 1 && part.title_asset.is_none() && !chosen.iter().any(is_namesake);
         reader.account = is_own_account.then_some(&part.table.name);
+        statement.decimals.insert(place, reader.decimal);
         reader.read_into(statement)
     });
     statement.parts = parts;
@@ -91,7 +92,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn new(part: &'a Part, place: usize, listing: Listing<'a>, dialect: &'a Dialect) -> Result<Self> {
-        part.require_distinct_names()?;
+        part.require_distinct_names(|role| role < Role::Basis)?;
         part.require_clear_amount(&dialect.columns)?;
         let mut days = dates::Evidence::default();
         part.holdings().for_each(|row| days.see(part.cell(row, Role::Date)));
@@ -258,6 +259,11 @@ fn decimal_mark(part: &Part, dialect: &Dialect) -> Result<Decimal> {
     for row in part.holdings() {
         NUMBERS.iter().zip(&mut evidence).for_each(|(&role, seen)| seen.see(dialect.screened(part.cell(row, role))));
     }
+    // Whole shares show no mark, and then the costs may.
+    let mut of_costs = Evidence::default();
+    for row in part.holdings().filter(|_| evidence.iter().all(|seen| !seen.is_settled())) {
+        [Role::Basis, Role::UnitCost].into_iter().for_each(|role| of_costs.see(dialect.screened(part.cell(row, role))));
+    }
     let label = &part.table.label;
     let [weights, ..] = &evidence;
     if weights.percents > 0 && weights.bare > 0 {
@@ -267,5 +273,7 @@ fn decimal_mark(part: &Part, dialect: &Dialect) -> Result<Decimal> {
             "{label}: some weights have a per-cent sign and others do not; write them all alike{hint}, or pass --drop '{header}'"
         );
     }
-    Evidence::decide(evidence.iter(), dialect.decimal, part.table.delimiter()).map_err(|error| error.at(label))
+    let decided = |evidence: &[Evidence]| Evidence::decide(evidence.iter(), dialect.decimal, part.table.delimiter());
+    let mark = decided(&evidence).map_err(|error| error.at(label))?;
+    Ok(if of_costs.is_settled() { decided(&[of_costs]).unwrap_or(mark) } else { mark })
 }

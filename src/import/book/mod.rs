@@ -14,8 +14,10 @@ mod listing;
 mod lots;
 mod options;
 mod part;
+pub(crate) mod recent;
 mod reconcile;
 mod statement;
+mod tax_lots;
 mod totals;
 mod valuation;
 mod words;
@@ -27,6 +29,7 @@ use self::listing::Listing;
 pub use self::options::BookOptions;
 pub(crate) use self::part::FUND_CASH;
 use self::part::Part;
+use self::recent::RecentTrades;
 pub use self::reconcile::PriceSource;
 use self::statement::{Line, Statement};
 use crate::desk::book::{Book, BookRow, RowRole};
@@ -38,7 +41,11 @@ use crate::tabular::table::Table;
 
 /// Reads a file of weights, values or shares, or a folder of such files, and values it on `market`.
 pub fn read_book(path: &Path, market: &Market, options: &BookOptions) -> Result<Book> {
-    read_tables(open(path, &options.dialect)?, market, options)
+    let mut book = read_tables(open(path, &options.dialect)?, market, options)?;
+    if let Some(path) = &options.recent {
+        RecentTrades::open(path, &options.dialect)?.add_to(&mut book, market, None)?;
+    }
+    Ok(book)
 }
 
 /// The tables of a holdings file.
@@ -81,6 +88,7 @@ fn statement<'a>(tables: Vec<Table>, listing: Listing<'a>, options: &BookOptions
         lines: Vec::new(),
         apart: Vec::new(),
         notes: Vec::new(),
+        decimals: Default::default(),
         is_exact: is_ours || options.has_exact_labels,
         is_excerpt: false,
         has_total: false,
@@ -137,7 +145,9 @@ fn book(mut statement: Statement, options: &BookOptions) -> Result<Book> {
             identifiers::require_one_known(&statement, market)?;
         }
     }
-    let book = valuation::book(&mut statement, options)?;
+    let mut book = valuation::book(&mut statement, options)?;
+    let ledger = tax_lots::ledger(&mut statement, &book, options);
+    book.holdings = book.holdings.map(|holdings| holdings.with_ledger(ledger));
     if let Some(note) = book.holdings.as_ref().zip(market).and_then(|(holdings, market)| departures(holdings, market)) {
         statement.note(note);
     }

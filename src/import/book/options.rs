@@ -22,6 +22,8 @@ pub struct BookOptions {
     pub may_short: bool,
     /// What bare weights leave of 1 is cash, rather than missing rows.
     pub may_hold_cash: bool,
+    /// A file of recent sales, and of purchases in related accounts, for the wash-sale rule.
+    pub recent: Option<std::path::PathBuf>,
     /// The mandate's `max_invested`, far beyond which amounts cannot be weights.
     pub(crate) most_invested: Option<f64>,
     /// The rows are a program's weights by label, so none is a total and each label means what it says.
@@ -31,11 +33,16 @@ pub struct BookOptions {
 impl BookOptions {
     /// The options for the book of a fund with this mandate.
     pub fn for_mandate(mandate: &Mandate) -> Self {
+        Self::default().fitted_to(mandate)
+    }
+
+    /// These choices, for a fund with this mandate.
+    pub(crate) fn fitted_to(&self, mandate: &Mandate) -> Self {
         Self {
             may_short: mandate.may_short(),
             may_hold_cash: !mandate.is_fully_invested(),
             most_invested: mandate.max_invested,
-            ..Self::default()
+            ..self.clone()
         }
     }
 }

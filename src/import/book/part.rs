@@ -162,9 +162,9 @@ impl Part {
     }
 
     /// Rejects a second column under the very name of one that is read.
-    pub fn require_distinct_names(&self) -> Result<()> {
+    pub fn require_distinct_names(&self, is_read: impl Fn(Role) -> bool) -> Result<()> {
         let header = &self.table.header;
-        for &column in self.roles.values().filter(|&&column| !header[column].is_empty()) {
+        for (_, &column) in self.roles.iter().filter(|(role, column)| is_read(**role) && !header[**column].is_empty()) {
             let is_twin = |&other: &usize| {
                 other != column && !self.dropped.contains(&other) && header[other].eq_ignore_ascii_case(&header[column])
             };

@@ -10,6 +10,7 @@ use crate::error::{Error, Result, bail};
 use crate::model::Date;
 use crate::model::market::WEIGHT_ROUNDING;
 use crate::tabular::layout::Marker;
+use crate::tabular::numbers::Decimal;
 use crate::tabular::roles::Role;
 
 /// One row. Numbers are NaN, and text is empty, where the file has none.
@@ -109,6 +110,8 @@ pub(super) struct Statement<'a> {
     /// All other rows.
     pub apart: Vec<Line>,
     pub notes: Vec<String>,
+    /// The decimal mark of each part that is read.
+    pub decimals: BTreeMap<usize, Decimal>,
     /// Whether a program wrote it, so that an identifier means exactly what it says.
     pub is_exact: bool,
     /// Whether the user left out rows that the file's totals and weights may count.

@@ -24,6 +24,7 @@ impl Mandate {
             cost.validate().map_err(|error| error.at(format_args!("cost `{name}`")))?;
         }
         self.validate_softness()?;
+        self.validate_taxes()?;
         let pairs = [
             ("min_names", "max_names"),
             ("min_tracking_error", "max_tracking_error"),

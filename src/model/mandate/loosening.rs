@@ -32,6 +32,7 @@ impl Mandate {
     pub(crate) fn limits_in_force(&self) -> Vec<String> {
         let is_on = |key: &&str| match *key {
             _ if self.limits.contains_key(*key) || self.costs.contains_key(*key) => true,
+            "max_gain" | "wash_days" if !self.is_taxable() => false,
             "max_short" if !self.may_short() => false,
             "min_invested" | "max_invested" if self.is_fully_invested() => false,
             _ => {
@@ -46,7 +47,7 @@ impl Mandate {
     pub(crate) fn limit_names(&self) -> impl Iterator<Item = &str> {
         let keys = Self::KEYS
             .iter()
-            .filter(|(_, kind)| ![Kind::Rate, Kind::Money, Kind::Interest].contains(kind))
+            .filter(|(_, kind)| ![Kind::Rate, Kind::Money, Kind::Interest, Kind::Allowance, Kind::Flow].contains(kind))
             .map(|&(key, _)| key);
         let keys = keys.chain(["min_weight_column", "max_weight_column"]).filter(|key| !self.limits.contains_key(*key));
         let ruling_costs = self.costs.iter().filter(|(_, cost)| cost.curve.rules_out_anything()).map(|(name, _)| name);
@@ -64,7 +65,14 @@ impl Mandate {
         let is_of_trades = |limit: &Limit| matches!(&limit.subject, Subject::Curve(curve) if curve.of.is_a_trade());
         let own = self.limits.iter().filter(|(_, limit)| is_of_trades(limit)).map(|(name, _)| name.clone());
         let mandate = self.without(&own.collect::<Vec<_>>());
-        Self { max_turnover: None, min_trade: None, max_trades: None, max_participation: None, ..mandate }
+        Self {
+            max_turnover: None,
+            min_trade: None,
+            max_trades: None,
+            max_participation: None,
+            max_gain: None,
+            ..mandate
+        }
     }
 
     /// A copy with those limits on risk of `other` whose names are free here, each with its price.

@@ -4,12 +4,14 @@ mod contradictions;
 mod loosening;
 pub(crate) mod settings;
 mod soft;
+mod taxes;
 
 use std::collections::BTreeMap;
 
 use super::curve::cost::Cost;
 use super::custom::Limit;
 use super::range::Range;
+use super::tax::rules::LotOrder;
 use crate::error::{ErrorKind, Result, bail, unknown};
 
 /// No setting is larger than this, so that its square and its products stay far from overflow.
@@ -42,6 +44,10 @@ enum Kind {
     Money,
     /// An annual rate of interest, which may be negative. It is no limit.
     Interest,
+    /// An amount of money of 0 or more. It is no limit.
+    Allowance,
+    /// Money that comes in, or if negative goes out. It is no limit.
+    Flow,
 }
 
 /// The settings that name a column of the data.
@@ -49,7 +55,16 @@ pub(crate) const COLUMN_KEYS: [&str; 4] =
     ["cost_column", "min_weight_column", "max_weight_column", "borrow_fee_column"];
 /// Scripts and files from before these keys existed may have given their names to a parameter or a limit, which then
 /// keeps the name.
-pub(crate) const YIELDING_KEYS: [&str; 18] = [
+pub(crate) const YIELDING_KEYS: [&str; 27] = [
+    "short_term_tax",
+    "long_term_tax",
+    "dividend_tax",
+    "tax_weight",
+    "lot_order",
+    "max_gain",
+    "wash_days",
+    "loss_deduction",
+    "deposit",
     "risk_weight",
     "max_short",
     "min_invested",
@@ -99,6 +114,10 @@ macro_rules! mandate {
             /// On a date for which no portfolio is found, trade to the one that breaks the limits least, and keep those
             /// that are named here. `None` keeps the book.
             pub least_breach: Option<Vec<String>>,
+            /// Which lots a taxable account sells first.
+            pub lot_order: LotOrder,
+            /// The `deposit` that a problem has taken into its book and its value.
+            pub(crate) deposited: f64,
             pub(crate) limits: BTreeMap<String, Limit>,
             pub(crate) costs: BTreeMap<String, Cost>,
             /// The price of each limit that may be exceeded.
@@ -120,6 +139,8 @@ macro_rules! mandate {
                     use_benchmark: true,
                     periods_per_year: None,
                     least_breach: None,
+                    lot_order: LotOrder::default(),
+                    deposited: 0.0,
                     limits: BTreeMap::new(),
                     costs: BTreeMap::new(),
                     soft: BTreeMap::new(),
@@ -142,6 +163,7 @@ macro_rules! mandate {
             pub fn unlimited() -> Self {
                 let mut mandate = Self { $($limit: None,)* ..Self::default() };
                 PLAIN_FUND.into_iter().for_each(|(key, value)| mandate.store(key, Some(value)));
+                mandate.wash_days = Self::default().wash_days;
                 mandate
             }
 
@@ -176,6 +198,14 @@ mandate! {
         ticket_cost = 0.0,
         /// The objective's weight on variance, which may be 0.
         risk_weight = 1.0,
+        /// The rate on gains from lots held for a year or less. It makes the account taxable.
+        short_term_tax = 0.0,
+        /// The rate on other gains; likewise.
+        long_term_tax = 0.0,
+        /// The rate on a taxable account's dividends; no part of the objective.
+        dividend_tax = 0.0,
+        /// The objective's weight on the tax on the date's gains.
+        tax_weight = 1.0,
     }
     limits {
         /// `|d_i| ≤ limit`, also for assets that are not held.
@@ -216,6 +246,14 @@ mandate! {
         portfolio_value: Money Cap = None,
         /// The annual return that the Sharpe ratio is measured over; by default `cash_rate`.
         risk_free_rate: Interest Cap = None,
+        /// The most net gain that a taxable account may realise on a date, as a share of the portfolio.
+        max_gain: Net Cap = None,
+        /// The days on each side of a sale at a loss in which a purchase washes it.
+        wash_days: Size Floor = Some(30.0),
+        /// Has a back-test carry net losses forward, and deduct this much money of them a year. `None` credits them at once.
+        loss_deduction: Allowance Cap = None,
+        /// Money that is added before each date's trades, or if negative taken out.
+        deposit: Flow Cap = None,
     }
 }
 
@@ -244,7 +282,8 @@ impl Mandate {
         let has_costs = self.turnover_penalty + self.impact + self.ticket_cost > 0.0 || self.cost_column.is_some();
         let limits = [self.max_turnover, self.min_trade, self.max_trades, self.max_participation];
         let has_own_costs = self.costs.values().any(|cost| cost.curve.of.is_a_trade());
-        has_costs
+        self.is_taxable()
+            || has_costs
             || has_own_costs
             || limits.iter().any(Option::is_some)
             || self.limits.values().any(Limit::is_on_trades)
@@ -330,10 +369,10 @@ impl Mandate {
 
     /// A copy in which alpha, every cost and every soft limit weigh `factor` times as much against variance.
     pub(crate) fn with_appetite(&self, factor: f64) -> Self {
-        let [lambda, turnover_penalty, cost_weight] =
-            [self.lambda, self.turnover_penalty, self.cost_weight].map(|rate| factor * rate);
+        let [lambda, turnover_penalty, cost_weight, tax_weight] =
+            [self.lambda, self.turnover_penalty, self.cost_weight, self.tax_weight].map(|rate| factor * rate);
         let soft = self.soft.iter().map(|(key, price)| (key.clone(), factor * price)).collect();
-        Self { lambda, turnover_penalty, cost_weight, soft, ..self.clone() }
+        Self { lambda, turnover_penalty, cost_weight, tax_weight, soft, ..self.clone() }
     }
 
     /// The value of a key; `None` where the limit is off.
@@ -409,7 +448,9 @@ fn check_value(key: &str, kind: Kind, value: Option<f64>) -> Result<()> {
         Some(value) if is_interest && !(-1.0..1.0).contains(&value) => {
             bail!("{key} is {value}; give an annual fraction between -1 and 1, such as 0.02")
         }
-        Some(value) if (is_interest || kind == Kind::Net) && value.abs() <= LARGEST_SETTING => Ok(()),
+        Some(value) if (is_interest || [Kind::Net, Kind::Flow].contains(&kind)) && value.abs() <= LARGEST_SETTING => {
+            Ok(())
+        }
         Some(value) if kind == Kind::Money => match value > 0.0 && value <= super::LARGEST_INPUT {
             true => Ok(()),
             false => bail!("{key} is {value}; give an amount of money above 0, or none"),
@@ -417,7 +458,7 @@ fn check_value(key: &str, kind: Kind, value: Option<f64>) -> Result<()> {
         Some(value) if !(0.0..=LARGEST_SETTING).contains(&value) => {
             bail!("{key} is {value}; give a number from 0 to 1e12, or none")
         }
-        Some(value) if kind == Kind::Fraction && value > 1.0 => {
+        Some(value) if (kind == Kind::Fraction || key.ends_with("_tax")) && value > 1.0 => {
             bail!("{key} is {value}; give a fraction from 0 to 1, not per cent")
         }
         Some(value) if key == "trading_cost" && value >= 1.0 => {

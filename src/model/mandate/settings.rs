@@ -7,6 +7,7 @@ use crate::error::{Result, bail, unknown};
 use crate::model::curve::cost::Cost;
 use crate::model::custom::Limit;
 use crate::model::measure::statement::Attachments;
+use crate::model::tax::rules::LotOrder;
 
 impl Mandate {
     /// Applies settings written in TOML, as in a mandate file: keys, and the tables `[limits.NAME]`, `[costs.NAME]`
@@ -18,7 +19,7 @@ impl Mandate {
 
     /// The names that `apply` takes of any mandate.
     pub(super) fn settings_of_all(&self) -> impl Iterator<Item = &'static str> {
-        Self::keys().chain(COLUMN_KEYS).chain(["use_benchmark", "least_breach", "limits", "costs", "soft"])
+        Self::keys().chain(COLUMN_KEYS).chain(["use_benchmark", "least_breach", "lot_order", "limits", "costs", "soft"])
     }
 
     /// Every name that `apply` takes.
@@ -79,6 +80,7 @@ impl Mandate {
             }
             ("soft", _) if off(value) => self.soft.clear(),
             ("soft", _) => bail!("`soft` holds a price for each limit, as in --set soft.max_turnover=0.003"),
+            ("lot_order", _) => self.lot_order = LotOrder::parse(value)?,
             ("least_breach", _) => self.apply_least_breach(value)?,
             _ if Self::kind(key).is_ok() => self.set(key, number()?)?,
             _ if name == "soft" && !["min", "max"].contains(&side) => self.set_soft(side, number()?)?,
@@ -124,6 +126,7 @@ impl Mandate {
         let rest = [
             ("use_benchmark", json!(self.use_benchmark)),
             ("least_breach", json!(self.least_breach)),
+            ("lot_order", json!(self.lot_order.name())),
             ("costs", json!(self.costs)),
             ("soft", json!(self.soft)),
             ("limits", json!(self.limits)),

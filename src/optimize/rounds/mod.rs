@@ -83,6 +83,17 @@ impl<'a> Rounds<'a> {
             || bound > search.form.extremes.ceiling
             || (self.target.goal == Goal::Nearby && search.best.is_some())
             || search.interrupt.is_due()
+            || self.is_as_near_as_the_form(search)
+    }
+
+    /// Whether the gap that is left is mostly the form's own error. Only the short rounds make do with that.
+    fn is_as_near_as_the_form(&self, search: &Search) -> bool {
+        let Some(best) = search.best.as_ref().filter(|_| self.task.options.effort <= rounds::SHORT) else {
+            return false;
+        };
+        let error = search.form.judge().understatement(&best.weights);
+        error > 0.0
+            && best.objective - self.prover.bound <= rounds::ERRORS_OF_THE_FORM * error + self.target.gap * best.scale
     }
 
     /// Without a portfolio the gap is wider than any.

@@ -302,6 +302,14 @@ fn with_limits_on_risk_every_bound_and_portfolio_agrees_with_enumeration() {
     assert!((1..21).filter(is_caught).count() >= 8);
 }
 
+#[test]
+fn with_tax_lots_every_bound_and_portfolio_agrees_with_enumeration() {
+    let verdicts = judge_all(400, super::curves::enumerated_with_lots);
+    let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| is(verdict)).count();
+    assert!(count(|verdict| verdict.is_feasible) > verdicts.len() / 4);
+    assert!(count(|verdict| verdict.tested > 2) > verdicts.len() / 10);
+}
+
 /// The form may overstate a cost at a jump, but some piece must have it rightly.
 #[test]
 fn the_form_gives_every_portfolio_its_objective() {

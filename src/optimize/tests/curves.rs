@@ -8,8 +8,10 @@ use serde_json::{Value, json};
 
 use super::cases::{Case, Traits, maybe, random_book};
 use super::oracle::Portfolio;
+use crate::model::holdings::Holdings;
 use crate::model::mandate::Mandate;
 use crate::model::problem::Problem;
+use crate::model::tax::ledger::{RecentTrade, TaxLot};
 use crate::numeric::random::Rng;
 
 const ARGUMENTS: [&str; 10] = [
@@ -144,7 +146,13 @@ fn draw(seed: u32) -> Curved {
     Curved { problem, cost, limit, beyond }
 }
 
-impl Curved {
+/// A problem of two or three assets, with each one's further `(centre, size)` at both ends of which something may change.
+struct Grid {
+    problem: Problem,
+    sizes: Vec<Vec<(f64, f64)>>,
+}
+
+impl Grid {
     /// Single weights, and the open intervals between them.
     fn cells(&self, asset: usize) -> Vec<[f64; 2]> {
         let mandate = self.problem.mandate();
@@ -153,10 +161,7 @@ impl Curved {
         let mut sizes = vec![(0.0, 0.35), (0.0, 0.0), (held, 0.0), (benchmark, 0.0)];
         let own_keys = [(0.0, mandate.min_weight), (held, mandate.min_trade), (benchmark, mandate.max_active_weight)];
         sizes.extend(own_keys.into_iter().filter_map(|(centre, size)| Some((centre, size?))));
-        for curve in [&self.cost, &self.limit] {
-            let arguments = curve.points.iter().map(|point| point[0]).chain(curve.ruled_out.iter().flatten().copied());
-            sizes.extend(arguments.map(|x| (curve.centre(&self.problem, asset), x)));
-        }
+        sizes.extend(&self.sizes[asset]);
         let lowest = -mandate.max_short.unwrap();
         let highest = mandate.max_invested.unwrap() - lowest;
         assert!(WIDEST[0] <= lowest && highest <= WIDEST[1]);
@@ -221,8 +226,48 @@ impl Curved {
 
 /// A case, and the best portfolio of each of its cells, the best first.
 pub(super) fn enumerated(seed: u32) -> (Case, Vec<Portfolio>) {
+    let Curved { problem, cost, limit, .. } = draw(seed);
+    let of_asset = |asset: usize| {
+        let mut sizes = Vec::new();
+        for curve in [&cost, &limit] {
+            let arguments = curve.points.iter().map(|point| point[0]).chain(curve.ruled_out.iter().flatten().copied());
+            sizes.extend(arguments.map(|x| (curve.centre(&problem, asset), x)));
+        }
+        sizes
+    };
+    let sizes = (0..problem.size()).map(of_asset).collect();
+    enumerate(Grid { problem, sizes })
+}
+
+/// The same for a taxable account under each order of lots, with young lots and recent trades.
+pub(super) fn enumerated_with_lots(seed: u32) -> (Case, Vec<Portfolio>) {
+    let rng = &mut Rng::new(seed);
+    let market = Traits::plain(3).market(rng);
+    let mut mandate = Mandate { max_short: Some(0.0), ..mandate(rng, false) };
+    (mandate.short_term_tax, mandate.long_term_tax) = (0.4, 0.2);
+    mandate.tax_weight = maybe(rng, 0.9, 0.0, 0.5).unwrap_or(0.0);
+    mandate.max_gain = maybe(rng, 0.4, -0.03, 0.03);
+    mandate.set_soft("max_gain", maybe(rng, 0.3, 0.0, 0.3)).unwrap();
+    let order = ["least_tax", "fifo", "highest_cost", "average_cost"][seed as usize % 4];
+    mandate.apply("lot_order", &json!(order)).unwrap();
+
+    // Eighths add up exactly, and the fourth asset has left the universe.
+    let ago = |days: usize| market.date() - chrono::Days::new(days as u64);
+    let name = |asset: usize| format!("A{asset:03}");
+    let lot = |_| {
+        let age = [5, 20, 100, 500, 900][rng.below(5)];
+        (name(rng.below(7) / 2), TaxLot::new(0.125, 0.125 * (0.3 * rng.normal()).exp(), ago(age)))
+    };
+    let lots: Vec<(String, TaxLot)> = (0..8).map(lot).collect();
+    let recent = [RecentTrade::loss(ago(10), 0.1, 0.01, ago(50)), RecentTrade::purchase(ago(10), 0.1)]
+        .map(|trade| (name(rng.below(8)), trade));
+    let book = Holdings::of_lots(lots).unwrap().with_recent(recent);
+    let sizes = vec![(1..8).map(|eighths| (0.0, 0.125 * f64::from(eighths))).collect(); 3];
+    enumerate(Grid { problem: Problem::new(market, mandate, Some(&book)).unwrap(), sizes })
+}
+
+fn enumerate(case: Grid) -> (Case, Vec<Portfolio>) {
     const REFINED: usize = 12;
-    let case = draw(seed);
     let cash = || vec![[-0.1, 1.6]];
     let [first, second, third] =
         [0, 1, 2].map(|side| if side < case.problem.size() { case.cells(side) } else { cash() });

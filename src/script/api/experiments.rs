@@ -148,7 +148,7 @@ pub(super) mod api {
     }
 
     /// Back-tests a function from a problem to a portfolio, under the run's mandate with `settings` applied. Gives a
-    /// map: `kpis`, `benchmark_kpis`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts
+    /// map: `kpis`, `benchmark_kpis`, `taxed_returns`, `dates`, `net_returns`, `benchmark_returns`, `objectives`, and the counts
     /// `feasible`, `violated` and `held`.
     ///
     /// ```rhai
@@ -194,6 +194,7 @@ pub(super) mod api {
             |status| Dynamic::from_int(run.periods.iter().filter(|period| period.status == status).count() as i64);
         let outcome = convert::map([
             ("kpis", kpi_map(run.kpis).into()),
+            ("taxed_returns", convert::from_json(&serde_json::json!(run.taxed_returns))),
             ("benchmark_kpis", kpi_map(run.benchmark_kpis).into()),
             ("dates", convert::texts(run.periods.iter().map(|period| period.date.to_string())).into()),
             ("net_returns", series(|period| period.net_return)),

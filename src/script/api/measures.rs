@@ -96,6 +96,41 @@ pub(super) mod api {
         Ok(holdings::turnover(before.values(), after.values()))
     }
 
+    /// What trading to a portfolio realises in a [taxable account](taxes.md), as shares of it: a map of `short_term_gain`,
+    /// `long_term_gain`, `disallowed_loss` and `tax`. In any other account all are 0.
+    ///
+    /// ```rhai
+    /// let tax = problem.realised(w).tax;
+    /// ```
+    #[rhai_fn(return_raw)]
+    pub fn realised(problem: Problem, weights: Dynamic) -> Outcome<Map> {
+        let realised = measure(&problem, &weights, Problem::realised)?;
+        Ok(convert::from_json(&serde_json::json!(realised)).cast())
+    }
+
+    /// A taxable account's lots of the universe, each asset's in the order of their sale: maps of `asset`, `weight`,
+    /// `cost_basis`, `acquired` and `is_long_term`.
+    ///
+    /// ```rhai
+    /// let at_a_loss = problem.tax_lots().filter(|lot| lot.cost_basis > lot.weight);
+    /// ```
+    pub fn tax_lots(problem: Problem) -> Array {
+        let assets = problem.market().assets();
+        let of_asset = |asset: usize| {
+            problem.taxes().into_iter().flat_map(move |taxes| taxes.lots(asset)).map(move |lot| (asset, lot))
+        };
+        let lots = (0..assets.len()).flat_map(of_asset).map(|(asset, (lot, is_long_term))| {
+            convert::map([
+                ("asset", assets[asset].as_str().into()),
+                ("weight", lot.weight.into()),
+                ("cost_basis", lot.cost_basis.into()),
+                ("acquired", lot.acquired.to_string().into()),
+                ("is_long_term", is_long_term.into()),
+            ])
+        });
+        lots.map(Dynamic::from).collect()
+    }
+
     /// The weights after a period with these returns.
     ///
     /// ```rhai

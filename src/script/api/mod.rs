@@ -16,7 +16,9 @@ use rhai::{Module, exported_module};
 
 /// The keys of the maps that these functions return, for the linter.
 pub(super) const MAP_KEYS: &str = "key subject value lower upper slack holds kpis benchmark_kpis dates net_returns \
-                                   benchmark_returns objectives feasible violated held current needed distance price";
+                                   benchmark_returns objectives feasible violated held current needed distance price \
+                                   excess cost taxed_returns before_tax after_tax after_sale short_term_gain long_term_gain \
+                                   disallowed_loss tax asset weight cost_basis acquired is_long_term";
 
 /// Each part of the reference, with its functions.
 pub(super) fn modules() -> Vec<(&'static str, Module)> {

@@ -29,13 +29,13 @@ def account(market: pd.DataFrame, lots: int, seed: int) -> pd.DataFrame:
     owners = np.r_[np.arange(NAMES), rng.integers(NAMES, size=lots - NAMES)]
     prices = market.price.to_numpy()[names][owners]
     years = rng.uniform(0.02, 5, lots)
-    days = np.asarray(365 * years).astype("timedelta64[D]")
+    days = pd.to_timedelta(np.floor(365 * years), "D")
     columns = {
         "account": f"{seed:05}",
         "asset": market.asset.to_numpy()[names][owners],
         "shares": np.round(value * weights[owners] / np.bincount(owners)[owners] / prices, 0 if lots == LOTS else 3),
         "cost_per_share": np.round(prices * np.exp(VOLATILITY * years**0.5 * rng.normal(size=lots) - 0.06 * years), 2),
-        "acquired": (np.datetime64(market.date.iloc[0], "D") - days).astype(str),
+        "acquired": (pd.Timestamp(market.date.iloc[0]) - days).strftime("%Y-%m-%d"),
     }
     return pd.DataFrame(columns).query("shares > 0")
 

@@ -19,7 +19,7 @@ class Accounts(Orders):
     _command = "accounts"
 
     def _table(self, name: str) -> Any:
-        stored = _native.stored_table(dict(self._outcome["files"])[f"{name}.parquet"])
+        stored = _native.stored_table(name, dict(self._outcome["files"])[f"{name}.parquet"])
         return frame(stored["tables"]["table"], self._library, self._labels)
 
     @cached_property

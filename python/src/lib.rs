@@ -207,8 +207,8 @@ fn rebalance<'py>(
 
 /// Reads one of the Parquet files of such a result.
 #[pyfunction]
-fn stored_table<'py>(py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyDict>> {
-    outcome(py, py.detach(|| host::stored_table(bytes)).map_err(raised)?)
+fn stored_table<'py>(py: Python<'py>, name: &str, bytes: &[u8]) -> PyResult<Bound<'py, PyDict>> {
+    outcome(py, py.detach(|| host::stored_table(name, bytes)).map_err(raised)?)
 }
 
 /// Scores strategies on the same problems.

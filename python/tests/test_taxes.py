@@ -46,7 +46,7 @@ def test_lots_come_from_a_frame_and_go_on_to_the_next_day(data):
 
 
 def test_a_book_without_lots_is_refused(data):
-    with pytest.raises(gf.GraspfolioError, match="no date of purchase"):
+    with pytest.raises(gf.GraspfolioError, match="has no lots"):
         data.problem(mandate=MANDATE, holdings={data.problem().assets[0]: 1.0})
 
 

@@ -173,6 +173,16 @@ fn named(account: &str, frame: Frame) -> Frame {
     Frame([labels].into_iter().chain(frame.0).collect())
 }
 
+/// The columns of a table of the result, which a Parquet file without rows does not give back.
+pub(crate) fn without_rows(name: &str) -> Frame {
+    let long = TABLES.into_iter().zip(report::tables(None)).find(|(own, _)| *own == name);
+    match long {
+        Some((_, table)) => named("", table),
+        None if name == "net" => Net::default().to_frame(),
+        None => named("", report::rows(&[])),
+    }
+}
+
 /// Writes the long tables into `folder` an account at a time. Gives the table of accounts, and the orders netted by asset.
 fn gather(journal: &Journal, accounts: &Accounts, folder: &Path) -> Result<(Frame, Net)> {
     let (no_rows, no_tables) = (report::rows(&[]), report::tables(None));

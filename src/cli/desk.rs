@@ -160,7 +160,7 @@ impl Rebalance {
         let dialect = &reading.dialect;
         let settings =
             self.account_settings.as_ref().map(|path| Table::open_one(path, &dialect.of_another_file())).transpose()?;
-        let recent = reading.recent.as_ref().map(|path| RecentTrades::open(path, dialect)).transpose()?;
+        let recent = reading.recent.as_ref().map(|path| RecentTrades::open(path, dialect)).transpose()?.flatten();
         let accounts = Accounts::new(Table::open_one(path, dialect)?, settings, recent, dialect, &keys_of(&job))?;
 
         let shard = self.shard.unwrap_or((1, 1));

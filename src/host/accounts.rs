@@ -8,7 +8,7 @@ use super::outcome::Outcome;
 use super::plan::Plan;
 use super::runs::Contender;
 use super::waiting::{Poll, Steps, new_pool, on_pool};
-use crate::batch::accounts::{Common, Crew, keys_of};
+use crate::batch::accounts::{Common, Crew, keys_of, without_rows};
 use crate::batch::job::Job;
 use crate::desk::TradeOptions;
 use crate::error::{Error, Result};
@@ -20,11 +20,12 @@ use crate::store::frame::Frame;
 use crate::store::outputs::OF_ACCOUNTS;
 
 /// The columns of one of the tables that such a result has stored.
-pub fn stored_table(bytes: &[u8]) -> Result<Outcome> {
+pub fn stored_table(name: &str, bytes: &[u8]) -> Result<Outcome> {
     let unwritable = |cause| Error::unwritable(&std::env::temp_dir(), cause);
     let file = tempfile::NamedTempFile::new().map_err(unwritable)?;
     std::fs::write(file.path(), bytes).map_err(unwritable)?;
-    Ok(Outcome { tables: vec![("table", Frame::read(file.path())?.0)], ..Outcome::default() })
+    let table = Some(Frame::read(file.path())?).filter(|table| table.rows() > 0).unwrap_or_else(|| without_rows(name));
+    Ok(Outcome { tables: vec![("table", table.0)], ..Outcome::default() })
 }
 
 /// Rebalances on a date, by default the last. Without `out` nothing is kept to resume from.

@@ -73,8 +73,11 @@ impl BookPlan {
     }
 
     pub fn recent(&self, dialect: &Dialect) -> Result<Option<RecentTrades>> {
-        let table = self.recent.as_ref().map(|given| given.open("recent", dialect)).transpose()?;
-        table.flatten().map(|table| RecentTrades::of(table, dialect)).transpose()
+        match &self.recent {
+            Some(Given::File(path)) => RecentTrades::open(path, dialect),
+            Some(columns) => columns.open("recent", dialect)?.map(|table| RecentTrades::of(table, dialect)).transpose(),
+            None => Ok(None),
+        }
     }
 
     /// The one table of many accounts.

@@ -32,6 +32,8 @@ pub struct Reading {
     /// What the objective charges per unit of excess, if the limit is soft.
     pub price: Option<f64>,
     is_count: bool,
+    /// It is of a range that is ruled out, which is not convex whatever else its limit says.
+    pub(crate) is_of_a_gap: bool,
 }
 
 impl Reading {
@@ -156,6 +158,7 @@ impl Readings<'_> {
             // Weights that are no numbers have no price.
             price: mandate.soft_price(key).filter(|_| !value.is_nan()),
             is_count: mandate.is_count(key),
+            is_of_a_gap: false,
         });
         self.all.last_mut().expect("a reading was just added")
     }
@@ -255,7 +258,9 @@ impl Problem {
         }
         for ranges in &limits.ruled_out {
             let side = |i: usize| Some((i, weights[i], ranges.nearest_side(i, weights[i])?));
+            let known = readings.all.len();
             readings.add_tightest(&ranges.key, (0..weights.len()).filter(|&i| judged(i)).filter_map(side));
+            readings.all[known..].iter_mut().for_each(|reading| reading.is_of_a_gap = true);
         }
         for limit in &limits.group_counts {
             for ((group, range), count) in limit.groups.iter().zip(limit.counts(weights)) {

@@ -6,6 +6,7 @@ use super::cone::{Affine, ConeProgram, Outcome};
 use super::options::{QpAnswer, QpOptions, QpSolution};
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::model::TOLERANCE;
+use crate::model::check::Reading;
 use crate::model::factors::FactorModel;
 use crate::model::measure::plane::Plane;
 use crate::model::range::Range;
@@ -278,9 +279,10 @@ impl<'a> Formulation<'a> {
                 };
             }
             let check = self.form.judge().check_of_free_assets(&weights);
-            let is_imposed = |key: &str| is_around || self.imposed.contains(key);
+            let is_imposed =
+                |reading: &Reading| is_around || (self.imposed.contains(&*reading.key) && !reading.is_of_a_gap);
             let mut hard = check.readings().iter().filter(|reading| reading.price.is_none());
-            if hard.all(|reading| reading.slack >= -0.5 * TOLERANCE || !is_imposed(&reading.key)) {
+            if hard.all(|reading| reading.slack >= -0.5 * TOLERANCE || !is_imposed(reading)) {
                 return Ok(weights);
             }
         }

@@ -86,3 +86,11 @@ fn shards_share_a_folder_and_only_what_changed_or_was_cut_short_is_done_again() 
     scratch.write("settings.csv", "account,exclude,remarks\n7,b,late\n");
     scratch.run(&format!("{command} --drop remarks")).has(1, &["account 7 (failed)", "but B is"]);
 }
+
+#[test]
+fn a_day_without_losses_is_read_back() {
+    let scratch = three_stocks();
+    scratch.write("books.csv", "account,asset,value\none,CASH,10000\n");
+    scratch.ok(&format!("{TAXED} --accounts books.csv --out out"));
+    scratch.ok(&format!("{TAXED} --accounts out/lots.parquet --recent out/recent.parquet --out out"));
+}

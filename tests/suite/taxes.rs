@@ -230,3 +230,18 @@ fn dividends_are_derived_from_a_download_across_a_split() {
     assert_eq!(paid.len(), 2);
     paid.into_iter().for_each(|(cash, total)| assert_near(1.0 + total - cash, (1.0 + total) / 1.01, 1e-12));
 }
+
+#[test]
+fn the_qp_keeps_the_convex_part_of_the_wash_rule_and_passes_over_the_rest() {
+    let lots = [(1.0, "2019-01-02"), (0.1, "2020-05-20")]
+        .map(|(cost, bought)| ("A".to_owned(), TaxLot::new(0.5, cost, date(bought))));
+    let sold = RecentTrade::loss(date("2020-05-25"), 0.1, 0.01, date("2020-01-02"));
+    let book = Holdings::of_lots(lots).unwrap().with_recent([("A".into(), sold)]);
+    let mandate = unlimited("tax_weight = 0\nlimits.most = { assets = ['B'], max = 0.4 }");
+    let problem = Problem::new(pair("2020-06-01"), mandate, Some(&book)).unwrap();
+    let graspfolio::QpSolution::Optimal(weights) = graspfolio::solve_qp(&problem, &Default::default()).unwrap() else {
+        panic!()
+    };
+    assert_near(weights[1], 0.4, 1e-6);
+    assert_eq!(problem.check(&weights).violations(), ["wash_days"]);
+}

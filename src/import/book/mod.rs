@@ -42,8 +42,10 @@ use crate::tabular::table::Table;
 /// Reads a file of weights, values or shares, or a folder of such files, and values it on `market`.
 pub fn read_book(path: &Path, market: &Market, options: &BookOptions) -> Result<Book> {
     let mut book = read_tables(open(path, &options.dialect)?, market, options)?;
-    if let Some(path) = &options.recent {
-        RecentTrades::open(path, &options.dialect)?.add_to(&mut book, market, None)?;
+    if let Some(path) = &options.recent
+        && let Some(recent) = RecentTrades::open(path, &options.dialect)?
+    {
+        recent.add_to(&mut book, market, None)?;
     }
     Ok(book)
 }

@@ -10,6 +10,7 @@ use crate::import::misspelling::require_no_lookalike;
 use crate::model::Date;
 use crate::model::market::Market;
 use crate::model::tax::ledger::RecentTrade;
+use crate::store::frame::Frame;
 use crate::tabular::dates::{self, DateOrder};
 use crate::tabular::numbers::{self, Decimal};
 use crate::tabular::roles::{Role, normal};
@@ -121,8 +122,12 @@ pub(crate) struct RecentTrades {
 }
 
 impl RecentTrades {
-    pub fn open(path: &Path, dialect: &Dialect) -> Result<Self> {
-        Self::of(Table::open_one(path, &dialect.of_another_file())?, dialect)
+    /// None for a Parquet file without rows, as a day without losses leaves.
+    pub fn open(path: &Path, dialect: &Dialect) -> Result<Option<Self>> {
+        match Table::open_one(path, &dialect.of_another_file()) {
+            Err(_) if path.is_file() && Frame::read(path).is_ok_and(|frame| frame.rows() == 0) => Ok(None),
+            table => Self::of(table?, dialect).map(Some),
+        }
     }
 
     pub fn of(table: Table, dialect: &Dialect) -> Result<Self> {

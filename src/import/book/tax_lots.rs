@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::options::BookOptions;
+use super::part::Part;
 use super::statement::{Line, Statement};
 use crate::desk::book::{Book, RowRole};
 use crate::error::{Error, Result};
@@ -15,6 +16,14 @@ use crate::tabular::roles::Role;
 use crate::tabular::{Cell, Row};
 
 pub(super) fn ledger(statement: &mut Statement, book: &Book, options: &BookOptions) -> Ledger {
+    let speaks_of_lots = |part: &Part| {
+        let has_a_column =
+            [Role::Acquired, Role::Basis, Role::UnitCost].into_iter().any(|role| part.column(role).is_some());
+        has_a_column || part.layout.assume_acquired.is_some() || part.layout.assume_basis.is_some()
+    };
+    if !statement.parts.iter().any(speaks_of_lots) {
+        return Ledger::default();
+    }
     let mut assumed = [0; 2];
     let outcome = Reader::new(statement, book, options).and_then(|reader| reader.ledger(&mut assumed));
     for (count, words) in assumed

@@ -74,7 +74,7 @@ impl Taxes {
             .find(|(asset, weight)| **weight != 0.0 && !has_lots(asset))
         {
             bail!(
-                "the account is taxable, but asset {asset} has no lots; give the holdings a row for each lot, with `acquired` and `cost_basis`"
+                "the account is taxable, but asset {asset} has no lots; give the holdings a row for each lot, with `acquired` and `cost_basis`, or pass --assume-acquired and --assume-basis"
             );
         }
         for (asset, page) in &ledger.pages {

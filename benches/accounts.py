@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-ROOT = Path(__file__).resolve().parents[1]
+from common import BINARY, add_data
+
 NAMES = 100
 LOTS = 400
 # An account's value, and the volatility a year that spreads the costs of its lots.
@@ -57,10 +58,10 @@ def rebalance(command: list[str], books: Path, threads: int) -> tuple[pd.DataFra
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=ROOT / "data/sample")
+    add_data(parser)
     parser.add_argument("--accounts", type=int, default=10_000)
     parser.add_argument("--threads", type=int, nargs="*", default=[1, 2])
-    parser.add_argument("--binary", default=os.fspath(ROOT / "target/release/graspfolio"))
+    parser.add_argument("--binary", default=os.fspath(BINARY))
     arguments = parser.parse_args()
     assets = pd.read_parquet(arguments.data / "assets.parquet")
     market = assets[assets.date == assets.date.max()]

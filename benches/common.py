@@ -1,5 +1,6 @@
 """Running the program, for the benchmarks."""
 
+import argparse
 import json
 import os
 import statistics
@@ -10,7 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-BINARY = Path(__file__).resolve().parents[1] / "target" / "release" / "graspfolio"
+ROOT = Path(__file__).resolve().parents[1]
+BINARY = ROOT / "target" / "release" / "graspfolio"
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    sample = ROOT / "data" / "sample"
+    parser.add_argument("data", nargs="?", type=Path, default=sample, help="a data set; default: the synthetic sample")
 
 
 @dataclass

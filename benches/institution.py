@@ -89,7 +89,7 @@ class Market:
 def mandates(scratch: Path, seed: int) -> None:
     for name, flags in MARKETS.items():
         market = Market(scratch, [*flags, "--seed", seed])
-        convex = market.mandate({})
+        convex: Any = market.mandate({})
         theirs, unit = timed(piqp_solve(market.day, convex), REPEATS)
         ours, call = timed(partial(gf.optimize, **market.day, mandate=convex), 2 * REPEATS)
         print(f"{name}: PIQP {1e3 * unit:.0f} ms; objectives {theirs:.8f} and ours {ours.objective:.8f}")

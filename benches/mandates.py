@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from common import graspfolio, write_mandate
+from common import add_data, graspfolio, write_mandate
 
 SCRIPT = 'fn rebalance(problem) { let best = problem.optimize(); record("stop", best.stop); best }'
 HEURISTICS = ["path_relinking", "reactive_grasp", "polished_grasp", "guided_grasp", "proven"]
@@ -125,7 +125,7 @@ def dates_of(data: Path) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    add_data(parser)
     parser.add_argument("--mixed", action="store_true")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=0)

@@ -1,6 +1,6 @@
 """The Python package beside CVXPY, PIQP, cvxportfolio, skfolio and the program: one machine, the same problems.
 
-It needs the package installed, and a data set with a factor model and daily returns. Everything has one thread.
+It needs the package installed, and a data set with a factor model and past returns. Everything has one thread.
 """
 
 import argparse
@@ -23,7 +23,7 @@ import pandas as pd  # noqa: E402
 from skfolio.optimization import MeanRisk, ObjectiveFunction  # noqa: E402
 
 import graspfolio as gf  # noqa: E402
-from common import graspfolio, timed  # noqa: E402
+from common import add_data, graspfolio, timed  # noqa: E402
 from frames import Day, frames_of, read  # noqa: E402
 from graspfolio.estimator import MandateOptimizer  # noqa: E402
 from piqp_model import bands_of, piqp_solve  # noqa: E402
@@ -143,7 +143,7 @@ def back_test(tables: dict[str, Any]) -> None:
 
 
 def few_names(tables: dict[str, Any], date: Any, seconds: float) -> None:
-    """At most 30 names with a cap of 5%, from three years of daily returns, with their sample covariance."""
+    """At most 30 names with a cap of 5%, from the last 756 rows of returns, with their sample covariance."""
     wide = tables["returns"].pivot(index="date", columns="asset", values="return").loc[:date].iloc[-756:]
     returns = wide.dropna(axis=1).iloc[:, :500]
     tolerance = 0.05
@@ -165,10 +165,12 @@ def few_names(tables: dict[str, Any], date: Any, seconds: float) -> None:
     )
     _, slow = timed(lambda: theirs.fit(returns), 1)
 
+    rows_a_year = 252 if np.median(np.diff(returns.index)) < np.timedelta64(2, "D") else 52
+
     def value(weights: Any) -> float:
-        return float(
-            "nan" if weights is None else 252 * ((returns @ weights).var() - tolerance * (returns @ weights).mean())
-        )
+        if weights is None:
+            return float("nan")
+        return float(rows_a_year * ((returns @ weights).var() - tolerance * (returns @ weights).mean()))
 
     print(
         f"skfolio, 30 of {returns.shape[1]} assets: {slow:.1f} s (limit {seconds:.0f}) against {fast:.3f} s, "
@@ -179,7 +181,7 @@ def few_names(tables: dict[str, Any], date: Any, seconds: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    add_data(parser)
     parser.add_argument("--only", choices=["cvxpy", "program", "cvxportfolio", "skfolio"])
     parser.add_argument("--seconds", type=float, default=300, help="SCIP's limit")
     options = parser.parse_args()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from common import graspfolio
+from common import add_data, graspfolio
 from scip_model import Mandate, Market, read_market, solve
 
 SCRIPTS = ["optimal", "polished_grasp", "guided_grasp", "turnover_grasp", "fast_grasp"]
@@ -63,7 +63,7 @@ def one_date(options: argparse.Namespace, date: str, out: Path) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    add_data(parser)
     parser.add_argument("--dates", nargs="+", help="default: four, evenly spread")
     parser.add_argument("--mandate", help="a file, or a bundled mandate")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")

@@ -40,8 +40,8 @@ def scenarios(assets: int, count: int, seed: int) -> pd.DataFrame:
 
 
 def ours(returns: pd.DataFrame) -> Any:
-    limits = {"tail": {"risk": "cvar", "level": 0.95, "scenarios": returns, "max": 0}}
-    mandate = {"lambda": 0, "risk_weight": 0, "limits": limits, "soft": {"tail": 1}}
+    tail: gf.Limit = {"risk": "cvar", "level": 0.95, "scenarios": returns, "max": 0}
+    mandate: gf.Mandate = {"lambda": 0, "risk_weight": 0, "limits": {"tail": tail}, "soft": {"tail": 1}}
     # No weight is on variance, so any covariance will do.
     unused = pd.DataFrame(np.eye(returns.shape[1]) / 10, returns.columns, returns.columns)
     return gf.optimize(covariance=unused, mandate=["plain", mandate], gap=1e-6).weights

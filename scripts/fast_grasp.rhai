@@ -1,4 +1,4 @@
-// The paper's Fast GRASP: 50 to 60 names, 5 random walks each, and the best by objective (1).
+// The paper's Fast GRASP: 50 to 60 names, 5 random walks each, and the best by the objective.
 
 import "lib/grasp" as grasp;
 

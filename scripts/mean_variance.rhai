@@ -1,4 +1,4 @@
-// The classical model: the convex QP (1) to (7), with the turnover limit (12).
+// The classical model: the convex QP under the bounds and bands, with a limit on turnover.
 //
 // It cannot state the limits on names, active share and tracking error, so it is judged without them.
 

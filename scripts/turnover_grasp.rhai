@@ -1,4 +1,4 @@
-// The paper's Turnover GRASP: 50 to 65 names, 20 random walks each, and the best by objective (14).
+// The paper's Turnover GRASP: 50 to 65 names, 20 random walks each, and the best by the objective with its turnover penalty.
 
 import "lib/grasp" as grasp;
 

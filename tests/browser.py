@@ -61,6 +61,7 @@ def main() -> None:
         ("run", "run mixed.rhai --to 2014-01-01", 22),
         ("batch", "batch optimal mean_variance --sweep lambda=1,5 --to 2011-06-01", 9),
         ("desk", "rebalance optimal --value 1e7", 2),
+        ("frontier", "frontier --mandate long_short", 3),
     ]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

@@ -6,7 +6,6 @@ Without a scheduler's address it starts a local cluster. On a real one, every wo
 DATA; a data set made from frames travels with the job instead.
 """
 
-import itertools
 import sys
 from pathlib import Path
 
@@ -14,18 +13,17 @@ from dask.distributed import Client
 
 import graspfolio as gf
 
-SWEEP: dict[str, list[float]] = {"lambda": [0.3, 1, 3], "max_names": [55, 70]}
+MANDATES: list[gf.Mandate] = [{"lambda": weight, "max_names": names} for weight in (0.3, 1, 3) for names in (55, 70)]
 
 
-def backtest(mandate: dict[str, float], data: gf.Dataset) -> gf.Run:
+def backtest(mandate: gf.Mandate, data: gf.Dataset) -> gf.Run:
     return gf.backtest("optimal", data, mandate=mandate, threads=1)
 
 
 def main(folder: str, out: str, scheduler: str | None = None) -> None:
-    mandates = [dict(zip(SWEEP, values, strict=True)) for values in itertools.product(*SWEEP.values())]
     with Client(scheduler) if scheduler else Client(n_workers=2, dashboard_address=None) as client:
-        runs = client.gather(client.map(backtest, mandates, data=gf.Dataset.open(folder)))
-    for mandate, run in zip(mandates, runs, strict=True):
+        runs = client.gather(client.map(backtest, MANDATES, data=gf.Dataset.open(folder)))
+    for mandate, run in zip(MANDATES, runs, strict=True):
         name = "-".join(["optimal", *(f"{key}={value}" for key, value in mandate.items())])
         run.save(Path(out, name))
         print(f"{name}: {run.kpis['excess_annual_return']:.2%} a year over the benchmark")

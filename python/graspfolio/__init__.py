@@ -23,6 +23,7 @@ __all__ = [
     "Accounts",
     "Bench",
     "Check",
+    "Cost",
     "DataError",
     "Dataset",
     "ElitePool",
@@ -30,6 +31,8 @@ __all__ = [
     "Frontier",
     "GraspfolioError",
     "Holdings",
+    "Limit",
+    "Mandate",
     "MandateError",
     "Note",
     "Portfolio",
@@ -56,17 +59,19 @@ if TYPE_CHECKING:
     from .accounts import Accounts, rebalance
     from .dataset import Dataset
     from .holdings import Holdings
+    from .mandates import Cost, Limit, Mandate
     from .one_date import check, frontier, optimize
     from .parts import ElitePool, Portfolio, Rng, Search, Swap
     from .problem import Problem
     from .results import Bench, Check, Frontier, Relaxation, Run, Solution, Trades
     from .strategies import backtest, bench
 else:
+    _HOMES = ("mandates", "results", "parts", "holdings", "problem", "dataset", "one_date", "strategies", "accounts")
 
     def __getattr__(name: str) -> object:
         """Imports the rest on first use, so that the program and its workers start without NumPy."""
         if name in __all__:
-            for home in ("results", "parts", "holdings", "problem", "dataset", "one_date", "strategies", "accounts"):
+            for home in _HOMES:
                 found = vars(import_module(f".{home}", __name__)).get(name)
                 if found is not None:
                     return globals().setdefault(name, found)

@@ -15,9 +15,6 @@ from . import _native
 from ._columns import cells_of, distinct, floats, library_of, named_columns
 from .errors import DataError, MandateError, Note, UsageError
 
-Path = str | os.PathLike[str]
-MandateLike = Path | Mapping[str, Any] | Sequence[Path | Mapping[str, Any]] | None
-
 # Progress shows after this many seconds, and is then redrawn this often.
 QUIET_SECONDS = 1.0
 REDRAW_SECONDS = 0.25
@@ -147,7 +144,7 @@ def spelt(value: object) -> Any:
     raise TypeError(f"it cannot hold a {type(value).__name__}")
 
 
-def plan(mandate: MandateLike, holdings: Mapping[str, object] | None = None, **options: Any) -> str:
+def plan(mandate: object, holdings: Mapping[str, object] | None = None, **options: Any) -> str:
     """What the flags of the command line would say, as JSON."""
     layers = [] if mandate is None else list(mandate) if isinstance(mandate, (list, tuple)) else [mandate]
     try:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import _native, _tables
-from ._bridge import MandateLike, Native
+from ._bridge import Native
 from ._columns import library_of
 from ._universe import Universe
 
@@ -22,7 +22,7 @@ def has_attachments(limit: object) -> bool:
     return callable(limit.get("risk")) or limit.get("scenarios") is not None or is_a_model(limit.get("model"))
 
 
-def split(mandate: MandateLike) -> tuple[MandateLike, dict[str, Any]]:
+def split(mandate: object) -> tuple[object, dict[str, Any]]:
     """The mandate without those limits, and the settings that add them, with their prices, to a problem."""
     layers: list[Any] = list(mandate) if isinstance(mandate, (list, tuple)) else [mandate]
     limits: dict[str, Any] = {}

@@ -10,6 +10,7 @@ from ._bridge import Native, by_label
 from ._columns import cells_of, distinct, floats, label
 from ._tables import Axis
 from .errors import DataError
+from .typing import Vector
 
 # The vectors in which an asset outside the universe has 0, and not a gap.
 WEIGHTS = ("weight", "weights", "benchmark_weight")
@@ -68,7 +69,7 @@ class Universe:
         padded = np.append(values, np.array([gap], values.dtype)) if self.absent else values
         return np.asarray(padded[self.order])
 
-    def shown(self, cells: bytearray | list[str], name: str | None = None) -> Any:
+    def shown(self, cells: bytearray | list[str], name: str | None = None) -> Vector:
         """A value per asset from the engine: a Series for pandas, and otherwise an array."""
         if isinstance(cells, list):
             values = self.ordered(np.array(cells, dtype=object), "")

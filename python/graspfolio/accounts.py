@@ -1,16 +1,19 @@
 """Today's trades for many accounts."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 from . import _native
-from ._bridge import MandateLike, Path, plan, ticking, warn
+from ._bridge import plan, ticking, warn
 from ._columns import day, frame
 from .dataset import Dataset
-from .holdings import given_book, small_table
+from .holdings import Book, given_book, small_table
+from .mandates import MandateLike
 from .results import Orders
 from .strategies import contender, dataset_of
+from .typing import Day, Frame, Path, Setting, Table
 
 
 class Accounts(Orders):
@@ -18,17 +21,17 @@ class Accounts(Orders):
 
     _command = "accounts"
 
-    def _table(self, name: str) -> Any:
+    def _table(self, name: str) -> Frame:
         stored = _native.stored_table(name, dict(self._outcome["files"])[f"{name}.parquet"])
         return frame(stored["tables"]["table"], self._library, self._labels)
 
     @cached_property
-    def accounts(self) -> Any:
+    def accounts(self) -> Frame:
         """A row per account: `status`, `value`, `objective`, `lower_bound`, `turnover`, `tax`, `seconds`, `error`."""
         return self._table("accounts")
 
     @cached_property
-    def net(self) -> Any:
+    def net(self) -> Frame:
         """The orders netted by asset."""
         return self._table("net")
 
@@ -37,11 +40,11 @@ def rebalance(
     strategy: Path,
     data: Dataset | Path | None = None,
     *,
-    accounts: object,
-    account_settings: object = None,
+    accounts: Book,
+    account_settings: Path | Table | None = None,
     mandate: MandateLike = None,
-    parameters: Mapping[str, object] | None = None,
-    date: object = None,
+    parameters: Mapping[str, Setting] | None = None,
+    date: Day | None = None,
     lot: float | None = None,
     max_cash: float | None = None,
     out: Path | None = None,
@@ -61,7 +64,7 @@ def rebalance(
         accounts: A file or a table of holdings with a column `account`, or `Holdings` of one, which may add `recent`.
         account_settings: A file or a table with a row per account, and a column per mandate key or `exclude`.
         date: By default the last.
-        lot: Shares in a lot; by default the data's `lot_size`, or else 1.
+        lot: Shares in a round lot; by default the data's `lot_size`, or else 1.
         max_cash: The share of an account that may be left in cash to keep a limit.
         out: A folder for the results, in which the same call resumes.
         shard: `(K, N)` does only every N-th account, from the K-th.

@@ -1,19 +1,24 @@
 """An estimator. It needs scikit-learn, and is one of skfolio's own where that is installed."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _native
-from ._bridge import MandateLike, call, plan, said, warn
+from ._bridge import call, plan, said, warn
 from ._columns import Column, column, distinct, labels, library_of, moments, named_columns, unmasked
 from ._tables import Axis, assets_table, numbered
 from .errors import DataError, SolverError
+from .mandates import MandateLike
 from .problem import Problem
+from .typing import Estimator, PerAsset, Table
 
 # The frequency of rows that have no dates, unless one is given.
 DAILY = 252
@@ -66,14 +71,14 @@ class MandateOptimizer(Base):  # type: ignore[misc]
         max_names: int | None = None,
         min_weight: float | None = None,
         max_active_weight: float | None = None,
-        alpha: Callable[[Any], Any] | None = None,
-        risk: str = "ledoit_wolf",
-        assets: Any = None,
+        alpha: Callable[[Any], PerAsset] | None = None,
+        risk: Estimator = "ledoit_wolf",
+        assets: Table | None = None,
         returns_per_year: float | None = None,
         effort: int = 8,
-        previous_weights: Any = None,
-        portfolio_params: dict[str, Any] | None = None,
-        fallback: Any = None,
+        previous_weights: PerAsset | None = None,
+        portfolio_params: dict[str, object] | None = None,
+        fallback: object = None,
         raise_on_failure: bool = True,
     ) -> None:
         self.mandate = mandate
@@ -91,7 +96,7 @@ class MandateOptimizer(Base):  # type: ignore[misc]
         self.fallback = fallback
         self.raise_on_failure = raise_on_failure
 
-    def _layers(self) -> list[Any]:
+    def _layers(self) -> list[object]:
         own = {
             "lambda": self.risk_tolerance,
             "max_names": self.max_names,
@@ -101,16 +106,17 @@ class MandateOptimizer(Base):  # type: ignore[misc]
         given = list(self.mandate) if isinstance(self.mandate, (list, tuple)) else [self.mandate or {}]
         return [*given, {key: value for key, value in own.items() if value is not None}]
 
-    def _columns(self, names: list[str]) -> dict[str, Any]:
-        if self.assets is None:
+    def _columns(self, names: list[str]) -> dict[str, object]:
+        assets: Any = self.assets
+        if assets is None:
             return {}
-        places = {name: place for place, name in enumerate(distinct("assets", self.assets.index))}
+        places = {name: place for place, name in enumerate(distinct("assets", assets.index))}
         for name in names:
             if name not in places:
                 raise DataError(f"assets: asset `{name}` is missing; add its row")
-        return dict(self.assets.iloc[[places[name] for name in names]].items())
+        return dict(assets.iloc[[places[name] for name in names]].items())
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> object:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
@@ -121,25 +127,25 @@ class MandateOptimizer(Base):  # type: ignore[misc]
         is_needed_by_skfolio = HAS_SKFOLIO and super().needs_previous_weights
         return bool(is_needed_by_skfolio or _native.depends_on_the_book(plan(self._layers())))
 
-    def _numbers(self, table: Any, **checks: object) -> np.ndarray[Any, Any]:
+    def _numbers(self, table: Table, **checks: object) -> NDArray[np.float64]:
         """scikit-learn's checks, with errors of the package's own class."""
         try:
             return np.asarray(validate_data(self, table, dtype=np.float64, ensure_all_finite="allow-nan", **checks))
         except ValueError as cause:
             raise DataError(str(cause)) from None
 
-    def _book(self, names: list[str]) -> Any:
-        held = self.previous_weights
+    def _book(self, names: list[str]) -> PerAsset | None:
+        held: Any = self.previous_weights
         if held is None or np.isscalar(held):
             return dict.fromkeys(names, held) if held else None
         return held if np.any(list(held.values()) if isinstance(held, Mapping) else held) else None
 
-    def fit(self, X: Any, y: Any = None) -> "MandateOptimizer":
+    def fit(self, X: Table, y: object = None) -> MandateOptimizer:
         """Finds the weights. `y` is not used."""
         table, dates = without_dates(X)
         returns = self._numbers(table, ensure_min_samples=FEWEST_ROWS)
         names = distinct("X: columns", headers(table)) if hasattr(table, "columns") else numbered(returns.shape[1])
-        is_quoted = ~np.isnan(returns).all(axis=0)
+        is_quoted = np.asarray(~np.isnan(returns).all(axis=0))
         quoted = [name for name, has_returns in zip(names, is_quoted, strict=True) if has_returns]
         assets, _ = assets_table({**self._columns(quoted), "asset": quoted, "alpha": np.zeros(len(quoted))})
         history = [*dates, *(Column(name, "numbers", returns[:, k].tobytes()) for k, name in enumerate(names))]
@@ -154,13 +160,13 @@ class MandateOptimizer(Base):  # type: ignore[misc]
         alpha = (stated or data.history()[1] or DAILY) * means if self.alpha is None else self.alpha(table)
         problem = problem.with_alpha(alpha).with_risk(self.risk, periods=len(returns))
         solution = problem.optimize(effort=self.effort, progress=False)
-        if not solution.feasible:
+        if solution.weights is None:
             raise SolverError(repr(solution))
         self.solution_ = solution
         self.weights_ = solution.weights
         return self
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Table) -> Any:
         """With skfolio its `Portfolio` of these weights on `X`, and otherwise the portfolio's return in each row."""
         check_is_fitted(self, "weights_")
         table, _ = without_dates(X)
@@ -172,15 +178,15 @@ class MandateOptimizer(Base):  # type: ignore[misc]
         # A gap earns nothing, as in skfolio.
         return np.nan_to_num(self._numbers(table, reset=False)) @ self.weights_
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Table, y: object = None) -> float:
         """The Sharpe ratio per period on `X`."""
         if HAS_SKFOLIO:
             return float(super().score(X, y))
         return float(call("kpis", self.predict(X), 1)["sharpe_ratio"])
 
 
-def headers(table: Any) -> Any:
-    return getattr(table, "column_names", table.columns)
+def headers(table: Any) -> list[object]:
+    return list(getattr(table, "column_names", table.columns))
 
 
 def without_dates(table: Any) -> tuple[Any, list[Column]]:
@@ -189,7 +195,7 @@ def without_dates(table: Any) -> tuple[Any, list[Column]]:
     if library == "numpy" or not hasattr(table, "columns"):
         return unmasked(table), []
     dates = table.index if library == "pandas" and table.index.dtype.kind not in "iuf" else None
-    for header, (name, values) in zip(list(headers(table)), named_columns("X", table), strict=True):
+    for header, (name, values) in zip(headers(table), named_columns("X", table), strict=True):
         if name.lower() == "date" or moments(name, values) is not None:
             dates = values
             table = table.drop(columns=header) if library == "pandas" else table.drop([header])

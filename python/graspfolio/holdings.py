@@ -1,17 +1,17 @@
 """A book in any form, for the reader of holdings files."""
 
+from __future__ import annotations
+
 import datetime
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._bridge import Path
 from ._columns import Column, cells_of, column, day, distinct, floats, is_missing, library_of, named_columns, with_index
 from .errors import DataError
-
-Texts = str | Sequence[str]
+from .typing import Day, Path, PerAsset, Table, Texts, Unknown
 
 
 class Holdings:
@@ -33,14 +33,17 @@ class Holdings:
         prices: Whose prices count where the `book`'s and the `data`'s are far apart.
         sell_unknown: Sell an asset outside the universe even if it looks like a misspelt one inside.
         recent: A file or a table of recent sales, and of purchases in related accounts, for the wash-sale rule.
-        assume_acquired: The date of purchase of any lot that has none.
-        assume_basis: The cost of any lot that has none: `zero`, or its `value` today.
-        spelling: `decimal`, `date_order`, `encoding` and `missing`.
+        assume_acquired: The date of purchase of any tax lot that has none.
+        assume_basis: The cost of any tax lot that has none: `zero`, or its `value` today.
+        decimal: The decimal mark, where the numbers do not show it.
+        date_order: Whether 01/02/2020 has the day or the month first.
+        encoding: The code page of text that is not Unicode.
+        missing: Cells that stand for a missing number, besides the usual ones.
     """
 
     def __init__(
         self,
-        source: Any,
+        source: Path | Table | PerAsset,
         *,
         layout: Path | None = None,
         table: Texts = (),
@@ -55,13 +58,18 @@ class Holdings:
         rate: Mapping[str, float] | None = None,
         prices: Literal["book", "data"] | None = None,
         sell_unknown: bool = False,
-        recent: object = None,
-        assume_acquired: object = None,
+        recent: Path | Table | None = None,
+        assume_acquired: Day | None = None,
         assume_basis: Literal["zero", "value"] | None = None,
-        **spelling: object,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        encoding: str | None = None,
+        missing: Texts = (),
+        **unknown: Unknown,
     ) -> None:
         by_key = {"keep": keep, "skip": skip, "column": column, "mark": mark, "rename": rename}
-        choices = {"table": table, "drop": drop, "set_aside": set_aside, "repeats": repeats, **spelling}
+        choices = {"table": table, "drop": drop, "set_aside": set_aside, "repeats": repeats, **unknown}
+        choices |= {"decimal": decimal, "date_order": date_order, "encoding": encoding, "missing": missing}
         choices |= {"assume_acquired": day(assume_acquired), "assume_basis": assume_basis}
         self._source = source
         self._plan = {
@@ -72,6 +80,10 @@ class Holdings:
             "sell_unknown": sell_unknown,
             "recent": small_table("recent", recent),
         }
+
+
+Book: TypeAlias = Path | Table | Holdings
+"""Holdings: weights by asset, a broker's table or file, or those with the choices that get them read."""
 
 
 def small_table(what: str, table: object) -> object:

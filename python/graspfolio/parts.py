@@ -1,10 +1,12 @@
 """The parts of heuristics. Each is the script function of the same name, with assets by label."""
 
-from typing import Any
+from __future__ import annotations
 
 from . import _native
 from ._bridge import Native, call
 from ._universe import Universe
+from .results import Solution
+from .typing import Chosen, Label, PerAsset, Vector
 
 
 class Rng(Native):
@@ -40,9 +42,9 @@ class Swap(Native):
         self._handle = handle
         added, dropped = self._get("added"), self._get("dropped")
         self.value: float = self._get("value")
-        self.assets: list[Any] = [universe.labels[place] for place in self._get("assets")]
-        self.added: Any = None if added is None else universe.labels[added]
-        self.dropped: Any = None if dropped is None else universe.labels[dropped]
+        self.assets: list[Label] = [universe.labels[place] for place in self._get("assets")]
+        self.added: Label | None = None if added is None else universe.labels[added]
+        self.dropped: Label | None = None if dropped is None else universe.labels[dropped]
 
 
 class Portfolio(Native):
@@ -52,16 +54,16 @@ class Portfolio(Native):
         self._handle = handle
         self._universe = universe
 
-    def _next(self, name: str, *arguments: Any) -> "Portfolio":
+    def _next(self, name: str, *arguments: object) -> Portfolio:
         return Portfolio(self._call(name, *arguments), self._universe)
 
     @property
-    def weights(self) -> Any:
+    def weights(self) -> Vector:
         """A weight for each asset."""
         return self._universe.shown(self._get("weights"), "weight")
 
     @property
-    def names(self) -> list[Any]:
+    def names(self) -> list[Label]:
         """The assets held."""
         return [self._universe.labels[place] for place in self._get("names")]
 
@@ -85,45 +87,45 @@ class Portfolio(Native):
         """Whether the tracking-error floor makes it take more risk than it would choose."""
         return bool(self._get("on_floor"))
 
-    def beats(self, other: "Portfolio") -> bool:
+    def beats(self, other: Portfolio) -> bool:
         """Whether its merit is lower by more than the error of a solve."""
         return bool(self._call("beats", other))
 
-    def swaps(self, count: int = 10, frozen: Any = None, candidates: Any = None) -> list[Swap]:
+    def swaps(self, count: int = 10, frozen: Chosen | None = None, candidates: Chosen | None = None) -> list[Swap]:
         """The best estimated moves. The `frozen` assets stay, and only `candidates` may come in."""
         universe = self._universe
         lists = {"frozen": universe.numbers("frozen", frozen), "candidates": universe.numbers("candidates", candidates)}
         return [Swap(handle, universe) for handle in self._call("swaps", {"count": count, **lists})]
 
-    def add_values(self) -> Any:
+    def add_values(self) -> Vector:
         """The estimated change of merit from adding each asset; NaN where that is no move."""
         return self._universe.shown(self._call("add_values"))
 
-    def drop_values(self) -> Any:
+    def drop_values(self) -> Vector:
         """The same from dropping each name."""
         return self._universe.shown(self._call("drop_values"))
 
-    def swap_values(self, name: Any) -> Any:
+    def swap_values(self, name: Label) -> Vector:
         """The same from dropping `name` and adding each asset in its place."""
         return self._universe.shown(self._call("swap_values", self._universe.number("name", name)))
 
-    def after(self, swap: Swap) -> "Portfolio":
+    def after(self, swap: Swap) -> Portfolio:
         """The portfolio after a swap, with its weights solved again."""
         return self._next("after", swap)
 
-    def perturb(self, rng: Rng, strength: int) -> "Portfolio":
+    def perturb(self, rng: Rng, strength: int) -> Portfolio:
         """Swaps so many names, drawn at random, for outsiders."""
         return self._next("perturb", rng, strength)
 
-    def riskier(self, rng: Rng, bets: int = 1) -> "Portfolio":
+    def riskier(self, rng: Rng, bets: int = 1) -> Portfolio:
         """Reaches the floor by other bets. Off the floor nothing changes."""
         return self._next("riskier", rng, bets)
 
-    def distance(self, other: "Portfolio") -> int:
+    def distance(self, other: Portfolio) -> int:
         """The fewest adds, drops and swaps between the two sets of names."""
         return int(self._call("distance", other))
 
-    def path_to(self, guide: "Portfolio") -> list["Portfolio"]:
+    def path_to(self, guide: Portfolio) -> list[Portfolio]:
         """The portfolios between this one and `guide`."""
         return [Portfolio(handle, self._universe) for handle in self._call("path_to", guide)]
 
@@ -136,7 +138,7 @@ class ElitePool(Native):
 
     def __init__(self, size: int = 8, distance: int = 2) -> None:
         self._handle = call("elite_pool", {"size": size, "distance": distance})
-        self._universe: Any = None
+        self._universe: Universe
 
     def admit(self, portfolio: Portfolio) -> bool:
         """Offers a portfolio, and gives whether it got in."""
@@ -164,13 +166,13 @@ class Search(Native):
     def __init__(self, handle: _native.Handle, universe: Universe) -> None:
         self._handle = handle
         self._universe = universe
-        self.best: Any = None
+        self.best: Portfolio | Solution | PerAsset | None = None
 
     def goes_on(self) -> bool:
         """Whether to take another step, which it counts."""
         return bool(self._call("goes_on"))
 
-    def report(self, portfolio: Any) -> bool:
+    def report(self, portfolio: Portfolio | Solution | PerAsset) -> bool:
         """Shows it a portfolio or weights, and gives whether that is the best so far. `bench` times each new best."""
         is_best = bool(self._call("report", self._universe.vector("the portfolio", portfolio)))
         if is_best:

@@ -1,21 +1,45 @@
 """One date's problem, with the primitives that scripts have."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _limits, _native, _tables
-from ._bridge import MandateLike, Native, Path, Remark, plain, plan, remarks, said, ticking, warn
-from ._columns import Column, again, day, frame, labels, library_of, own_labels
+from ._bridge import Native, Remark, plain, plan, remarks, said, ticking, warn
+from ._columns import again, day, frame, library_of
+from ._gather import gather, history_axis, universe_of
 from ._tables import Axis
 from ._universe import Universe
 from .errors import DataError, UsageError
-from .holdings import given_book
+from .holdings import Book, given_book
+from .mandates import Mandate, MandateLike
 from .parts import Portfolio, Rng, Search
 from .results import Check, Frontier, Relaxation, Solution, Trades
+from .typing import (
+    Chosen,
+    Day,
+    Estimator,
+    Frame,
+    ImportFlags,
+    Label,
+    Path,
+    PerAsset,
+    Realised,
+    Table,
+    TaxLot,
+    Unknown,
+    Vector,
+    View,
+)
+
+Weights: TypeAlias = PerAsset | Solution | Portfolio
+"""A portfolio: its weights, or a result that has them."""
 
 
 class Problem(Native):
@@ -50,18 +74,18 @@ class Problem(Native):
 
     def __init__(
         self,
-        assets: Any = None,
+        assets: Table | None = None,
         *,
-        covariance: Any = None,
-        exposures: Any = None,
-        factor_covariance: Any = None,
-        returns: Any = None,
-        prices: Any = None,
+        covariance: Table | None = None,
+        exposures: Table | None = None,
+        factor_covariance: Table | None = None,
+        returns: Table | None = None,
+        prices: Table | None = None,
         mandate: MandateLike = None,
-        holdings: Any = None,
-        date: Any = None,
+        holdings: Book | None = None,
+        date: Day | None = None,
         returns_per_year: float | None = None,
-        read_as: Mapping[str, object] | None = None,
+        read_as: ImportFlags | None = None,
     ) -> None:
         if returns is not None and prices is not None:
             raise UsageError("give `returns` or `prices`, and not both")
@@ -73,7 +97,7 @@ class Problem(Native):
         warn([note for note in self.notes if note.kind != "default"])
 
     def _open(
-        self, data: _native.Data, axis: Axis, library: str, date: Any, mandate: MandateLike, holdings: Any
+        self, data: _native.Data, axis: Axis, library: str, date: Day | None, mandate: object, holdings: Book | None
     ) -> None:
         if len(data.dates()) > 1:
             raise DataError(f"assets has {len(data.dates())} dates; give one date's rows, or use a Dataset")
@@ -87,18 +111,18 @@ class Problem(Native):
         )
         self._add_limits(further)
 
-    def _add_limits(self, settings: Mapping[str, Any]) -> None:
+    def _add_limits(self, settings: Mapping[str, object]) -> None:
         if settings:
-            self._handle = self.with_mandate(settings)._handle
+            self._handle = self.with_mandate(cast(Mandate, settings))._handle
 
-    def _model_of(self, covariance: Any) -> "Problem":
+    def _model_of(self, covariance: Table) -> Problem:
         """The problem of a second covariance. One without labels is in the order of `assets`."""
         names = self._universe.axis.names
         assets = dict.fromkeys(names, 0.0) if _tables.is_bare(covariance) else None
         return Problem(assets, covariance=covariance, mandate="plain", date=self.date)
 
     @classmethod
-    def _of(cls, handle: _native.Handle, universe: Universe, book: _native.Handle | None = None) -> "Problem":
+    def _of(cls, handle: _native.Handle, universe: Universe, book: _native.Handle | None = None) -> Problem:
         problem = cls.__new__(cls)
         problem._handle = handle
         problem._universe = universe
@@ -106,13 +130,13 @@ class Problem(Native):
         problem.notes = []
         return problem
 
-    def _copy(self, name: str, *arguments: Any) -> "Problem":
+    def _copy(self, name: str, *arguments: object) -> Problem:
         return self._of(self._call(name, *arguments), self._universe, self._book)
 
-    def _measure(self, name: str, weights: Any) -> float:
+    def _measure(self, name: str, weights: Weights) -> float:
         return float(self._call(name, self._universe.vector("the portfolio", weights)))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         universe = self._universe
         return restore, (_native.snapshot(self._handle, self._book), universe.axis, universe.library, universe.absent)
 
@@ -121,7 +145,7 @@ class Problem(Native):
         _native.save_problem(self._handle, path)
 
     @classmethod
-    def load(cls, path: Path) -> "Problem":
+    def load(cls, path: Path) -> Problem:
         """A saved problem. Its vectors are arrays in the order of `assets`, and it has no past returns."""
         handle = _native.load_problem(path)
         return cls._of(handle, universe_of(handle, "numpy", {}))
@@ -135,27 +159,27 @@ class Problem(Native):
         return str(self._get("date"))
 
     @property
-    def assets(self) -> list[Any]:
+    def assets(self) -> list[Label]:
         """The assets' labels, in the order of every vector."""
         return list(self._universe.own_labels)
 
     @property
-    def alpha(self) -> Any:
+    def alpha(self) -> Vector:
         """Each asset's alpha."""
         return self._universe.shown(self._get("alpha"), "alpha")
 
     @property
-    def benchmark(self) -> Any:
+    def benchmark(self) -> Vector:
         """The benchmark's weights; zeros without one."""
         return self._universe.shown(self._get("benchmark"), "benchmark_weight")
 
     @property
-    def holdings(self) -> Any:
+    def holdings(self) -> Vector:
         """The drifted weights of the assets still in the universe; zeros from cash."""
         return self._universe.shown(self._get("holdings"), "weight")
 
     @property
-    def reading(self) -> Any:
+    def reading(self) -> Frame:
         """A row for each of the book's, as `graspfolio holdings` shows them, with its `role` and the `reason`."""
         return frame(_native.reading(self._handle, self._book)["tables"]["reading"], self._universe.library)
 
@@ -165,41 +189,41 @@ class Problem(Native):
         return bool(self._get("from_cash"))
 
     @property
-    def variances(self) -> Any:
+    def variances(self) -> Vector:
         """Each asset's annual variance."""
         return self._universe.shown(self._get("variances"), "variance")
 
     @property
-    def mandate(self) -> dict[str, Any]:
+    def mandate(self) -> Mandate:
         """Every key; None where a limit is off."""
-        return dict(self._get("mandate"))
+        return cast(Mandate, self._get("mandate"))
 
     @property
     def columns(self) -> list[str]:
         """The names of the data's columns."""
         return list(self._get("columns"))
 
-    def column(self, name: str) -> Any:
+    def column(self, name: str) -> Vector:
         """A column of the data. One that lies in the future is an error."""
         return self._universe.shown(self._call("column", name), name)
 
-    def exposure(self, factor: str) -> Any:
+    def exposure(self, factor: str) -> Vector:
         """Each asset's exposure to a factor of the risk model."""
         return self._universe.shown(self._call("exposure", factor), factor)
 
-    def covariance_times(self, vector: Any) -> Any:
+    def covariance_times(self, vector: PerAsset) -> Vector:
         """The covariance times a vector."""
         return self._universe.shown(self._call("covariance_times", self._universe.vector("the vector", vector)))
 
-    def past_return(self, periods: int, skip: int = 0) -> Any:
+    def past_return(self, periods: int, skip: int = 0) -> Vector:
         """Each asset's compounded return over `periods` rows that end `skip` rows before the date; NaN without any."""
         return self._universe.shown(self._call("past_return", periods, skip))
 
-    def past_volatility(self, periods: int) -> Any:
+    def past_volatility(self, periods: int) -> Vector:
         """Each asset's standard deviation per row, over the last `periods` rows."""
         return self._universe.shown(self._call("past_volatility", periods))
 
-    def past_returns(self, periods: int) -> Any:
+    def past_returns(self, periods: int) -> Frame | NDArray[np.float64]:
         """The last `periods` rows of returns, oldest first, with a column per asset."""
         universe = self._universe
         rows = [universe.ordered(np.frombuffer(row)) for row in self._call("past_returns", periods)]
@@ -210,15 +234,15 @@ class Problem(Native):
             else values
         )
 
-    def with_alpha(self, alpha: Any) -> "Problem":
+    def with_alpha(self, alpha: PerAsset) -> Problem:
         """A copy with other alphas, one for every asset."""
         return self._copy("with_alpha", self._universe.vector("alpha", alpha, complete=True))
 
-    def with_column(self, name: str, values: Any) -> "Problem":
+    def with_column(self, name: str, values: PerAsset) -> Problem:
         """A copy with a column of numbers added or replaced, for a curve or a limit to read."""
         return self._copy("with_column", name, self._universe.vector(name, values, complete=True))
 
-    def with_mandate(self, settings: Mapping[str, Any]) -> "Problem":
+    def with_mandate(self, settings: Mandate) -> Problem:
         """A copy with some keys changed. A back-test still judges by its own mandate.
 
         A limit on risk may have a function as its `risk`, which takes weights and returns a value and its slopes; a
@@ -226,27 +250,49 @@ class Problem(Native):
         """
         return self._copy("with_mandate", _limits.attached(settings, self._universe, self._model_of))
 
-    def with_risk(self, method: str = "pca", **options: Any) -> "Problem":
-        """A copy with risk estimated by `pca`, `sample`, `ewma` or `ledoit_wolf`: `periods`, `half_life`, `factors`."""
-        return self._copy("with_risk", {"method": method, **options})
+    def with_risk(
+        self,
+        method: Estimator = "pca",
+        *,
+        periods: int | None = None,
+        half_life: float | None = None,
+        factors: int | None = None,
+        **unknown: Unknown,
+    ) -> Problem:
+        """A copy with risk estimated from past returns.
 
-    def with_appetite(self, factor: float) -> "Problem":
+        Args:
+            method: `pca`, `sample`, `ewma` or `ledoit_wolf`.
+            periods: The rows of history, by default two years'.
+            half_life: For `ewma`, in rows.
+            factors: For `pca`, the number of components.
+        """
+        options = {"method": method, "periods": periods, "half_life": half_life, "factors": factors}
+        return self._copy("with_risk", {**options, **unknown})
+
+    def with_appetite(self, factor: float) -> Problem:
         """A copy in which alpha and every cost weigh `factor` times as much against variance."""
         return self._copy("with_appetite", factor)
 
-    def for_most_return(self, risk: float | None = None) -> "Problem":
+    def for_most_return(self, risk: float | None = None) -> Problem:
         """A copy whose optimum has the most net return at a tracking error of at most `risk`."""
         return self._copy("for_most_return", risk)
 
-    def unlimited(self) -> "Problem":
+    def unlimited(self) -> Problem:
         """A copy that is long only and fully invested, with no other limit and no cost in the objective."""
         return self._copy("unlimited")
 
-    def for_nearest(self, target: Any) -> "Problem":
+    def for_nearest(self, target: Weights) -> Problem:
         """A copy whose optimum keeps the hard limits with the least tracking error to `target`."""
         return self._copy("for_nearest", self._universe.vector("the portfolio", target))
 
-    def black_litterman(self, views: Any, *, confidence: float = 0.5, risk_aversion: float = 2.5) -> Any:
+    def black_litterman(
+        self,
+        views: Mapping[Any, float] | Vector | Sequence[View],
+        *,
+        confidence: float = 0.5,
+        risk_aversion: float = 2.5,
+    ) -> Vector:
         """The annual alpha that views make: the blended returns, less those that the benchmark implies.
 
         Args:
@@ -255,23 +301,23 @@ class Problem(Native):
             confidence: From 0 to 1. A lone view moves its return by this share.
             risk_aversion: The benchmark's expected annual return over its variance.
         """
-        if not isinstance(views, (list, tuple)):
-            pairs = ((asset, float(expected)) for asset, expected in views.items())
-            views = [{"assets": {asset: 1}, "expected": own} for asset, own in pairs if not np.isnan(own)]
-        views = [{**view, "assets": self._universe.vector("a view", view.get("assets"))} for view in views]
+        if not isinstance(views, Sequence):
+            pairs = ((asset, float(expected)) for asset, expected in cast(Mapping[Label, float], views).items())
+            views = [View(assets={asset: 1}, expected=own) for asset, own in pairs if not np.isnan(own)]
+        placed = [{**view, "assets": self._universe.vector("a view", view.get("assets"))} for view in views]
         options = {"confidence": confidence, "risk_aversion": risk_aversion}
-        return self._universe.shown(self._call("black_litterman", views, options), "alpha")
+        return self._universe.shown(self._call("black_litterman", placed, options), "alpha")
 
-    def risk_budgets(self, budgets: Any = None) -> Any:
+    def risk_budgets(self, budgets: PerAsset | None = None) -> Vector:
         """The long weights whose shares of total variance follow `budgets`, which are equal by default."""
         given = np.frombuffer(self._get("investable")) if budgets is None else self._universe.vector("budgets", budgets)
         return self._universe.shown(self._call("risk_budgets", given), "weight")
 
-    def risk_contributions(self, weights: Any) -> Any:
+    def risk_contributions(self, weights: Weights) -> Vector:
         """Each asset's share of a portfolio's total variance."""
         return self._universe.shown(self._call("risk_contributions", self._universe.vector("the portfolio", weights)))
 
-    def cluster_order(self, assets: Any = None) -> list[Any]:
+    def cluster_order(self, assets: Chosen | None = None) -> list[Label]:
         """The assets in the order of their tree under single linkage, as hierarchical risk parity takes them."""
         universe = self._universe
         if assets is None:
@@ -279,7 +325,7 @@ class Problem(Native):
             assets = is_investable[universe.order] == 1
         return [universe.labels[place] for place in self._call("cluster_order", universe.numbers("assets", assets))]
 
-    def declare_model(self) -> "Problem":
+    def declare_model(self) -> Problem:
         """In a back-test, has this date judged by the alpha, the risk and the further limits on risk of this copy."""
         return self._copy("declare_model")
 
@@ -287,11 +333,11 @@ class Problem(Native):
         """In a back-test, records a value as a column of `periods`."""
         _native.call("record", [name, plain(value)], None)
 
-    def report(self, weights: Any) -> None:
+    def report(self, weights: Weights) -> None:
         """In a bench, reports a portfolio for the trace of quality against time."""
         self._call("report", self._universe.vector("the portfolio", weights))
 
-    def _solve(self, name: str, arguments: list[Any], progress: bool | None = None) -> Solution:
+    def _solve(self, name: str, arguments: list[object], progress: bool | None = None) -> Solution:
         with ticking("solving", progress) as tick:
             handle = _native.call(name, [self._handle, *map(plain, arguments)], tick)
         return Solution(handle, self._universe, has_proof=name != "solve_qp")
@@ -302,7 +348,7 @@ class Problem(Native):
         effort: int | None = None,
         gap: float | None = None,
         seconds: float | None = None,
-        start: Any = None,
+        start: Weights | None = None,
         relax: Sequence[str] | None = None,
         log: bool = False,
         progress: bool | None = None,
@@ -321,18 +367,69 @@ class Problem(Native):
         options = {"effort": effort, "gap": gap, "seconds": seconds, "relax": relax, "log": log}
         return self._solve("optimize", [{**options, "start": self._universe.vector("start", start)}], progress)
 
-    def polish(self, weights: Any, **options: Any) -> Solution:
-        """Improves a portfolio to the nearest local optimum, or repairs one that is not feasible."""
+    def polish(
+        self,
+        weights: Weights,
+        *,
+        effort: int | None = None,
+        gap: float | None = None,
+        seconds: float | None = None,
+        relax: Sequence[str] | None = None,
+        log: bool = False,
+        **unknown: Unknown,
+    ) -> Solution:
+        """Improves a portfolio to the nearest local optimum, or repairs one that is not feasible.
+
+        The options are those of `optimize`.
+        """
+        options = {"effort": effort, "gap": gap, "seconds": seconds, "relax": relax, "log": log, **unknown}
         return self._solve("polish", [self._universe.vector("the portfolio", weights), options])
 
-    def least_breach(self, keep: Sequence[str] = ()) -> Any:
+    def least_breach(self, keep: Sequence[str] = ()) -> Vector | None:
         """The weights that break the hard limits least and keep those named; None if even those cannot be met."""
         weights = self._call("least_breach", [keep] if isinstance(keep, str) else keep)
         return None if weights is None else self._universe.shown(weights, "weight")
 
-    def solve_qp(self, *, names: Any = None, around: Any = None, alpha_box: Any = None, **options: Any) -> Solution:
-        """Solves the convex part. Flags: `turnover_limit`, `turnover_penalty`, `tracking_error_cap`, `min_weight`."""
+    def solve_qp(
+        self,
+        *,
+        names: Chosen | None = None,
+        around: Weights | None = None,
+        alpha_box: PerAsset | None = None,
+        turnover_limit: bool | None = None,
+        turnover_penalty: bool | None = None,
+        tracking_error_cap: bool | None = None,
+        min_weight: bool | None = None,
+        scenarios: object = None,
+        level: float | None = None,
+        weight: float | None = None,
+        **unknown: Unknown,
+    ) -> Solution:
+        """Solves the convex part: the objective without turnover, under the budget, the bounds and the bands.
+
+        Args:
+            names: Hold only these assets.
+            around: A feasible portfolio: keep its names, and with them the whole mandate.
+            alpha_box: Take the worst alpha within these widths of `alpha`.
+            turnover_limit: Whether to bring in that part of the mandate.
+            turnover_penalty: Likewise, with impact.
+            tracking_error_cap: Likewise.
+            min_weight: Whether to hold each of `names` long, at the minimum or more.
+            scenarios: Scenarios of alpha, as `call("sample_scenarios", ...)` gives them, for mean-CVaR.
+            level: Their tail is the worst `1 - level`.
+            weight: The weight on that tail against the mean.
+        """
         universe = self._universe
+        options = {
+            "turnover_limit": turnover_limit,
+            "turnover_penalty": turnover_penalty,
+            "tracking_error_cap": tracking_error_cap,
+            "min_weight": min_weight,
+            "scenarios": scenarios,
+            "level": level,
+            "weight": weight,
+            **unknown,
+        }
         vectors = {
             "around": universe.vector("around", around),
             "alpha_box": universe.vector("alpha_box", alpha_box, True),
@@ -349,34 +446,34 @@ class Problem(Native):
         ]
         return Relaxation(relaxed._get("lower_bound"), *vectors)
 
-    def check(self, weights: Any) -> Check:
+    def check(self, weights: Weights) -> Check:
         """Measures a portfolio against every limit."""
         check = Native()
         check._handle = self._call("check", self._universe.vector("the portfolio", weights))
         parts = [check._get(part) for part in ("feasible", "violations", "limits")]
         return Check(parts[0], parts[1], parts[2], check._call("to_string"), check._get("exceeded"))
 
-    def objective(self, weights: Any) -> float:
+    def objective(self, weights: Weights) -> float:
         """Variance, less `lambda` times the active alpha, plus the charges."""
         return self._measure("objective", weights)
 
-    def realised(self, weights: Any) -> dict[str, float]:
+    def realised(self, weights: Weights) -> Realised:
         """In a taxable account: `short_term_gain`, `long_term_gain`, `disallowed_loss` and `tax`, as shares of it."""
-        return dict(self._call("realised", self._universe.vector("the portfolio", weights)))
+        return cast(Realised, self._call("realised", self._universe.vector("the portfolio", weights)))
 
-    def tax_lots(self) -> list[dict[str, object]]:
-        """Its lots in the order of their sale: `asset`, `weight`, `cost_basis`, `acquired` and `is_long_term`."""
+    def tax_lots(self) -> list[TaxLot]:
+        """A taxable account's tax lots, in the order of their sale."""
         return list(self._call("tax_lots"))
 
-    def tracking_error(self, weights: Any) -> float:
-        """Ex ante."""
+    def tracking_error(self, weights: Weights) -> float:
+        """The annual tracking error that the risk model forecasts."""
         return self._measure("tracking_error", weights)
 
-    def active_share(self, weights: Any) -> float:
+    def active_share(self, weights: Weights) -> float:
         """One less the overlap with the benchmark."""
         return self._measure("active_share", weights)
 
-    def turnover(self, weights: Any) -> float:
+    def turnover(self, weights: Weights) -> float:
         """Purchases plus sales from the book."""
         return self._measure("turnover", weights)
 
@@ -391,11 +488,11 @@ class Problem(Native):
         return Frontier(outcome, self._universe.library, self._universe.by_name)
 
     def trades(
-        self, weights: Any, *, value: float | None = None, lot: float | None = None, max_cash: float | None = None
+        self, weights: Weights, *, value: float | None = None, lot: float | None = None, max_cash: float | None = None
     ) -> Trades:
-        """The orders from the book to `weights`: in whole lots, given a `price` column and the fund's value.
+        """The orders from the book to `weights`: in whole shares, given a `price` column and the fund's value.
 
-        That is `value`, or what the book's own values or shares give. Tickets, impact and participation follow it.
+        That is `value`, or what the book's own values or shares give. Ticket costs, impact and participation follow it.
         """
         target = plain(self._universe.vector("the portfolio", weights))
         outcome = _native.trades(self._handle, self._book, target, value, lot, max_cash)
@@ -403,32 +500,67 @@ class Problem(Native):
         warn(trades.notes)
         return trades
 
-    def desirability(self, consistent: bool = False) -> Any:
-        """The paper's equation (11) for each asset; lower is better."""
+    def desirability(self, consistent: bool = False) -> Vector:
+        """The paper's score of each asset, from its risk and its alpha; lower is better."""
         return self._universe.shown(self._call("desirability", {"consistent": consistent}))
 
-    def sample_rcl(self, scores: Any, rng: Rng, size: int = 250, picks: int = 200) -> list[Any]:
+    def sample_rcl(self, scores: PerAsset, rng: Rng, size: int = 250, picks: int = 200) -> list[Label]:
         """Draws `picks` assets, each from the `size` of the lowest scores that are not drawn yet."""
         ranking = _native.call("ranking", [plain(self._universe.vector("the scores", scores, True))], None)
         drawn = _native.call("sample_rcl", [ranking, rng._handle, plain({"size": size, "picks": picks})], None)
         return [self._universe.labels[place] for place in drawn]
 
     def dual_exchange(
-        self, start: Any, rng: Rng, *, desired: Any = None, give: Any = None, receive: Any = None, **options: Any
-    ) -> Any:
-        """The paper's walk from `start`. The script reference lists its options."""
+        self,
+        start: Weights,
+        rng: Rng,
+        *,
+        desired: Chosen | None = None,
+        give: PerAsset | None = None,
+        receive: PerAsset | None = None,
+        names: int | None = None,
+        step: float | None = None,
+        dust_free: bool | None = None,
+        swap: float | None = None,
+        budget: int | None = None,
+        seconds: float | None = None,
+        accept: Literal["bands", "anneal"] | None = None,
+        temperature: float | None = None,
+        penalty: float | None = None,
+        **unknown: Unknown,
+    ) -> Vector:
+        """The paper's walk from `start`. The script reference explains its options."""
         universe = self._universe
         chances = {"give": universe.vector("give", give, True), "receive": universe.vector("receive", receive, True)}
-        options = {"desired": universe.numbers("desired", desired), **chances, **options}
+        options = {
+            "desired": universe.numbers("desired", desired),
+            **chances,
+            "names": names,
+            "step": step,
+            "dust_free": dust_free,
+            "swap": swap,
+            "budget": budget,
+            "seconds": seconds,
+            "accept": accept,
+            "temperature": temperature,
+            "penalty": penalty,
+            **unknown,
+        }
         return universe.shown(self._call("dual_exchange", universe.vector("start", start), rng, options), "weight")
 
-    def fit(self, names: Any, start: Portfolio | None = None) -> Portfolio:
+    def fit(self, names: Chosen, start: Portfolio | None = None) -> Portfolio:
         """The best weights for these labels, or for a mask, under the whole mandate."""
         numbers = self._universe.numbers("names", names)
         return Portfolio(self._call("fit", numbers, *([] if start is None else [start])), self._universe)
 
     def construct(
-        self, scores: Any, rng: Rng, *, length: int | None = None, within: float | None = None, names: int | None = None
+        self,
+        scores: PerAsset,
+        rng: Rng,
+        *,
+        length: int | None = None,
+        within: float | None = None,
+        names: int | None = None,
     ) -> Portfolio:
         """Draws each name from the `length` lowest `scores`, or from those `within` a share of their range."""
         options = {"length": length, "within": within, "names": names}
@@ -448,7 +580,7 @@ class Problem(Native):
         rules = {"steps": steps, "patience": patience, "gap": gap, "seconds": seconds}
         return Search(self._call("search", rules), self._universe)
 
-    def call(self, function: str, *arguments: Any) -> Any:
+    def call(self, function: str, *arguments: object) -> Any:
         """Calls any other function of scripts on this problem. Arrays and Series stand for vectors per asset."""
         is_vector = [isinstance(given, np.ndarray) or library_of(given) == "pandas" for given in arguments]
         given = [
@@ -464,64 +596,6 @@ class Problem(Native):
             if isinstance(answer, bytearray)
             else answer
         )
-
-
-def gather(
-    assets: Any, covariance: Any, exposures: Any, factor_covariance: Any, history: tuple[str, Any]
-) -> tuple[list[tuple[str, list[Column]]], Axis | None]:
-    """The tables of one date, and the assets in the user's order. Those are None if only the history names them."""
-    tables: dict[str, list[Column]] = {}
-    axis = None
-    if assets is not None:
-        has_labels = library_of(assets) == "pandas"
-        order = None if has_labels else _tables.order_of_risk(covariance, exposures, history[1])
-        tables["assets"], axis = _tables.assets_table(assets, order)
-    names = None if axis is None else axis.names
-    if covariance is not None:
-        tables["covariance"], covered = _tables.covariance_table("covariance", covariance, names)
-        if axis is None and covered:
-            tables["assets"], _ = _tables.assets_table({"asset": covered, "alpha": np.zeros(len(covered))})
-            axis = Axis(
-                covered, None, {} if _tables.is_bare(covariance) else own_labels(_tables.headers_of("", covariance))
-            )
-        elif covered and names and set(covered).isdisjoint(names):
-            raise DataError(
-                f"assets has labels such as `{names[0]}`, and the risk only others such as `{covered[0]}`; index "
-                "assets by the same labels, or put those in a column `asset`"
-            )
-    if axis is None and (history[1] is None or covariance is not None or exposures is not None):
-        raise DataError("give `assets`, with a covariance, a factor model, returns or prices")
-    factors: list[str] = []
-    is_unlabelled = _tables.is_bare(factor_covariance)
-    if factor_covariance is not None and not is_unlabelled:
-        tables["factor_covariance"], factors = _tables.covariance_table("factor_covariance", factor_covariance, None)
-    if exposures is not None and axis is not None:
-        tables["exposures"], factors = _tables.exposures_table(exposures, axis, factors)
-    if is_unlabelled:
-        tables["factor_covariance"], _ = _tables.covariance_table(
-            "factor_covariance", factor_covariance, factors or None
-        )
-    if history[1] is not None:
-        tables[history[0]] = _tables.history_table(*history, None if axis is None else axis.names)
-    return list(tables.items()), axis
-
-
-def history_axis(data: _native.Data, what: str, history: Any) -> Axis:
-    """The assets that the importer found: in the order of a wide table's columns, or else sorted."""
-    found = set(data.history()[0])
-    given = _tables.history_labels(what, history)
-    is_long = (
-        not _tables.is_bare(history)
-        and getattr(history, "ndim", 2) == 2
-        and _tables.has_columns(what, history, "asset")
-    )
-    in_order = [] if is_long else [name for name in dict.fromkeys(labels(given)) if name in found]
-    return Axis([*filter(None, in_order), *sorted(found.difference(in_order))], None, own_labels(given))
-
-
-def universe_of(handle: _native.Handle, library: str, own: Mapping[str, Any]) -> Universe:
-    """That of a problem of a data set, in the engine's order."""
-    return Universe(Axis(_native.call("get$assets", [handle], None), None, own), library)
 
 
 def restore(snapshot: dict[str, Any], axis: Axis, library: str, absent: frozenset[str]) -> Problem:

@@ -1,16 +1,25 @@
 """What the engine answers. All of it is plain data, and pickles."""
 
+from __future__ import annotations
+
 import html
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
-from . import _native
-from ._bridge import Native, Path, remarks
+import numpy as np
+
+from . import _display, _native
+from ._bridge import Native, remarks
 from ._columns import frame
 from ._universe import Universe
+from .errors import SolverError
+from .typing import Frame, Kpis, Label, Path, Reading, Remedy, ShadowPrice, Stop, Vector, Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # The properties that only `optimize` and `polish` give.
 PROOF = ("lower_bound", "gap", "stop", "remedies", "relaxed", "nodes", "iterations", "seconds", "assumed_convex")
@@ -36,11 +45,11 @@ class Solution(Native):
         assumed_convex: The limits that are functions of your own. The bound holds only if they are convex.
     """
 
-    lower_bound: Any = None
-    gap: Any = None
-    stop: Any = None
-    remedies: Any = None
-    relaxed: Any = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    stop: Stop | None = None
+    remedies: list[Remedy] | None = None
+    relaxed: list[Remedy] | None = None
     nodes: int | None = None
     iterations: int | None = None
     seconds: float | None = None
@@ -49,15 +58,15 @@ class Solution(Native):
     def __init__(self, handle: _native.Handle, universe: Universe, has_proof: bool) -> None:
         self._handle = handle
         self.feasible: bool = self._get("feasible")
-        self.weights: Any = universe.shown(self._get("weights"), "weight") if self.feasible else None
-        self.assets: list[Any] = universe.own_labels
+        self.weights: Vector | None = universe.shown(self._get("weights"), "weight") if self.feasible else None
+        self.assets: list[Label] = universe.own_labels
         self.objective: float = self._get("objective")
         self.conflict: list[str] = self._get("conflict")
         for name in PROOF if has_proof else ():
             setattr(self, name, self._get(name))
 
     @cached_property
-    def shadow_prices(self) -> Any:
+    def shadow_prices(self) -> list[ShadowPrice] | None:
         """A dict for each limit and group: `key`, `subject`, and `price`, the gain per unit of loosening."""
         return None if self.stop is None else self._get("shadow_prices")
 
@@ -65,10 +74,31 @@ class Solution(Native):
     def _text(self) -> str:
         return str(self._call("to_string"))
 
+    def _positions(self) -> list[tuple[str, float]]:
+        return [] if self.weights is None else _display.positions(self.assets, self.weights)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws the weights as bars. It needs Matplotlib."""
+        if self.weights is None:
+            raise SolverError(f"there is no portfolio to plot: {self}")
+        return _display.bars(ax, "Weights", self._positions())
+
     def __repr__(self) -> str:
         return self._text
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _repr_html_(self) -> str:
+        held = self._positions()
+        if not held:
+            return _display.paragraphs(self._text.splitlines())
+        rows = [(asset, f"{weight:.2%}") for asset, weight in held[: _display.MOST_ROWS]]
+        rest = [weight for _, weight in held[_display.MOST_ROWS :]]
+        rows += [(f"{len(rest)} more", f"{sum(rest):.2%}")] if rest else []
+        # The engine's words end with the objective and the bound, and then list the weights.
+        words, objective, after = self._text.partition("objective ")
+        lines = [*words.splitlines(), objective + after.splitlines()[0]]
+        return _display.paragraphs(lines) + _display.table(("Asset", "Weight"), rows)
+
+    def __getstate__(self) -> dict[str, object]:
         read = {"_text": self._text, "shadow_prices": self.shadow_prices}
         return {**read, **{name: value for name, value in vars(self).items() if name != "_handle"}}
 
@@ -84,8 +114,8 @@ class Relaxation:
     """
 
     lower_bound: float
-    weights: Any
-    reduced_costs: Any
+    weights: Vector | None
+    reduced_costs: Vector | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,7 +133,7 @@ class Check:
 
     feasible: bool
     violations: list[str]
-    limits: list[dict[str, Any]]
+    limits: list[Reading]
     text: str
     exceeded: list[str] = field(default_factory=list)
 
@@ -122,14 +152,17 @@ class Stored:
 
     _command: ClassVar[str]
 
-    def __init__(self, outcome: dict[str, Any], library: str, labels: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, outcome: dict[str, Any], library: str, labels: Mapping[str, Label] | None = None) -> None:
         self._outcome = outcome
         self._library = library
         self._labels = labels
         self.notes = remarks(outcome["notes"])
 
-    def _table(self, name: str) -> Any:
+    def _table(self, name: str) -> Frame:
         return frame(self._outcome["tables"][name], self._library, self._labels)
+
+    def _arrays(self, name: str) -> _display.Columns:
+        return cast(_display.Columns, frame(self._outcome["tables"][name], "numpy"))
 
     @property
     def html(self) -> str:
@@ -158,45 +191,49 @@ class Run(Stored):
         return dict(json.loads(self._outcome["summary"]))
 
     @property
-    def kpis(self) -> dict[str, float]:
+    def kpis(self) -> Kpis:
         """The portfolio's KPIs after costs; NaN where undefined."""
         return self._figures("kpis")
 
     @property
-    def benchmark_kpis(self) -> dict[str, float]:
-        """The benchmark's."""
+    def benchmark_kpis(self) -> Kpis:
+        """The same for the benchmark."""
         return self._figures("benchmark_kpis")
 
-    def _figures(self, part: str) -> dict[str, float]:
-        return {key: float("nan" if value is None else value) for key, value in self.summary[part].items()}
+    def _figures(self, part: str) -> Kpis:
+        return cast(Kpis, {key: float("nan" if value is None else value) for key, value in self.summary[part].items()})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws the growth of the portfolio and of the benchmark. It needs Matplotlib."""
+        return _display.growth(ax, self._arrays("periods"), self.summary["periods_per_year"])
 
     @cached_property
-    def weights(self) -> Any:
+    def weights(self) -> Frame:
         """`date, asset, weight`, of the assets held."""
         return self._table("weights")
 
     @cached_property
-    def periods(self) -> Any:
+    def periods(self) -> Frame:
         """A row per date, with its status, objective, bound and returns."""
         return self._table("periods")
 
     @cached_property
-    def limits(self) -> Any:
+    def limits(self) -> Frame:
         """Each limit on each date."""
         return self._table("limits")
 
     @cached_property
-    def groups(self) -> Any:
+    def groups(self) -> Frame:
         """Weights and active return by sector and size."""
         return self._table("groups")
 
     @cached_property
-    def attribution(self) -> Any:
+    def attribution(self) -> Frame:
         """Active return by factor, with the specific part and the costs. It has no rows without a factor model."""
         return self._table("attribution")
 
     @cached_property
-    def taxes(self) -> Any:
+    def taxes(self) -> Frame:
         """Gains and losses by year and term, with the tax. It has no rows unless the account is taxable."""
         return self._table("taxes")
 
@@ -207,19 +244,23 @@ class Bench(Stored):
     _command = "bench"
 
     @cached_property
-    def runs(self) -> Any:
+    def runs(self) -> Frame:
         """A row per strategy, setting, date and seed, with how far it ended `behind` the best."""
         return self._table("bench")
 
     @cached_property
-    def traces(self) -> Any:
+    def traces(self) -> Frame:
         """A row for each new best portfolio of each run."""
         return self._table("traces")
 
     @property
-    def tests(self) -> list[dict[str, Any]]:
+    def tests(self) -> list[Verdict]:
         """Each later strategy against the first: `script`, the corrected `p_value`, and a `verdict`."""
         return list(json.loads(self._outcome["summary"]))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws how far behind each run ended, against its time. It needs Matplotlib."""
+        return _display.scores(ax, self._arrays("bench"))
 
 
 class Frontier(Stored):
@@ -228,36 +269,40 @@ class Frontier(Stored):
     _command = "frontier"
 
     @cached_property
-    def points(self) -> Any:
+    def points(self) -> Frame:
         """A row per point: its risk, return, gap, and the return under the convex limits alone."""
         return self._table("frontier")
 
     @cached_property
-    def weights(self) -> Any:
+    def weights(self) -> Frame:
         """`point, asset, weight`, of the assets held."""
         return self._table("weights")
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws the frontier, with the convex one behind it. It needs Matplotlib."""
+        return _display.frontier(ax, self._arrays("frontier"))
 
 
 class Orders(Stored):
     """What the trades of one account and of many both have."""
 
     @cached_property
-    def orders(self) -> Any:
+    def orders(self) -> Frame:
         """A row per order: `asset`, `side`, the weights before and after, its cost, and shares if there is a value."""
         return self._table("trades")
 
     @cached_property
-    def sales(self) -> Any:
+    def sales(self) -> Frame:
         """A row per tax lot that is sold, with its gain and tax."""
         return self._table("sales")
 
     @cached_property
-    def lots(self) -> Any:
-        """The lots and the cash after trading, which are the next day's holdings."""
+    def lots(self) -> Frame:
+        """The tax lots and the cash after trading, which are the next day's holdings."""
         return self._table("lots")
 
     @cached_property
-    def recent(self) -> Any:
+    def recent(self) -> Frame:
         """The trades that may still wash, which are the next day's `recent`."""
         return self._table("recent")
 
@@ -268,7 +313,7 @@ class Trades(Orders):
     _command = "rebalance"
 
     @cached_property
-    def weights(self) -> Any:
+    def weights(self) -> Frame:
         """The positions after trading."""
         return self._table("weights")
 
@@ -281,3 +326,9 @@ class Trades(Orders):
     def feasible(self) -> bool:
         """Whether every limit holds after trading."""
         return bool(self.summary["portfolio"]["feasible"])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws the orders as bars, in shares of the portfolio. It needs Matplotlib."""
+        orders = self._arrays("trades")
+        changes = np.subtract(orders["weight_after"], orders["weight_before"])
+        return _display.bars(ax, "Trades", _display.positions(orders["asset"], changes))

@@ -1,24 +1,31 @@
 """Back-tests and benches of scripts and of Python functions."""
 
+from __future__ import annotations
+
 import inspect
 import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from . import _native
-from ._bridge import MandateLike, Path, plain, plan, ticking, warn
+from ._bridge import plain, plan, ticking, warn
 from ._columns import day
+from ._gather import universe_of
 from .dataset import Dataset
 from .errors import UsageError
-from .holdings import given_book
-from .problem import Problem, universe_of
+from .holdings import Book, given_book
+from .mandates import MandateLike
+from .problem import Problem, Weights
 from .results import Bench, Run, Solution
+from .typing import Day, Path, Setting
 
-Strategy = Path | Callable[[Problem], Any]
-Contender = tuple[Path, str | None, Callable[[_native.Handle], Any] | None, list[tuple[str, str]]]
+Strategy: TypeAlias = Path | Callable[[Problem], Weights | None]
+"""The name of a bundled script, a Rhai file, Rhai text, or a function of each date's problem."""
+
+Contender = tuple[Path, str | None, Callable[[_native.Handle], object] | None, list[tuple[str, str]]]
 
 
 def setting(value: object) -> str:
@@ -40,7 +47,7 @@ def contender(
             f"a strategy is a script's name, path or text, or a function, and not a {type(strategy).__name__}"
         )
 
-    def decide(handle: _native.Handle) -> Any:
+    def decide(handle: _native.Handle) -> object:
         problem = Problem._of(handle, universe_of(handle, dataset._library, dataset._labels))
         try:
             answer = strategy(problem)
@@ -68,10 +75,10 @@ def backtest(
     data: Dataset | Path | None = None,
     *,
     mandate: MandateLike = None,
-    parameters: Mapping[str, object] | None = None,
-    start: Any = None,
-    end: Any = None,
-    holdings: Any = None,
+    parameters: Mapping[str, Setting] | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    holdings: Book | None = None,
     seed: int = 0,
     threads: int | None = None,
     max_seconds: float | None = None,
@@ -115,13 +122,13 @@ def bench(
     data: Dataset | Path | None = None,
     *,
     mandate: MandateLike = None,
-    sweep: Mapping[str, Iterable[object]] | None = None,
+    sweep: Mapping[str, Iterable[Setting]] | None = None,
     dates: int = 12,
     seeds: int = 3,
     target: float = 0.01,
-    start: Any = None,
-    end: Any = None,
-    holdings: Any = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    holdings: Book | None = None,
     seed: int = 0,
     max_seconds: float | None = None,
     progress: bool | None = None,

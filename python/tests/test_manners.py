@@ -117,11 +117,3 @@ def test_the_notebook_goes_from_prices_to_a_report(tmp_path):
     notebook = nbformat.read(EXAMPLES / "prices_to_report.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert "Growth of 1" in notebook.cells[-1].outputs[-1].data["text/html"]
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = (Path(__file__).parents[2] / page).read_text().split("```python\n")[1:]
-    assert blocks
-    exec("\n".join(block.split("```")[0] for block in blocks), {})

@@ -111,7 +111,7 @@ pub(super) struct Rebalance {
     /// The portfolio's value with its cash, for orders in shares [default: from the holdings' values or shares]
     #[arg(long, value_parser = positive)]
     value: Option<f64>,
-    /// Shares in a lot, which may be a fraction [default: the data's `lot_size`, else 1]
+    /// Shares in a round lot, which may be a fraction [default: the data's `lot_size`, else 1]
     #[arg(long, value_name = "SHARES", value_parser = positive)]
     lot: Option<f64>,
     /// The folder for the target weights, the trade list and the report

@@ -56,7 +56,7 @@ impl Frontier {
 
         let (setting, rows) = (format!("The frontier on {date} of {}.", data.title()), report::rows(&points));
         let (page, csv) = (
-            report::page(&setting, limit, data.is_synthetic(), &points),
+            report::page(&setting, limit, data.is_synthetic(), &points, problem.market()),
             self.formats.wants_csv(&self.out.join("frontier")),
         );
         files::write_all(&self.out, &report::files(page, &points, problem.market(), csv)?)?;

@@ -150,10 +150,10 @@ pub(super) struct Reconciling {
     /// Sell an asset outside the universe even if it looks like a misspelt one inside
     #[arg(long)]
     sell_unknown: bool,
-    /// The date of purchase of any lot that has none, in a taxable account
+    /// The date of purchase of any tax lot that has none, in a taxable account
     #[arg(long, value_name = "DATE", value_parser = date)]
     assume_acquired: Option<Date>,
-    /// The cost of any lot that has none
+    /// The cost of any tax lot that has none
     #[arg(long, value_parser = one_of(ASSUMED_BASES))]
     assume_basis: Option<AssumedBasis>,
     /// Recent sales, and purchases in related accounts, for the wash-sale rule

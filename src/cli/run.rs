@@ -12,7 +12,7 @@ use crate::backtest::period::{Period, Status};
 use crate::batch::job::Job;
 use crate::error::Result;
 use crate::model::Date;
-use crate::report::run::{kpi_table, outcome_lines};
+use crate::report::run as report;
 use crate::script::session::Laboratory;
 use crate::script::strategy::Script;
 use crate::store::dataset::Dataset;
@@ -71,8 +71,9 @@ impl Run {
         }
         tell_of_dates(&run.periods);
         let (first, last) = (data.dates()[0], data.dates()[data.dates().len() - 1]);
-        print(&format!("{} on {}, {first} to {last}\n", job.strategy.script.name(), data.title()));
-        print(&format!("{}\n\n{}", kpi_table(&results.summary), outcome_lines(&results).join("\n")));
+        let span = if first == last { first.to_string() } else { format!("{first} to {last}") };
+        print(&format!("{} on {}, {span}\n", job.strategy.script.name(), data.title()));
+        print(&report::text(&results, &*data.market(last)?));
         if let Some(out) = &self.out {
             print(&format!("Report: {}", out.join("report.html").display()));
         }

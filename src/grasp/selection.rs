@@ -19,7 +19,7 @@ pub fn desirability(problem: &Problem, form: DesirabilityForm) -> Result<Vec<f64
     let (market, lambda) = (problem.market(), problem.mandate().lambda);
     if lambda > 10.0 {
         bail!(
-            "the desirability (11) needs lambda from 0 to 10, not {lambda}; lower it, or rank by a vector of your own"
+            "the paper's desirability needs lambda from 0 to 10, not {lambda}; lower it, or rank by a vector of your own"
         );
     }
     let on_risk = if form == DesirabilityForm::Paper { lambda / 10.0 } else { 1.0 - lambda / 10.0 };

@@ -80,7 +80,8 @@ pub fn frontier(problem: &Dynamic, limit: Option<&str>, points: usize, effort: u
         (problem_in(problem)?, OptimizeOptions { effort, deadline: deadline(), ..Default::default() });
     let found =
         on_pool(&Steps::default(), poll, || crate::optimize::frontier_along(&problem, limit, points, &options))?;
-    let page = report::page(&format!("The frontier on {}.", problem.market().date()), limit, false, &found);
+    let page =
+        report::page(&format!("The frontier on {}.", problem.market().date()), limit, false, &found, problem.market());
     Ok(Outcome {
         tables: vec![("frontier", report::rows(&found).0), ("weights", report::weights(&found, problem.market()).0)],
         files: report::files(page, &found, problem.market(), false)?,

@@ -21,7 +21,6 @@ use crate::error::{Error, ErrorKind, Result, unknown};
 use crate::model::problem::Problem;
 use crate::note::NoteKind;
 use crate::report::bench as report;
-use crate::report::run::{kpi_table, outcome_lines};
 use crate::script::guard::ScriptLimits;
 use crate::script::strategy::Script;
 
@@ -103,7 +102,7 @@ pub fn backtest(
         notes.extend(NoteKind::Run.notes(of_dates));
         Ok(Outcome {
             files: job.files(&results, data.dataset(), false)?,
-            text: format!("{}\n\n{}", kpi_table(&results.summary), outcome_lines(&results).join("\n")),
+            text: crate::report::run::text(&results, &*data.dataset().market(dates[dates.len() - 1])?),
             tables: vec![
                 ("weights", results.weights.0),
                 ("periods", results.periods.0),

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::curve::statement::Curve;
+use super::keys::{BOUNDS, CURVE, RISK, SUBJECTS, Takes, names};
 use super::measure::statement::{Attachments, RiskMeasure};
 use super::selection::Selection;
 use crate::error::{Error, Result, bail, unknown};
@@ -57,29 +58,23 @@ pub(crate) enum Subject {
     Risk(RiskMeasure),
 }
 
-const SUBJECTS: [&str; 10] = [
-    "column",
-    "factor",
-    "groups",
-    "assets",
-    "do_not_hold",
-    "must_hold",
-    "do_not_trade",
-    "do_not_short",
-    "do_not_sell",
-    "do_not_buy",
-];
-
 impl Subject {
     fn parse(table: &serde_json::Map<String, Value>) -> Result<Self> {
-        let subjects: Vec<_> = table.iter().filter(|(key, _)| SUBJECTS.contains(&key.as_str())).collect();
+        let subjects: Vec<_> = table.iter().filter(|(key, _)| names(SUBJECTS).any(|own| own == *key)).collect();
         let (kind, target) = match subjects[..] {
             [(kind, target)] => (kind.as_str(), target),
             [] if table.contains_key("above") => ("assets", &Value::Bool(true)),
-            _ => bail!("a limit needs exactly one of {}, `of` for a curve, or `risk`", SUBJECTS.join(", ")),
+            _ => {
+                let subjects = Vec::from_iter(names(SUBJECTS)).join(", ");
+                bail!("a limit needs exactly one of {subjects}, `of` for a curve, or `risk`")
+            }
         };
         serde_json::from_value(serde_json::json!({ kind: target })).map_err(|_| {
-            let wanted = if SUBJECTS[..3].contains(&kind) { "a name in quotes" } else { Selection::WANTED };
+            let wanted = if SUBJECTS.iter().any(|own| own.name == kind && own.takes == Takes::Name) {
+                "a name in quotes"
+            } else {
+                Selection::WANTED
+            };
             Error::new(format!("`{kind}` is {target}; give {wanted}"))
         })
     }
@@ -235,15 +230,14 @@ impl Limit {
         };
         let is_a_curve = table.contains_key("of");
         let is_a_risk = !is_a_curve && (table.contains_key("risk") || attached.function.is_some());
-        let own_keys: &[&str] = match (is_a_curve, is_a_risk) {
-            (true, _) => &Curve::KEYS,
-            (_, true) => &RiskMeasure::KEYS,
-            _ => &SUBJECTS,
+        let own_keys = match (is_a_curve, is_a_risk) {
+            (true, _) => CURVE,
+            (_, true) => RISK,
+            _ => SUBJECTS,
         };
-        let known =
-            || own_keys.iter().copied().chain(["of", "risk", "basis", "min", "max", "overrides", "above", "count"]);
+        let known = || names(own_keys).chain(["of", "risk"]).chain(names(BOUNDS));
         if let Some(key) = table.keys().find(|key| known().all(|other| other != *key)) {
-            if !is_a_risk && Curve::KEYS.contains(&key.as_str()) {
+            if !is_a_risk && names(CURVE).any(|own| own == key) {
                 bail!("`{key}` belongs to a curve, which also needs `of`, as in of = \"weight\"");
             }
             return Err(unknown("key", key, known()));

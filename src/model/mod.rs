@@ -14,6 +14,7 @@ pub(crate) mod factors;
 pub(crate) mod future;
 pub(crate) mod history;
 pub(crate) mod holdings;
+pub(crate) mod keys;
 pub(crate) mod limits;
 pub(crate) mod mandate;
 pub(crate) mod market;

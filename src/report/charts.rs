@@ -12,7 +12,8 @@ use super::table::{fixed, percent};
 use crate::model::Date;
 use crate::numeric::stats::quantile;
 
-const WIDTH: u32 = 520;
+/// Half the page's, in pixels. A figure is scaled to the room that it gets, and its text with it.
+pub(super) const WIDTH: u32 = 520;
 const HEIGHT: u32 = 250;
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -82,11 +83,11 @@ fn tick_labels(range: &Range<f64>, in_per_cent: bool) -> impl Fn(&f64) -> String
 pub(super) fn figure(
     title: &str,
     legend: &[(&str, RGBAColor)],
-    height: u32,
+    size: (u32, u32),
     draw: impl FnOnce(&DrawingArea<SVGBackend, Shift>) -> Drawn,
 ) -> Option<Html> {
     let mut svg = String::new();
-    draw(&SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area()).ok()?;
+    draw(&SVGBackend::with_string(&mut svg, size).into_drawing_area()).ok()?;
     let key = |(name, RGBAColor(r, g, b, a)): &(&str, RGBAColor)| {
         format!("<span><i style=\"background:rgba({r},{g},{b},{a})\"></i>{}</span>", escape(name))
     };
@@ -157,7 +158,7 @@ pub(super) fn lines(title: &str, axis: &Axis, series: &[Series], marks: &[Marks]
     keys.extend(
         marks.iter().filter(|(.., places)| !places.is_empty()).map(|(name, colour, _)| (*name, colour.mix(0.3))),
     );
-    figure(title, &keys, HEIGHT, |area| {
+    figure(title, &keys, (WIDTH, HEIGHT), |area| {
         let across = (first - reach..last + reach).with_key_points(axis.ticks.iter().map(|tick| tick.0).collect());
         let mut chart = ChartBuilder::on(area)
             .margin(8)
@@ -221,7 +222,7 @@ fn rows(
     };
     let labels: Vec<String> = labels.iter().map(short).collect();
     let (count, widest) = (labels.len() as i32, labels.iter().map(|label| label.chars().count()).max()? as u32);
-    figure(title, keys, 44 + row_height * count as u32, |area| {
+    figure(title, keys, (WIDTH, 44 + row_height * count as u32), |area| {
         let down = (50 - 100 * count..50).with_key_points((0..count).map(|row| -100 * row).collect());
         let mut builder = ChartBuilder::on(area);
         builder.margin(8).margin_right(24).x_label_area_size(24).y_label_area_size(20 + 7 * widest);

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::charts::{Axis, NEUTRAL, PALETTE, Series, bars, boxes, lines};
 use super::html::{Html, Page, table};
+use super::paper::Rerun;
 use super::run::{SYNTHETIC, WEIGHT_FIGURES, from_start, wealth_axis};
 use super::table::{TextTable, duration, fixed, gap, kpi, number, percent, setting};
-use crate::backtest::kpis::{KPI_LABELS, drawdowns, wealth};
+use crate::backtest::kpis::{drawdowns, wealth};
 use crate::numeric::bootstrap::{Interval, paired_interval};
 use crate::numeric::stats::{deviation, known, mean};
 use crate::store::results::Results;
@@ -26,7 +27,7 @@ pub(crate) struct Digest {
 impl Digest {
     pub fn new(results: Results) -> Self {
         let (periods, count) = (&results.periods, results.periods.rows() as f64);
-        let means = |(column, _)| {
+        let means = |(column, _, _)| {
             let sums = super::run::group_sums(&results.groups, column, ["weight", "benchmark_weight"]).into_iter();
             sums.filter(|(_, sums)| sums[0] + sums[1] != 0.0)
                 .map(|(group, sums)| (group, sums.map(|sum| sum / count)))
@@ -240,7 +241,8 @@ impl Comparison {
         let first = &self.variants[0].runs[0];
         let shown: Vec<&Variant> =
             self.variants.iter().filter(|variant| variant.runs[0].is_paired_with(first)).take(PALETTE.len()).collect();
-        page.heading("Performance (the paper's Table 1)");
+        let rerun = Rerun::of(shown.iter().map(|variant| &variant.runs[0].summary));
+        page.heading(&rerun.title("Performance", "Table 1"));
         if shown.len() < self.variants.len() {
             page.text(&format!(
                 "From here on, the first {} of {} strategies that share their dates and data.",
@@ -255,7 +257,7 @@ impl Comparison {
         let mut add = |label: &str, cell: &dyn Fn(&Variant) -> String, last: String| {
             kpis.add([label.into()].into_iter().chain(shown.iter().map(|v| cell(v))).chain([last]))
         };
-        for (key, label, in_per_cent) in KPI_LABELS {
+        for (key, label, in_per_cent) in rerun.kpis() {
             add(
                 label,
                 &|variant| variant.cell(key, in_per_cent),
@@ -298,15 +300,15 @@ impl Comparison {
                 &[],
                 true,
             ),
-            boxes("Tracking error, ex ante (the paper's Figure 1)", &risks, &[]),
+            boxes(&rerun.title("Tracking error, ex ante", "Figure 1"), &risks, &[]),
         ];
-        for (k, (_, title)) in WEIGHT_FIGURES.iter().enumerate() {
+        for (k, (_, title, place)) in WEIGHT_FIGURES.iter().enumerate() {
             let groups: Vec<String> = first.weights[k].keys().cloned().collect();
             let weights = |run: &Digest, side: usize| {
                 groups.iter().map(|group| run.weights[k].get(group).map_or(0.0, |means| means[side])).collect()
             };
             charts.push(bars(
-                title,
+                &rerun.title(title, place),
                 &groups,
                 &with_benchmark(each(&|variant| variant.curve(|run| weights(run, 0))), weights(first, 1)),
             ));

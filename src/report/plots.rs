@@ -1,12 +1,16 @@
 //! Curves of one number against another, on linear or logarithmic axes.
 
-use plotters::coord::combinators::BindKeyPoints;
+use plotters::coord::Shift;
+use plotters::coord::combinators::{BindKeyPoints, WithKeyPoints};
+use plotters::coord::types::RangedCoordi32;
 use plotters::prelude::*;
 
-use super::charts::{GRID, NEUTRAL, PALETTE, figure, font};
+use super::charts::{GRID, NEUTRAL, PALETTE, WIDTH, figure, font};
 use super::html::Html;
 
-const HEIGHT: u32 = 300;
+/// Two of these stand side by side.
+const HALF_PAGE: (u32, u32) = (WIDTH, 300);
+pub(super) const WHOLE_PAGE: (u32, u32) = (2 * WIDTH, 440);
 /// Positions along an axis are whole numbers up to this.
 const PLACES: i32 = 10_000;
 /// After the palette's colours come these, which are further from each other than from those.
@@ -120,26 +124,52 @@ fn stripes(lines: &[Vec<(i32, i32)>]) -> Vec<(usize, [(i32, i32); 2])> {
     stripes
 }
 
-pub(super) fn plot(title: &str, across: &Scale, up: &Scale, curves: &[Curve]) -> Option<Html> {
+type Axes<'a, 'b> =
+    ChartContext<'a, SVGBackend<'b>, Cartesian2d<WithKeyPoints<RangedCoordi32>, WithKeyPoints<RangedCoordi32>>>;
+
+/// The axes and their grid, on which a point is given by its places.
+fn axes<'a, 'b>(
+    area: &'a DrawingArea<SVGBackend<'b>, Shift>,
+    across: &Scale,
+    up: &Scale,
+) -> Result<Axes<'a, 'b>, Box<dyn std::error::Error>> {
     /// Room for a line along an edge.
     const MARGIN: i32 = PLACES / 40;
-    let colours = || PALETTE.into_iter().chain(MORE_COLOURS);
+    let axis = |scale: &Scale| {
+        (-MARGIN..PLACES + MARGIN).with_key_points(scale.ticks.iter().map(|&tick| scale.place(tick)).collect())
+    };
+    let mut builder = ChartBuilder::on(area);
+    builder.margin(8).margin_right(24).x_label_area_size(42).y_label_area_size(76);
+    let mut chart = builder.build_cartesian_2d(axis(across), axis(up))?;
+    let mut mesh = chart.configure_mesh();
+    mesh.max_light_lines(0).bold_line_style(GRID).light_line_style(TRANSPARENT).axis_style(NEUTRAL);
+    mesh.label_style(font()).axis_desc_style(font()).x_desc(&across.title).y_desc(&up.title);
+    mesh.x_label_formatter(&|&place| across.name(place)).y_label_formatter(&|&place| up.name(place)).draw()?;
+    Ok(chart)
+}
+
+fn colours() -> impl Iterator<Item = RGBColor> {
+    PALETTE.into_iter().chain(MORE_COLOURS)
+}
+
+pub(super) fn plot(title: &str, across: &Scale, up: &Scale, curves: &[Curve]) -> Option<Html> {
+    plot_of_size(HALF_PAGE, title, across, up, curves)
+}
+
+pub(super) fn plot_of_size(
+    size: (u32, u32),
+    title: &str,
+    across: &Scale,
+    up: &Scale,
+    curves: &[Curve],
+) -> Option<Html> {
     let keys: Vec<_> =
         curves.iter().zip(colours()).map(|(curve, colour)| (curve.name.as_str(), colour.to_rgba())).collect();
     let placed = |curve: &Curve| curve.points.iter().map(|&(x, y)| (across.place(x), up.place(y))).collect::<Vec<_>>();
     let lines: Vec<Vec<(i32, i32)>> = curves.iter().map(placed).collect();
     let colours: Vec<RGBColor> = colours().take(curves.len()).collect();
-    figure(title, &keys, HEIGHT, |area| {
-        let axis = |scale: &Scale| {
-            (-MARGIN..PLACES + MARGIN).with_key_points(scale.ticks.iter().map(|&tick| scale.place(tick)).collect())
-        };
-        let mut builder = ChartBuilder::on(area);
-        builder.margin(8).margin_right(24).x_label_area_size(42).y_label_area_size(76);
-        let mut chart = builder.build_cartesian_2d(axis(across), axis(up))?;
-        let mut mesh = chart.configure_mesh();
-        mesh.max_light_lines(0).bold_line_style(GRID).light_line_style(TRANSPARENT).axis_style(NEUTRAL);
-        mesh.label_style(font()).axis_desc_style(font()).x_desc(&across.title).y_desc(&up.title);
-        mesh.x_label_formatter(&|&place| across.name(place)).y_label_formatter(&|&place| up.name(place)).draw()?;
+    figure(title, &keys, size, |area| {
+        let mut chart = axes(area, across, up)?;
         for (place, colour) in colours.iter().enumerate().rev() {
             let mut line = lines[place].clone();
             line.dedup();
@@ -149,6 +179,41 @@ pub(super) fn plot(title: &str, across: &Scale, up: &Scale, curves: &[Curve]) ->
         }
         let stripe = |(place, ends): (usize, [(i32, i32); 2])| PathElement::new(ends, colours[place].stroke_width(3));
         chart.draw_series(stripes(&lines[..colours.len()]).into_iter().map(stripe))?;
+        Ok(())
+    })
+}
+
+/// A band of a stacked chart: what it holds long and what short at each place, both as sizes.
+pub(super) struct Layer {
+    pub name: String,
+    pub sizes: Vec<[f64; 2]>,
+}
+
+/// Weights stacked at each of `places`, the longs above zero and the shorts below. Layers beyond the colours are pale.
+pub(super) fn stacked(title: &str, across: &Scale, places: &[f64], layers: &[Layer], coloured: usize) -> Option<Html> {
+    const PALE: RGBColor = RGBColor(215, 220, 226);
+    const SIGNS: [f64; 2] = [1.0, -1.0];
+    let total = |side: usize, place: usize| layers.iter().map(|layer| layer.sizes[place][side]).sum::<f64>();
+    // Rounding must not add a tick above a full investment.
+    let reach = |side| (0..places.len()).map(|place| total(side, place) - 1e-6).fold(0.0, f64::max);
+    let up = Scale::linear("weight", -reach(1), reach(0), per_cent_label);
+    let colours = || colours().take(coloured).chain(std::iter::repeat(PALE));
+    let keys: Vec<_> =
+        layers.iter().zip(colours()).map(|(layer, colour)| (layer.name.as_str(), colour.to_rgba())).collect();
+    figure(title, &keys, (WHOLE_PAGE.0, HALF_PAGE.1), |area| {
+        let mut chart = axes(area, across, &up)?;
+        let edge = |heights: &[f64]| {
+            places.iter().zip(heights).map(|(&x, &y)| (across.place(x), up.place(y))).collect::<Vec<_>>()
+        };
+        for (side, sign) in SIGNS.into_iter().enumerate() {
+            let mut heights = vec![0.0; places.len()];
+            for (layer, colour) in layers.iter().zip(colours()) {
+                let mut outline = edge(&heights);
+                heights.iter_mut().zip(&layer.sizes).for_each(|(height, sizes)| *height += sign * sizes[side]);
+                outline.extend(edge(&heights).into_iter().rev());
+                chart.draw_series([Polygon::new(outline, colour.filled())])?;
+            }
+        }
         Ok(())
     })
 }

@@ -64,7 +64,7 @@ pub(super) fn add_to(page: &mut Page, limits: &Frame) {
             let start = [own.key, scientific(own.price), own.excesses.len().to_string()];
             start.into_iter().chain(sizes).chain([scientific(own.cost)]).collect()
         };
-        let header = ["Limit", "Price", "Dates exceeded", "Mean excess", "Largest", "Cost in all"];
+        let header = ["Limit", "Penalty", "Dates exceeded", "Mean excess", "Largest", "Cost in all"];
         page.heading("Soft limits").add(table(&TextTable::new(1, header).with(soft.into_iter().map(row))));
         page.text("These costs are part of the objective. The accounts do not pay them.");
     }
@@ -87,6 +87,6 @@ pub(super) fn add_to(page: &mut Page, limits: &Frame) {
     page.text(
         "A shadow price is what the objective would gain per unit that a hard limit is loosened, on the dates when it \
          binds. A band shows its dearest group, and a limit on single assets the sum over all of them. Made soft, a \
-         limit gives way where its shadow price is above the price that you set.",
+         limit gives way where its shadow price is above the penalty that you set.",
     );
 }

@@ -6,30 +6,45 @@ use serde_json::Value;
 
 use super::charts::{ALARM, Axis, CAUTION, Marks, NEUTRAL, PALETTE, Series, bars, boxes, lines};
 use super::html::{Page, table};
+use super::paper::Rerun;
 use super::table::{TextTable, duration, gap, kpi, number, percent, setting};
-use crate::backtest::kpis::{KPI_LABELS, drawdowns, wealth};
+use crate::backtest::kpis::{drawdowns, wealth};
 use crate::model::Date;
-use crate::model::market::{Column, Market};
+use crate::model::market::Market;
 use crate::store::frame::Frame;
 use crate::store::results::Results;
-
-const MOST_HOLDINGS: usize = 150;
 
 pub(super) const SYNTHETIC: &str =
     "The data is synthetic: it shows how the engine works, and says nothing about real markets.";
 
-pub(crate) fn kpi_table(summary: &Value) -> TextTable {
+fn kpi_table(summary: &Value) -> TextTable {
     let row = |(key, label, in_per_cent): (&str, &str, bool)| {
         let cell = |side: &str| kpi(number(&summary[side][key]), in_per_cent);
         vec![label.into(), cell("kpis"), cell("benchmark_kpis")]
     };
-    TextTable::new(1, ["", "Portfolio", "Benchmark"]).with(KPI_LABELS.map(row)).with(super::taxes::kpi_rows(summary))
+    let rows = Rerun::of([summary]).kpis().map(row);
+    TextTable::new(1, ["", "Portfolio", "Benchmark"]).with(rows).with(super::taxes::kpi_rows(summary))
+}
+
+/// Whether the KPIs have anything to say. Most are undefined for one date, and all without forward returns.
+fn has_performance(results: &Results) -> bool {
+    results.periods.rows() > 1 && results.periods.numbers("net_return").iter().any(|r| r.is_finite())
+}
+
+/// A run for the terminal: its KPIs, or without any the portfolio of its last date, whose market is `market`.
+pub(crate) fn text(results: &Results, market: &Market) -> String {
+    let figures = match has_performance(results) {
+        true => kpi_table(&results.summary).to_string(),
+        false => super::portfolio::text(results, market),
+    };
+    format!("{figures}\n\n{}", outcome_lines(results).join("\n"))
 }
 
 /// The dates by status, the time, and the gap to the bound.
-pub(crate) fn outcome_lines(results: &Results) -> Vec<String> {
+fn outcome_lines(results: &Results) -> Vec<String> {
     let summary = &results.summary;
     let (dates, seconds, gaps) = (&summary["dates"], &summary["seconds"], &summary["proven_gap"]);
+    let counted = |count: &Value| if count == 1 { "1 date".into() } else { format!("{count} dates") };
     let mut broken: BTreeMap<String, usize> = BTreeMap::new();
     for key in results.periods.text("violations").iter().flat_map(|keys| keys.split(',')).filter(|key| !key.is_empty())
     {
@@ -37,9 +52,14 @@ pub(crate) fn outcome_lines(results: &Results) -> Vec<String> {
     }
     let broken: Vec<String> = broken.iter().map(|(key, count)| format!("{key} on {count}")).collect();
     let mut lines = vec![format!(
-        "{} dates: {} feasible, {} violated, {} held",
-        dates["all"], dates["feasible"], dates["violated"], dates["held"]
+        "{}: {} feasible, {} violated, {} held",
+        counted(&dates["all"]),
+        dates["feasible"],
+        dates["violated"],
+        dates["held"]
     )];
+    let is_unscored = results.periods.rows() > 1 && !has_performance(results);
+    lines.extend(is_unscored.then(|| "No date has a forward return, so there is no performance to show".into()));
     lines.extend((!broken.is_empty()).then(|| format!("Limits broken: {}", broken.join(", "))));
     lines.extend(super::prices::excess_lines(&results.limits));
     lines.push(format!(
@@ -55,8 +75,8 @@ pub(crate) fn outcome_lines(results: &Results) -> Vec<String> {
     let own = gaps["dates_on_the_scripts_problem"].as_u64().filter(|&dates| dates > 0);
     if gaps["dates"] != 0 {
         lines.push(format!(
-            "Proven gap on {} dates: median {}, worst {}{}",
-            gaps["dates"],
+            "Proven gap on {}: median {}, worst {}{}",
+            counted(&gaps["dates"]),
             gap(number(&gaps["median"])),
             gap(number(&gaps["worst"])),
             own.map(|dates| format!(" ({dates} of them on the problem that the script solved, not the run's)"))
@@ -90,10 +110,9 @@ pub(super) fn group_sums<const N: usize>(
     sums
 }
 
-pub(super) const WEIGHT_FIGURES: [(&str, &str); 2] = [
-    ("sector", "Mean weight by sector (the paper's Figure 2)"),
-    ("size_quintile", "Mean weight by size quintile (the paper's Figure 3)"),
-];
+/// Each one's column, title and place in the paper.
+pub(super) const WEIGHT_FIGURES: [(&str, &str, &str); 2] =
+    [("sector", "Mean weight by sector", "Figure 2"), ("size_quintile", "Mean weight by size quintile", "Figure 3")];
 
 /// Wealth is known at the end of a period, so the axis has one date more than the returns, which start at 1.
 pub(super) fn wealth_axis(dates: &[Date], periods: usize, periods_per_year: f64) -> Axis {
@@ -125,18 +144,22 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
             "Some dates are violated or held. Their returns count in every figure; the charts of the limits mark them.",
         );
     }
-    performance(&mut page, results);
+    let rerun = Rerun::of([summary]);
+    match has_performance(results) {
+        true => performance(&mut page, results, rerun),
+        false => super::portfolio::add_to(&mut page, results, market),
+    }
     page.heading("Limits").grid(super::limits::charts(results));
     super::prices::add_to(&mut page, &results.limits);
 
     let count = periods.rows() as f64;
-    let weights = WEIGHT_FIGURES.into_iter().filter_map(|(column, title)| {
+    let weights = WEIGHT_FIGURES.into_iter().filter_map(|(column, title, place)| {
         let mut sums = group_sums(&results.groups, column, ["weight", "benchmark_weight"]);
         sums.retain(|_, sums| *sums != [0.0; 2]);
         let series =
             |k: usize, name, colour| Series::new(name, colour, sums.values().map(|sums| sums[k] / count).collect());
         bars(
-            title,
+            &rerun.title(title, place),
             &sums.keys().cloned().collect::<Vec<_>>(),
             &[series(0, "portfolio", PALETTE[0]), series(1, "benchmark", NEUTRAL)],
         )
@@ -147,7 +170,7 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
         .filter_map(|key| summary["mandate"][key].as_f64())
         .collect();
     page.heading("Positions").grid(weights.chain(boxes(
-        "Tracking error, ex ante (the paper's Figure 1)",
+        &rerun.title("Tracking error, ex ante", "Figure 1"),
         &risk,
         &limits,
     )));
@@ -170,7 +193,9 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
             "There is no gap to show: no feasible date has a lower bound. Run with --bound to get one for any script.",
         );
     }
-    holdings(&mut page, results, market);
+    if has_performance(results) {
+        super::portfolio::add_to(&mut page, results, market);
+    }
 
     let rows = |key: &str| {
         summary[key]
@@ -197,14 +222,10 @@ pub(crate) fn page(results: &Results, script: &str, market: &Market) -> String {
     page.finish()
 }
 
-fn performance(page: &mut Page, results: &Results) {
+fn performance(page: &mut Page, results: &Results, rerun: Rerun) {
     let scored = |column| crate::numeric::stats::known(&results.periods.numbers(column));
     let (net, benchmark) = (scored("net_return"), scored("benchmark_return"));
-    page.heading("Performance after costs (the paper's Table 1)");
-    if net.is_empty() {
-        page.text("No date has a forward return, so there is no performance to show.");
-        return;
-    }
+    page.heading(&rerun.title("Performance after costs", "Table 1"));
     let axis = wealth_axis(&results.periods.dates(), net.len(), number(&results.summary["periods_per_year"]));
     let both = |curve: &dyn Fn(&[f64]) -> Vec<f64>| {
         [Series::new("portfolio", PALETTE[0], curve(&net)), Series::new("benchmark", NEUTRAL, curve(&benchmark))]
@@ -258,35 +279,4 @@ fn attribution(page: &mut Page, results: &Results) {
             .into_iter()
             .chain(chart),
     );
-}
-
-fn holdings(page: &mut Page, results: &Results, market: &Market) {
-    let weights = &results.weights;
-    let rows = weights.dates().into_iter().zip(weights.text("asset").into_iter().zip(weights.numbers("weight")));
-    let mut held: Vec<(String, f64)> =
-        rows.filter(|(date, _)| *date == market.date()).map(|(_, position)| position).collect();
-    held.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-    let [names, sectors] =
-        ["name", "sector"].map(|column| market.columns.get(column).map(Column::labels).unwrap_or_default());
-    let row = |(asset, weight): &(String, f64)| {
-        let i = market.universe.place(asset)?;
-        let (label, benchmark) =
-            (|labels: &[String]| labels.get(i).cloned().unwrap_or_default(), market.benchmark()[i]);
-        Some(vec![
-            asset.clone(),
-            label(&names),
-            label(&sectors),
-            percent(*weight, 2),
-            percent(benchmark, 2),
-            percent(weight - benchmark, 2),
-        ])
-    };
-    page.heading(&format!("Holdings on {}", market.date()));
-    if held.len() > MOST_HOLDINGS {
-        page.text(&format!("The largest {MOST_HOLDINGS} of {}; weights.parquet has them all.", held.len()));
-    }
-    page.add(table(
-        &TextTable::new(3, ["Asset", "Name", "Sector", "Weight", "Benchmark", "Active"])
-            .with(held.iter().take(MOST_HOLDINGS).filter_map(row)),
-    ));
 }

@@ -131,7 +131,7 @@ fn a_malformed_curve_or_price_is_refused_by_name() {
         ("limits.a = { points = [[0, 0], [1, 1]], max = 1 }", "also needs `of`"),
         ("soft.max_turnvoer = 0.1", "did you mean `max_turnover`"),
         ("soft.lambda = 0.1", "limit under `soft`"),
-        ("soft.max_names = -1", "give a price"),
+        ("soft.max_names = -1", "give a penalty"),
     ];
     let scratch = Scratch::new();
     for (toml, words) in faults {

@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use super::statement::{Curve, field};
 use crate::error::{Result, bail, unknown};
+use crate::model::keys::{COST, CURVE, names};
 
 /// A cost of your own, for [`Mandate::set_cost`](crate::Mandate::set_cost): `rate·Σ curve`, as a share of the fund. It is
 /// charged in the accounts, and enters the objective times `cost_weight`.
@@ -49,7 +50,7 @@ impl Cost {
         let Some(table) = table.as_object() else {
             bail!("a cost is a table such as {{ of = \"purchase\", rate = 0.005 }}, not {table}");
         };
-        let known = || Curve::KEYS.into_iter().chain(["rate", "beyond", "annual", "charged"]);
+        let known = || names(CURVE).chain(names(COST));
         if let Some(key) = table.keys().find(|key| known().all(|other| other != *key)) {
             return Err(unknown("key", key, known()));
         }

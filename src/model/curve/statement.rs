@@ -142,8 +142,6 @@ pub(crate) fn field<T: serde::de::DeserializeOwned>(
 }
 
 impl Curve {
-    pub(crate) const KEYS: [&str; 8] = ["of", "unit", "points", "by_asset", "ruled_out", "times", "assets", "groups"];
-
     /// The argument itself, for every asset.
     pub fn of(argument: Argument) -> Self {
         Self {

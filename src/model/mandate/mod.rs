@@ -1,5 +1,7 @@
 //! The objective's weights and the limits that a portfolio must keep.
 
+#[cfg(feature = "cli")]
+pub(crate) mod catalogue;
 mod contradictions;
 mod loosening;
 pub(crate) mod settings;
@@ -87,17 +89,17 @@ pub(crate) const YIELDING_KEYS: [&str; 27] = [
 /// The keys that shape the fund, with their values for one that is long only and fully invested.
 const PLAIN_FUND: [(&str, f64); 3] = [("max_short", 0.0), ("min_invested", 1.0), ("max_invested", 1.0)];
 
-/// Declares each key once: its field, its name in files and scripts, what it accepts and its default.
+/// Declares each key once: its field, its name in files and scripts, its meaning, what it accepts and its default.
 macro_rules! mandate {
-    (rates { $($(#[$rate_doc:meta])* $rate:ident = $rate_default:expr,)* }
-     limits { $($(#[$limit_doc:meta])* $limit:ident: $kind:ident $sense:ident = $limit_default:expr,)* }) => {
-        /// The objective's weights and the limits. With `d = w − benchmark`, the objective is
+    (rates { $(#[doc = $rate_doc:literal] $rate:ident in $rate_topic:ident = $rate_default:expr,)* }
+     limits { $(#[doc = $limit_doc:literal] $limit:ident in $limit_topic:ident: $kind:ident $sense:ident = $limit_default:expr,)* }) => {
+        /// The objective's weights and the limits. With `d = w − b` for the benchmark `b`, and trades `x`, the objective is
         /// `risk_weight·d'Ωd − lambda·α'd + turnover_penalty·turnover`. A limit of `None` is off.
         #[derive(Debug, Clone, PartialEq)]
         #[non_exhaustive]
         pub struct Mandate {
-            $($(#[$rate_doc])* pub $rate: f64,)*
-            $($(#[$limit_doc])* pub $limit: Option<f64>,)*
+            $(#[doc = $rate_doc] pub $rate: f64,)*
+            $(#[doc = $limit_doc] pub $limit: Option<f64>,)*
             /// A column of each asset's cost per unit traded. It replaces `trading_cost` in the accounts, and
             /// enters the objective times `cost_weight`.
             pub cost_column: Option<String>,
@@ -152,6 +154,10 @@ macro_rules! mandate {
         impl Mandate {
             const KEYS: &[(&str, Kind)] =
                 &[$((stringify!($rate), Kind::Rate),)* $((stringify!($limit), Kind::$kind),)*];
+            /// In the order of `KEYS`.
+            #[cfg(feature = "cli")]
+            const MEANINGS: &[(super::keys::Topic, &str)] =
+                &[$((super::keys::Topic::$rate_topic, $rate_doc),)* $((super::keys::Topic::$limit_topic, $limit_doc),)*];
             const SENSES: &[(&str, Sense)] = &[$((stringify!($limit), Sense::$sense),)*];
 
             /// Every key with its value.
@@ -180,80 +186,80 @@ macro_rules! mandate {
 
 mandate! {
     rates {
-        /// The objective's weight on expected return.
-        lambda = 1.0,
-        /// The objective's weight on turnover.
-        turnover_penalty = 0.0,
-        /// Charged in the back-test per unit of turnover; no part of the objective.
-        trading_cost = 0.005,
-        /// The weight in the objective on the costs of `cost_column`, borrow fees, impact and tickets.
-        cost_weight = 1.0,
-        /// The annual return on `1 − Σw`.
-        cash_rate = 0.0,
+        /// The weight on expected active return, `α'd`.
+        lambda in Objective = 1.0,
+        /// The weight on turnover.
+        turnover_penalty in Objective = 0.0,
+        /// What a back-test pays per unit of turnover. It is no part of the objective.
+        trading_cost in Trading = 0.005,
+        /// The weight on `cost_column`, borrow fees, impact, ticket costs and costs of your own.
+        cost_weight in Objective = 1.0,
+        /// The annual return on cash, which is `1 − Σw`.
+        cash_rate in Fund = 0.0,
         /// The annual cost per unit short.
-        borrow_fee = 0.0,
-        /// A trade `x` costs `impact·√(Ω_ii/252)·√(portfolio_value/volume)·|x|^1.5`.
-        impact = 0.0,
-        /// Money for each asset traded, forced sales included.
-        ticket_cost = 0.0,
-        /// The objective's weight on variance, which may be 0.
-        risk_weight = 1.0,
-        /// The rate on gains from lots held for a year or less. It makes the account taxable.
-        short_term_tax = 0.0,
-        /// The rate on other gains; likewise.
-        long_term_tax = 0.0,
-        /// The rate on a taxable account's dividends; no part of the objective.
-        dividend_tax = 0.0,
-        /// The objective's weight on the tax on the date's gains.
-        tax_weight = 1.0,
+        borrow_fee in Fund = 0.0,
+        /// Market impact: a trade `x` costs `impact·√(Ω_ii/252)·√(portfolio_value/volume)·abs(x)^1.5`.
+        impact in Trading = 0.0,
+        /// A fixed cost in money for each asset traded, forced sales included.
+        ticket_cost in Trading = 0.0,
+        /// The weight on variance, `d'Ωd`. It may be 0.
+        risk_weight in Objective = 1.0,
+        /// The rate on gains from tax lots held for a year or less. It makes the account taxable.
+        short_term_tax in Taxes = 0.0,
+        /// The rate on gains from older tax lots. It makes the account taxable.
+        long_term_tax in Taxes = 0.0,
+        /// The rate on a taxable account's dividends. It is no part of the objective.
+        dividend_tax in Taxes = 0.0,
+        /// The objective's weight on the date's tax. It trades against variance, so a tracker wants about 0.005.
+        tax_weight in Taxes = 1.0,
     }
     limits {
-        /// `|d_i| ≤ limit`, also for assets that are not held.
-        max_active_weight: Size Cap = Some(0.05),
-        /// `|Σ d_i| ≤ limit` over each sector.
-        sector_band: Size Cap = Some(0.10),
-        /// `|Σ d_i| ≤ limit` over each size quintile.
-        size_band: Size Cap = Some(0.10),
-        /// `|Σ β_i·d_i| ≤ limit`.
-        beta_band: Size Cap = Some(0.10),
+        /// The largest bet on one asset, held or not: `abs(d_i) ≤ limit`.
+        max_active_weight in Holdings: Size Cap = Some(0.05),
+        /// The largest bet on one `sector`: `abs(Σ d_i) ≤ limit`.
+        sector_band in Holdings: Size Cap = Some(0.10),
+        /// The largest bet on one `size_quintile`: `abs(Σ d_i) ≤ limit`.
+        size_band in Holdings: Size Cap = Some(0.10),
+        /// The largest active `beta`: `abs(Σ β_i·d_i) ≤ limit`.
+        beta_band in Holdings: Size Cap = Some(0.10),
         /// The fewest weights that are not 0.
-        min_names: Count Floor = Some(50.0),
-        /// The most weights that are not 0.
-        max_names: Count Cap = Some(70.0),
-        /// A weight is 0 or at least this.
-        min_weight: Fraction Floor = Some(0.001),
-        /// `1 − Σ min(w_i, b_i) ≥ limit`.
-        min_active_share: Fraction Floor = Some(0.6),
-        /// `√(d'Ωd) ≥ limit`.
-        min_tracking_error: Size Floor = Some(0.05),
-        /// `√(d'Ωd) ≤ limit`.
-        max_tracking_error: Size Cap = Some(0.10),
-        /// `Σ|w − drifted| ≤ limit`; not applied when starting from cash.
-        max_turnover: Size Cap = None,
-        /// A trade is 0, at least this, or the sale of a whole position; not applied when starting from cash.
-        min_trade: Fraction Floor = None,
-        /// The most assets traded, forced sales included; not applied when starting from cash.
-        max_trades: Count Cap = None,
-        /// `Σ max(−w_i, 0) ≤ limit`.
-        max_short: Size Cap = Some(0.0),
-        /// `Σw ≥ limit`; the rest is cash.
-        min_invested: Net Floor = Some(1.0),
-        /// `Σw ≤ limit`.
-        max_invested: Net Cap = Some(1.0),
-        /// `|x|·portfolio_value ≤ limit·volume` for each trade `x`; not applied when starting from cash.
-        max_participation: Size Cap = None,
+        min_names in Holdings: Count Floor = Some(50.0),
+        /// The most weights that are not 0: the cardinality limit.
+        max_names in Holdings: Count Cap = Some(70.0),
+        /// The buy-in threshold: a position is 0 or at least this large.
+        min_weight in Holdings: Fraction Floor = Some(0.001),
+        /// The least active share: `1 − Σ min(w_i, b_i) ≥ limit`.
+        min_active_share in Holdings: Fraction Floor = Some(0.6),
+        /// The floor on annual tracking error, ex ante: `√(d'Ωd) ≥ limit`.
+        min_tracking_error in Holdings: Size Floor = Some(0.05),
+        /// The cap on it: `√(d'Ωd) ≤ limit`.
+        max_tracking_error in Holdings: Size Cap = Some(0.10),
+        /// The most purchases plus sales: `Σ abs(x_i) ≤ limit`. Not applied from cash.
+        max_turnover in Trading: Size Cap = None,
+        /// A trade is 0, at least this large, or the sale of a whole position. Not applied from cash.
+        min_trade in Trading: Fraction Floor = None,
+        /// The most assets traded, forced sales included. Not applied from cash.
+        max_trades in Trading: Count Cap = None,
+        /// The most that may be short: `Σ max(−w_i, 0) ≤ limit`. A 130/30 fund has 0.3.
+        max_short in Fund: Size Cap = Some(0.0),
+        /// The least that is invested: `Σw ≥ limit`. The rest is cash, which has no alpha and no risk.
+        min_invested in Fund: Net Floor = Some(1.0),
+        /// The most that is invested: `Σw ≤ limit`.
+        max_invested in Fund: Net Cap = Some(1.0),
+        /// The largest share of a day's trading: `abs(x_i)·portfolio_value ≤ limit·volume`. Not applied from cash.
+        max_participation in Trading: Size Cap = None,
         /// The fund's value in money. In a back-test it is that of the first date, and then compounds.
-        portfolio_value: Money Cap = None,
-        /// The annual return that the Sharpe ratio is measured over; by default `cash_rate`.
-        risk_free_rate: Interest Cap = None,
-        /// The most net gain that a taxable account may realise on a date, as a share of the portfolio.
-        max_gain: Net Cap = None,
+        portfolio_value in Fund: Money Cap = None,
+        /// The annual return that the Sharpe ratio is measured over; without one, `cash_rate`.
+        risk_free_rate in Fund: Interest Cap = None,
+        /// The most net gain to realise on a date, as a share of the portfolio. It may be negative.
+        max_gain in Taxes: Net Cap = None,
         /// The days on each side of a sale at a loss in which a purchase washes it.
-        wash_days: Size Floor = Some(30.0),
-        /// Has a back-test carry net losses forward, and deduct this much money of them a year. `None` credits them at once.
-        loss_deduction: Allowance Cap = None,
+        wash_days in Taxes: Size Floor = Some(30.0),
+        /// Has a back-test carry net losses forward, and deduct this much money a year. Without it they are a credit at once.
+        loss_deduction in Taxes: Allowance Cap = None,
         /// Money that is added before each date's trades, or if negative taken out.
-        deposit: Flow Cap = None,
+        deposit in Fund: Flow Cap = None,
     }
 }
 

@@ -2,10 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::{COLUMN_KEYS, Kind, Mandate};
+use super::{Kind, Mandate};
 use crate::error::{Result, bail, unknown};
 use crate::model::curve::cost::Cost;
 use crate::model::custom::Limit;
+use crate::model::keys::SETTINGS;
 use crate::model::measure::statement::Attachments;
 use crate::model::tax::rules::LotOrder;
 
@@ -19,7 +20,7 @@ impl Mandate {
 
     /// The names that `apply` takes of any mandate.
     pub(super) fn settings_of_all(&self) -> impl Iterator<Item = &'static str> {
-        Self::keys().chain(COLUMN_KEYS).chain(["use_benchmark", "least_breach", "lot_order", "limits", "costs", "soft"])
+        Self::keys().chain(SETTINGS.iter().map(|(_, key)| key.name))
     }
 
     /// Every name that `apply` takes.
@@ -79,7 +80,7 @@ impl Mandate {
                 prices.iter().try_for_each(|(limit, price)| self.apply(&format!("soft.{limit}"), price))?
             }
             ("soft", _) if off(value) => self.soft.clear(),
-            ("soft", _) => bail!("`soft` holds a price for each limit, as in --set soft.max_turnover=0.003"),
+            ("soft", _) => bail!("`soft` holds a penalty for each limit, as in --set soft.max_turnover=0.003"),
             ("lot_order", _) => self.lot_order = LotOrder::parse(value)?,
             ("least_breach", _) => self.apply_least_breach(value)?,
             _ if Self::kind(key).is_ok() => self.set(key, number()?)?,

@@ -14,7 +14,7 @@ impl Mandate {
             return Ok(());
         };
         if !(0.0..=LARGEST_SETTING).contains(&price) {
-            let fault = format!("soft.{limit} is {price}; give a price from 0 to 1e12, or none");
+            let fault = format!("soft.{limit} is {price}; give a penalty from 0 to 1e12, or none");
             return Err(crate::error::Error::new(fault).of_kind(ErrorKind::Mandate));
         }
         self.soft.insert(limit.into(), price);

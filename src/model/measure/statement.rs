@@ -12,6 +12,7 @@ use super::statistic::Statistic;
 use crate::error::{Result, bail, unknown};
 use crate::estimate::RiskEstimate;
 use crate::model::curve::statement::field;
+use crate::model::keys;
 use crate::model::market::Market;
 use crate::model::risk::Risk;
 
@@ -128,9 +129,6 @@ impl Model {
 }
 
 impl RiskMeasure {
-    pub(crate) const KEYS: [&str; 6] = ["risk", "level", "window", "scenarios", "model", "benchmark"];
-    const NAMES: [&str; 5] = ["volatility", "cvar", "worst_loss", "semideviation", "drawdown"];
-
     fn of(kind: Kind) -> Self {
         Self { kind, benchmark: None }
     }
@@ -208,7 +206,7 @@ impl RiskMeasure {
 
     /// Reads its own keys of a table.
     pub(crate) fn parse(table: &Map<String, Value>, attached: Attachments) -> Result<Self> {
-        if let Some(key) = Self::KEYS.into_iter().find(|key| table.get(*key).is_some_and(|value| value == GIVEN)) {
+        if let Some(key) = keys::names(keys::RISK).find(|key| table.get(*key).is_some_and(|value| value == GIVEN)) {
             bail!("its `{key}` came from a program, and is not in the settings; give it again with `with_mandate`");
         }
         let level: Option<f64> = field(table, "level", "a fraction such as 0.95")?;
@@ -220,7 +218,7 @@ impl RiskMeasure {
             (_, "worst_loss") => Self::worst_loss(),
             (_, "semideviation") => Self::semideviation(),
             (_, "drawdown") => Self::drawdown(level.unwrap_or(USUAL_LEVEL)),
-            (_, other) => return Err(unknown("risk", other, Self::NAMES)),
+            (_, other) => return Err(unknown("risk", other, keys::RISKS.iter().copied())),
         };
         if level.is_some() && measure.level().is_none() {
             bail!("`level` goes with cvar and drawdown; leave it out");

@@ -93,7 +93,7 @@ pub(super) mod api {
     /// | `accept` | `"bands"` | `"bands"`, `"anneal"`, or a function from a move to true or false |
     /// | `temperature`, `penalty` | 0, 1 | for `"anneal"` |
     ///
-    /// `"bands"` is the paper's rule: make any move that keeps (2) to (7), and stop at the first feasible portfolio.
+    /// `"bands"` is the paper's rule: make any move that keeps the bounds and bands, and stop at the first feasible portfolio.
     /// `"anneal"` is Metropolis on `objective + penalty·violation`, cooling to 0. It and a function give the best
     /// feasible portfolio seen. Where none is seen, the last one is given, so check it.
     ///
@@ -314,7 +314,7 @@ pub(super) mod api {
         proposal.change.amount
     }
 
-    /// Whether the move keeps (4) to (7) and the user's own bands and bounds, or goes no further beyond them.
+    /// Whether the move keeps the bounds and bands, the user's own too, or goes no further beyond them.
     #[rhai_fn(get = "keeps_bands", pure)]
     pub fn keeps_bands(proposal: &mut Proposal) -> bool {
         proposal.change.keeps_bands

@@ -15,8 +15,8 @@ pub(super) const RCL_OPTIONS: &[&str] = &["size", "picks", "weights"];
 
 #[export_module]
 pub(super) mod api {
-    /// Equation (11) for each asset; lower is better. As printed, its `lambda` weighs risk. With `consistent: true` it
-    /// weighs return, as in (1).
+    /// The paper's score of each asset, `(1 + s·Σ_j Ω_ij/n) / (1 + (1 − s)·α_i)` with `s = lambda/10`; lower is better.
+    /// There `lambda` weighs risk. With `consistent: true` it weighs return, as in the objective.
     ///
     /// ```rhai
     /// let f = problem.desirability(#{ consistent: true });

@@ -37,7 +37,7 @@ TYPES = {
     "limits": "Mapping[str, Limit | Off]",
     "costs": "Mapping[str, Cost | Off]",
     "prices": "Mapping[str, float | Off] | Off",
-    "model": "str | RiskEstimate | Problem | Table",
+    "model": "str | RiskEstimate | _Problem | Table",
     "scenarios": "Table",
 }
 
@@ -49,13 +49,13 @@ Generated from `graspfolio keys` by `.ci/generate.py`; do not edit.
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
 
-from .typing import Estimator, PerAsset, Table, Path, Vector
+from .hints import Estimator, PerAsset, Table, Path, Vector
 
 if TYPE_CHECKING:
-    from .problem import Problem
+    from .problem import Problem as _Problem
 else:
     # That module needs this one.
-    Problem = object
+    _Problem = object
 
 Off: TypeAlias = Literal["none"] | None
 Pairs: TypeAlias = Sequence[Sequence[float | str]]
@@ -270,7 +270,7 @@ def python_page() -> str:
     parts = [PYTHON_PAGE.strip()]
     for title, paths in PYTHON_PARTS.items():
         parts += [f"## {title}", *(part for path in paths for part in entry(package[path]))]
-    for title, modules in {"Errors and notes": ["errors"], "Types": ["typing"]}.items():
+    for title, modules in {"Errors and notes": ["errors"], "Types": ["hints"]}.items():
         named = [own for module in modules for own in package[module].members.values() if not own.is_alias]
         items = [f"- `{own.name}`: {inspect.cleandoc(prose(own)[0])}" for own in named if own.is_public]
         parts += [f"## {title}", f"These are in `graspfolio.{modules[0]}`.", "\n".join(items)]

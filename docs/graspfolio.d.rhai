@@ -235,7 +235,7 @@ fn dual_exchange(problem: Problem, start: ?, rng: Rng) -> Vector;
 /// | `accept` | `"bands"` | `"bands"`, `"anneal"`, or a function from a move to true or false |
 /// | `temperature`, `penalty` | 0, 1 | for `"anneal"` |
 ///
-/// `"bands"` is the paper's rule: make any move that keeps (2) to (7), and stop at the first feasible portfolio.
+/// `"bands"` is the paper's rule: make any move that keeps the bounds and bands, and stop at the first feasible portfolio.
 /// `"anneal"` is Metropolis on `objective + penalty·violation`, cooling to 0. It and a function give the best
 /// feasible portfolio seen. Where none is seen, the last one is given, so check it.
 ///
@@ -267,7 +267,7 @@ fn get amount(proposal: Proposal) -> float;
 /// The number of the asset that loses weight.
 fn get giver(proposal: Proposal) -> int;
 
-/// Whether the move keeps (4) to (7) and the user's own bands and bounds, or goes no further beyond them.
+/// Whether the move keeps the bounds and bands, the user's own too, or goes no further beyond them.
 fn get keeps_bands(proposal: Proposal) -> bool;
 
 /// The weights that would survive the sweep now.
@@ -344,8 +344,8 @@ fn to_string(proposal: Proposal) -> string;
 
 fn desirability(problem: Problem) -> Vector;
 
-/// Equation (11) for each asset; lower is better. As printed, its `lambda` weighs risk. With `consistent: true` it
-/// weighs return, as in (1).
+/// The paper's score of each asset, `(1 + s·Σ_j Ω_ij/n) / (1 + (1 − s)·α_i)` with `s = lambda/10`; lower is better.
+/// There `lambda` weighs risk. With `consistent: true` it weighs return, as in the objective.
 ///
 /// ```rhai
 /// let f = problem.desirability(#{ consistent: true });

@@ -10,7 +10,7 @@ from ._bridge import Native, by_label
 from ._columns import cells_of, distinct, floats, label
 from ._tables import Axis
 from .errors import DataError
-from .typing import Vector
+from .hints import Vector
 
 # The vectors in which an asset outside the universe has 0, and not a gap.
 WEIGHTS = ("weight", "weights", "benchmark_weight")

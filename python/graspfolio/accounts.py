@@ -9,11 +9,11 @@ from . import _native
 from ._bridge import plan, ticking, warn
 from ._columns import day, frame
 from .dataset import Dataset
+from .hints import Day, Frame, Path, Setting, Table
 from .holdings import Book, given_book, small_table
 from .mandates import MandateLike
 from .results import Orders
 from .strategies import contender, dataset_of
-from .typing import Day, Frame, Path, Setting, Table
 
 
 class Accounts(Orders):

@@ -10,10 +10,10 @@ from . import _limits, _native, _tables
 from ._bridge import plan, remarks, said, warn
 from ._columns import Column, day, library_of, own_labels, usual_library
 from ._gather import universe_of
+from .hints import Calendar, Day, Estimator, ImportFlags, Label, Path, Table, Texts, Unknown
 from .holdings import Book, given_book
 from .mandates import MandateLike
 from .problem import Problem
-from .typing import Calendar, Day, Estimator, ImportFlags, Label, Path, Table, Texts, Unknown
 
 # Tables with what is said of them, the files of an import, a folder, or None for the sample.
 _Origin = tuple[list[tuple[str, list[Column]]], str] | list[tuple[str, bytes]] | str | None

@@ -16,9 +16,9 @@ from ._bridge import call, plan, said, warn
 from ._columns import Column, column, distinct, labels, library_of, moments, named_columns, unmasked
 from ._tables import Axis, assets_table, numbered
 from .errors import DataError, SolverError
+from .hints import Estimator, PerAsset, Table
 from .mandates import MandateLike
 from .problem import Problem
-from .typing import Estimator, PerAsset, Table
 
 # The frequency of rows that have no dates, unless one is given.
 DAILY = 252

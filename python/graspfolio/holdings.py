@@ -11,7 +11,7 @@ import numpy as np
 
 from ._columns import Column, cells_of, column, day, distinct, floats, is_missing, library_of, named_columns, with_index
 from .errors import DataError
-from .typing import Day, Path, PerAsset, Table, Texts, Unknown
+from .hints import Day, Path, PerAsset, Table, Texts, Unknown
 
 
 class Holdings:

@@ -1,4 +1,4 @@
-"""Mandates as typed dicts, so that an editor completes their keys and a type checker finds a misspelt one.
+"""Mandates as typed dicts, whose keys an editor completes and a type checker checks.
 
 Generated from `graspfolio keys` by `.ci/generate.py`; do not edit.
 """
@@ -6,13 +6,13 @@ Generated from `graspfolio keys` by `.ci/generate.py`; do not edit.
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
 
-from .typing import Estimator, Path, PerAsset, Table, Vector
+from .hints import Estimator, Path, PerAsset, Table, Vector
 
 if TYPE_CHECKING:
-    from .problem import Problem
+    from .problem import Problem as _Problem
 else:
     # That module needs this one.
-    Problem = object
+    _Problem = object
 
 Off: TypeAlias = Literal["none"] | None
 Pairs: TypeAlias = Sequence[Sequence[float | str]]
@@ -90,7 +90,7 @@ class Limit(TypedDict, total=False):
     """The scenarios are so many last rows of returns, up to the date. The default is 250."""
     scenarios: Table
     """Scenarios of a script or a program, in place of past returns."""
-    model: str | RiskEstimate | Problem | Table
+    model: str | RiskEstimate | _Problem | Table
     """For `volatility`, a second risk model: an estimator, or the name of a stored one."""
     benchmark: str | None
     """A column to measure against in place of `benchmark_weight`; `basis` is then `active` by default."""
@@ -239,7 +239,7 @@ class Mandate(_Lambda, total=False):
     use_benchmark: bool
     """False takes the benchmark to be zero, whatever the data has. The default is true."""
     periods_per_year: float | Off
-    """The rebalances in a year; without it, from the spacing of the dates."""
+    """The rebalances in a year, in place of what the dates give. Only for `--set` and Python."""
     short_term_tax: float | Off
     """The rate on gains from tax lots held for a year or less. It makes the account taxable. The default is 0."""
     long_term_tax: float | Off

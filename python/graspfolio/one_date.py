@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from .hints import Day, ImportFlags, PerAsset, Table
 from .holdings import Book
 from .mandates import MandateLike
 from .problem import Problem
 from .results import Check, Frontier, Solution
-from .typing import Day, ImportFlags, PerAsset, Table
 
 
 def optimize(

@@ -5,8 +5,8 @@ from __future__ import annotations
 from . import _native
 from ._bridge import Native, call
 from ._universe import Universe
+from .hints import Chosen, Label, PerAsset, Vector
 from .results import Solution
-from .typing import Chosen, Label, PerAsset, Vector
 
 
 class Rng(Native):

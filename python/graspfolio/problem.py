@@ -17,11 +17,7 @@ from ._gather import gather, history_axis, universe_of
 from ._tables import Axis
 from ._universe import Universe
 from .errors import DataError, UsageError
-from .holdings import Book, given_book
-from .mandates import Mandate, MandateLike
-from .parts import Portfolio, Rng, Search
-from .results import Check, Frontier, Relaxation, Solution, Trades
-from .typing import (
+from .hints import (
     Chosen,
     Day,
     Estimator,
@@ -37,6 +33,10 @@ from .typing import (
     Vector,
     View,
 )
+from .holdings import Book, given_book
+from .mandates import Mandate, MandateLike
+from .parts import Portfolio, Rng, Search
+from .results import Check, Frontier, Relaxation, Solution, Trades
 
 Weights: TypeAlias = PerAsset | Solution | Portfolio
 """A portfolio: its weights, or a result that has them."""

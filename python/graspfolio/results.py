@@ -16,7 +16,7 @@ from ._bridge import Native, remarks
 from ._columns import frame
 from ._universe import Universe
 from .errors import SolverError
-from .typing import Frame, Kpis, Label, Path, Reading, Remedy, ShadowPrice, Stop, Vector, Verdict
+from .hints import Frame, Kpis, Label, Path, Reading, Remedy, ShadowPrice, Stop, Vector, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

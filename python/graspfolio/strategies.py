@@ -16,11 +16,11 @@ from ._columns import day
 from ._gather import universe_of
 from .dataset import Dataset
 from .errors import UsageError
+from .hints import Day, Path, Setting
 from .holdings import Book, given_book
 from .mandates import MandateLike
 from .problem import Problem, Weights
 from .results import Bench, Run, Solution
-from .typing import Day, Path, Setting
 
 Strategy: TypeAlias = Path | Callable[[Problem], Weights | None]
 """The name of a bundled script, a Rhai file, Rhai text, or a function of each date's problem."""

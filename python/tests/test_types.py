@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import graspfolio as gf
-from graspfolio import typing as kinds
+from graspfolio import hints as kinds
 
 PACKAGE = Path(gf.__file__).parent
 USER = """

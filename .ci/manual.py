@@ -27,8 +27,8 @@ LANGUAGES = {"sh", "python", "toml", "rhai", "text"}
 IN_A_CHECKOUT = "# In a checkout"
 # An example of the gallery is shorter than this.
 GALLERY_LINES = 40
-# A laptop's window, which shows the top of a report.
-WINDOW = "1120,860"
+# As wide as a report, and high enough for its first plots.
+WINDOW = "1120,1140"
 
 
 def pages() -> list[Path]:

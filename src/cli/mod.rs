@@ -54,7 +54,7 @@ enum Command {
     #[command(after_help = example(&["bench path_relinking optimal --mandate tracker --dates 6 --seeds 1 --out scores"]))]
     Bench(bench::Bench),
     /// Race settings of a script's parameters, and test the winner on other dates
-    #[command(after_help = example(&["tune path_relinking --mandate tracker --range length=2..40 --settings 4 --seconds 0.02"]))]
+    #[command(after_help = example(&["tune path_relinking --mandate tracker --range length=2..40 --settings 4 --seconds 0.2"]))]
     Tune(bench::Tune),
     /// Compare stored runs and batches
     #[command(after_help = example(&["run optimal --out first", "run optimal --set lambda=5 --out second", "compare first second --out comparison"]))]

@@ -90,7 +90,7 @@ enum Command {
     #[command(after_help = example(&["new mine", "run mine.rhai"]))]
     New(scripts::New),
     /// List the bundled scripts with their parameters, or print one
-    #[command(after_help = example(&["scripts optimal > mine.rhai"]))]
+    #[command(after_help = example(&["scripts optimal"]))]
     Scripts(scripts::Scripts),
     /// List the bundled mandates, or print one
     #[command(after_help = example(&["mandates tracker > fund.toml"]))]
@@ -99,7 +99,7 @@ enum Command {
     #[command(after_help = example(&["keys tracking_error"]))]
     Keys(keys::Keys),
     /// Find mistakes in scripts without a full run
-    #[command(after_help = example(&["new mine", "lint mine.rhai"]))]
+    #[command(after_help = example(&["examples", "lint examples/momentum.rhai"]))]
     Lint(scripts::Lint),
     /// Explore one date's problem interactively
     #[command(after_help = example(&["repl --mandate tracker"]))]

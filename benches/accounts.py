@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from common import BINARY, add_data
+from common import BINARY, add_data, peak_megabytes
 
 NAMES = 100
 LOTS = 400
@@ -48,10 +48,8 @@ def rebalance(command: list[str], books: Path, threads: int) -> tuple[pd.DataFra
         flags = ["--accounts", str(books), "--threads", str(threads), "--out", out]
         process = subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         peak = 0.0
-        # A child's own count would include this process, which it was forked from.
         while process.poll() is None:
-            status = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-            peak = max([peak, *(int(line.split()[1]) / 1024 for line in status if line.startswith("VmHWM"))])
+            peak = max(peak, peak_megabytes(process.pid))
             time.sleep(0.05)
         return pd.read_parquet(Path(out) / "accounts.parquet"), time.perf_counter() - began, peak
 
